@@ -1,0 +1,32 @@
+import eslint from '@eslint/js';
+import globals from 'globals';
+import typescript from 'typescript-eslint';
+
+// A folder may import only from those before it.
+const LAYERS = ['support', 'chain', 'config', 'upstream', 'market', 'ingest', 'methods', 'server', 'demo'];
+
+function forbidImports(files, folders, message) {
+  const regex = `^(\\.\\./|\\./)+(${folders.join('|')})(/|\\.js$)`;
+  return { files, rules: { 'no-restricted-imports': ['error', { patterns: [{ regex, message }] }] } };
+}
+
+export default typescript.config(
+  { ignores: ['dist', '**/node_modules'] },
+  eslint.configs.recommended,
+  { languageOptions: { globals: globals.node } },
+  { files: ['test/**/*.ts'], extends: [typescript.configs.recommended] },
+  {
+    files: ['src/**/*.ts'],
+    extends: [typescript.configs.recommendedTypeChecked],
+    languageOptions: { parserOptions: { projectService: true } },
+  },
+  ...LAYERS.map((layer, index) =>
+    forbidImports(
+      [`src/${layer}/**/*.ts`],
+      // The market is pure, so it does not reach the I/O layers before it either.
+      [...LAYERS.slice(index + 1), 'app', 'cli', ...(layer === 'market' ? ['config', 'upstream'] : [])],
+      `Imports go one way: ${LAYERS.join(' < ')} < app < cli.`,
+    ),
+  ),
+  forbidImports(['src/app.ts'], ['demo', 'cli'], 'Only the CLI and tests import the demo.'),
+);

@@ -1,0 +1,140 @@
+// Builds the parts and wires them together. Nothing else knows them all.
+import type { DestinationStream } from 'pino';
+import { Registry } from 'prom-client';
+import { ConfigError } from './config/config-error.js';
+import { redactorFor } from './config/secrets.js';
+import type { Settings } from './config/settings.js';
+import { createDriftAlarm } from './ingest/drift-alarm.js';
+import { FeedHealth } from './ingest/feed-health.js';
+import type { SourceKind } from './ingest/ingest-output.js';
+import { type SpawnWorker, spawnIngestWorker, WorkerSupervisor } from './ingest/worker-supervisor.js';
+import { loadTritonClient } from './ingest/yellowstone/triton-transport.js';
+import { Market } from './market/market.js';
+import { allMethods } from './methods/all-methods.js';
+import { createHttpServer } from './server/http-server.js';
+import { Dispatcher } from './server/json-rpc/dispatcher.js';
+import { Forwarder } from './server/json-rpc/forwarder.js';
+import { listen } from './server/listen.js';
+import { createLog } from './server/logger.js';
+import { IngestMetrics } from './server/metrics/ingest-metrics.js';
+import { registerMarketMetrics } from './server/metrics/market-metrics.js';
+import { RequestMetrics } from './server/metrics/request-metrics.js';
+import { type ReadinessReport, readinessReport } from './server/readiness.js';
+import { addRpcRoute } from './server/rpc-route.js';
+import { addStatusRoutes } from './server/status-routes.js';
+import { type Clock, systemClock } from './support/clock.js';
+import type { Log } from './support/log.js';
+import { openHttpPool } from './upstream/http-post.js';
+import { LookupTables } from './upstream/lookup-tables.js';
+import { Upstream } from './upstream/upstream.js';
+
+export interface AppOptions {
+  /** The blocks come from a simulation, and every report must say so. */
+  simulated?: boolean;
+  clock?: Clock;
+  logDestination?: DestinationStream;
+  spawnWorker?: SpawnWorker;
+}
+
+export interface App {
+  url: string;
+  log: Log;
+  readiness(): ReadinessReport;
+  /** Finishes the requests that are under way, then lets go of everything. */
+  close(): Promise<void>;
+}
+
+function sourceKindsOf({ rpcUrl, grpcUrl }: Settings): SourceKind[] {
+  const urls = { rpc: rpcUrl, grpc: grpcUrl };
+  return (['rpc', 'grpc'] as const).filter((kind) => urls[kind].length > 0);
+}
+
+export async function startApp(settings: Settings, options: AppOptions = {}): Promise<App> {
+  const { simulated = false, clock = systemClock, spawnWorker = spawnIngestWorker } = options;
+  if (settings.grpcClient === 'triton') loadTritonClient();
+  const redact = redactorFor(settings);
+  const log = createLog({ level: settings.logLevel, redact, simulated, destination: options.logDestination });
+  const timeoutMs = settings.upstreamTimeoutSeconds * 1000;
+  const upstream = new Upstream({
+    urls: settings.rpcUrl,
+    timeoutMs,
+    openHttp: openHttpPool,
+    clock,
+    log,
+    redact,
+  });
+
+  const market = new Market(settings.maxLookbackSlots);
+  const health = new FeedHealth(settings, clock);
+  const context = { settings, market, health, lookupTables: new LookupTables(upstream) };
+  const methods = allMethods(context);
+  const readiness = (): ReadinessReport => readinessReport(context, simulated);
+
+  const registry = new Registry();
+  const ingestMetrics = new IngestMetrics(registry, market.ring, health, sourceKindsOf(settings));
+  registerMarketMetrics(registry, context);
+  const metrics = new RequestMetrics(registry, methods.keys());
+
+  const warnOfDrift = createDriftAlarm(log, clock);
+  const ingest = new WorkerSupervisor({
+    describeStart: () => ({
+      settings,
+      genesisHash: upstream.genesisHash,
+      held: market.ring.blocks.map(({ slot, parentSlot, transactionCount }) => ({
+        slot,
+        parentSlot,
+        transactionCount,
+      })),
+    }),
+    output: {
+      block(block, source, ageMs) {
+        if (!market.add(block)) return;
+        health.noteBlock(block, ageMs);
+        ingestMetrics.noteBlock(block, source);
+        warnOfDrift(block);
+      },
+      status(status) {
+        health.noteStatus(status);
+        upstream.genesisHash ??= status.genesisHash;
+      },
+      count: (event, source) => ingestMetrics.count(event, source),
+      log,
+    },
+    onRestart: () => ingestMetrics.workerRestarts.inc(),
+    spawn: spawnWorker,
+    clock,
+    random: Math.random,
+  });
+
+  const server = createHttpServer(settings, log);
+  const dispatcher = new Dispatcher({
+    methods,
+    forwarder: new Forwarder(upstream, redact),
+    metrics,
+    clock,
+    log,
+  });
+  addRpcRoute(server, dispatcher, settings);
+  addStatusRoutes(server, readiness, registry);
+
+  const close = async (): Promise<void> => {
+    await server.close();
+    await Promise.all([ingest.stop(), upstream.close()]);
+  };
+  try {
+    const strangers = await upstream.findOtherClusters();
+    if (strangers.length > 0) {
+      throw new ConfigError(
+        `${strangers.join(' and ')} has another genesis hash than the first; list only one cluster`,
+      );
+    }
+    const port = await listen(server, settings.host, settings.port);
+    const url = `http://${settings.host.includes(':') ? `[${settings.host}]` : settings.host}:${port}`;
+    ingest.start();
+    log.info(`listening on ${url}${simulated ? ', with simulated data' : ''}`);
+    return { url, log, readiness, close };
+  } catch (error) {
+    await close();
+    throw error;
+  }
+}

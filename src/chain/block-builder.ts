@@ -1,0 +1,143 @@
+import { allocateBlockFees, type BlockFees, TransactionFlag } from './block-fees.js';
+import type { ClusterRules } from './cluster-rules.js';
+import { readComputeBudget } from './compute-budget.js';
+import { baseFeeLamports, costUnits, FLAT_VOTE_COST, isSimpleVote } from './cost-model.js';
+import { KEY_WORDS, KeyProbe, KeyTable } from './key-table.js';
+import { MalformedError } from './malformed-error.js';
+import type { TransactionView } from './transaction-view.js';
+import { isWriteLocked } from './write-locks.js';
+
+/** What execution did with a transaction. */
+export interface Outcome {
+  failed: boolean;
+  feeLamports: number;
+  unitsConsumed: number | undefined;
+  costUnits: number | undefined;
+  /** Asked only for tip accounts, so that a source need not decode every balance. */
+  balanceChange(keyIndex: number): number;
+}
+
+export interface BlockPosition {
+  slot: number;
+  parentSlot: number;
+  blockHeight: number;
+  unixSeconds: number;
+}
+
+/** About fifty times what fits in a block today. */
+export const MOST_BLOCK_TRANSACTIONS = 2_000_000;
+const MOST_UINT32 = 2 ** 32 - 1;
+const TYPICAL_KEY_COUNT = 4096;
+const probe = new KeyProbe();
+
+/** Applies the chain's rules to each transaction of one block. Every source ends here. */
+export class BlockBuilder {
+  readonly #keys = new KeyTable(new Int32Array(TYPICAL_KEY_COUNT * KEY_WORDS));
+  readonly #prices: number[] = [];
+  readonly #signaturePrefixes: number[] = [];
+  readonly #unitLimits: number[] = [];
+  readonly #unitsConsumed: number[] = [];
+  readonly #costUnits: number[] = [];
+  readonly #flags: number[] = [];
+  readonly #referenceStarts = [0];
+  readonly #references: number[] = [];
+  readonly #tips: { transaction: number; key: number; lamports: number }[] = [];
+  #feeMismatchCount = 0;
+  #approximateCostCount = 0;
+
+  constructor(
+    private readonly rules: ClusterRules,
+    private readonly tipAccounts: KeyTable,
+  ) {}
+
+  get transactionCount(): number {
+    return this.#flags.length;
+  }
+
+  add(view: TransactionView, outcome: Outcome): void {
+    if (view.signatureCount === 0) throw new MalformedError('a transaction has no signature');
+    if (this.transactionCount === MOST_BLOCK_TRANSACTIONS) throw new MalformedError('the block is too large');
+    const budget = readComputeBudget(view, this.rules);
+    const isVote = isSimpleVote(view);
+    const unitLimit = budget?.unitLimit ?? 0;
+    const unitsConsumed = outcome.unitsConsumed ?? unitLimit;
+    const cost = outcome.costUnits ?? this.#approximateCost(view, isVote, unitsConsumed);
+    if (!(unitsConsumed <= MOST_UINT32 && cost <= MOST_UINT32))
+      throw new MalformedError('a cost is too large');
+
+    // A payer that could not pay is charged nothing, so it could state any price for free.
+    const paid = outcome.feeLamports > 0;
+    const expectedFee = budget && baseFeeLamports(view) + budget.priorityFeeLamports;
+    if (paid && expectedFee !== outcome.feeLamports) this.#feeMismatchCount++;
+    const hasBid = paid && unitLimit > 0;
+    const tipped = this.#addKeys(view, outcome.failed || isVote ? undefined : outcome);
+
+    this.#prices.push(hasBid && budget ? budget.price : 0);
+    this.#signaturePrefixes.push(
+      view.data.getInt32(view.signatureOffset, true),
+      view.data.getInt32(view.signatureOffset + 4, true),
+    );
+    this.#unitLimits.push(unitLimit);
+    this.#unitsConsumed.push(unitsConsumed);
+    this.#costUnits.push(cost);
+    this.#flags.push(
+      (isVote ? TransactionFlag.Vote : 0) |
+        (outcome.failed ? TransactionFlag.Failed : 0) |
+        (hasBid ? 0 : TransactionFlag.NoBid) |
+        (tipped ? TransactionFlag.Tipped : 0),
+    );
+  }
+
+  /** May be called again after more transactions are added. */
+  finish(position: BlockPosition, unseenVoteCount = 0): BlockFees {
+    const block = allocateBlockFees({
+      ...position,
+      slotMs: this.rules.slotMs,
+      blockCostLimit: this.rules.blockCostLimit,
+      accountCostLimit: this.rules.accountCostLimit,
+      unseenVoteCount,
+      feeMismatchCount: this.#feeMismatchCount,
+      approximateCostCount: this.#approximateCostCount,
+      transactionCount: this.transactionCount,
+      keyCount: this.#keys.size,
+      referenceCount: this.#references.length,
+      tipCount: this.#tips.length,
+    });
+    block.prices.set(this.#prices);
+    block.signaturePrefixes.set(this.#signaturePrefixes);
+    block.unitLimits.set(this.#unitLimits);
+    block.unitsConsumed.set(this.#unitsConsumed);
+    block.costUnits.set(this.#costUnits);
+    block.flags.set(this.#flags);
+    block.referenceStarts.set(this.#referenceStarts);
+    block.references.set(this.#references);
+    block.keyWords.set(this.#keys.words.subarray(0, block.keyWords.length));
+    this.#tips.forEach(({ transaction, key, lamports }, tip) => {
+      block.tipTransactions[tip] = transaction;
+      block.tipKeys[tip] = key;
+      block.tipLamports[tip] = lamports;
+    });
+    return block;
+  }
+
+  /** Leaves out loaded account data, which a block does not show. */
+  #approximateCost(view: TransactionView, isVote: boolean, unitsConsumed: number): number {
+    this.#approximateCostCount++;
+    return isVote && this.rules.voteCostIsFlat ? FLAT_VOTE_COST : costUnits(view, unitsConsumed, 0);
+  }
+
+  /** Records the accounts and, given balances, the tips. Says whether there was a tip. */
+  #addKeys(view: TransactionView, balances: Outcome | undefined): boolean {
+    const tipsBefore = this.#tips.length;
+    for (let index = 0; index < view.keyOffsets.length; index++) {
+      const key = this.#keys.add(probe.loadBytes(view.data, view.keyOffsets[index]!));
+      const locked = isWriteLocked(view, index);
+      this.#references.push(2 * key + (locked ? 1 : 0));
+      if (!locked || !balances || this.tipAccounts.find(probe) < 0) continue;
+      const lamports = Math.min(balances.balanceChange(index), Number.MAX_SAFE_INTEGER);
+      if (lamports > 0) this.#tips.push({ transaction: this.transactionCount, key, lamports });
+    }
+    this.#referenceStarts.push(this.#references.length);
+    return this.#tips.length > tipsBefore;
+  }
+}

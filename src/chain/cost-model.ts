@@ -1,0 +1,60 @@
+// What a transaction pays, how much of a block it takes, and how a leader ranks it.
+import type { ComputeBudget } from './compute-budget.js';
+import { Trait } from './reserved-accounts.js';
+import type { TransactionView } from './transaction-view.js';
+import { requestedWriteLockCount } from './write-locks.js';
+
+export const LAMPORTS_PER_SIGNATURE = 5_000;
+/** A simple vote's cost while that was fixed, and our stand-in for a vote we did not see. */
+export const FLAT_VOTE_COST = 3_428;
+export const LOADED_PAGE_BYTES = 32_768;
+const LOADED_PAGE_COST = 8;
+const SIGNATURE_COST = 720;
+const WRITE_LOCK_COST = 300;
+const PRECOMPILES = Trait.Secp256k1 | Trait.Ed25519 | Trait.Secp256r1;
+
+/** Sums `weight` over the signatures that precompile instructions verify. */
+function sumPrecompileSignatures(view: TransactionView, weight: (traits: number) => number): number {
+  let sum = 0;
+  for (const { programIndex, dataOffset, dataLength } of view.instructions) {
+    const traits = view.keyTraits[programIndex]!;
+    if (traits & PRECOMPILES && dataLength > 0) sum += view.bytes[dataOffset]! * weight(traits);
+  }
+  return sum;
+}
+
+const countOne = (): number => 1;
+
+function precompileSignatureCost(traits: number): number {
+  if (traits & Trait.Secp256k1) return 6_690;
+  return traits & Trait.Ed25519 ? 2_400 : 4_800;
+}
+
+export function baseFeeLamports(view: TransactionView): number {
+  return LAMPORTS_PER_SIGNATURE * (view.requiredSignatures + sumPrecompileSignatures(view, countOne));
+}
+
+export function costUnits(view: TransactionView, executionUnits: number, loadedBytes: number): number {
+  let dataBytes = 0;
+  for (const instruction of view.instructions) dataBytes += instruction.dataLength;
+  return (
+    SIGNATURE_COST * view.requiredSignatures +
+    sumPrecompileSignatures(view, precompileSignatureCost) +
+    WRITE_LOCK_COST * requestedWriteLockCount(view) +
+    Math.floor(dataBytes / 4) +
+    executionUnits +
+    LOADED_PAGE_COST * Math.ceil(loadedBytes / LOADED_PAGE_BYTES)
+  );
+}
+
+/** The leader's reward per unit of requested cost. This, not the price, orders its queue. */
+export function schedulerPriority(view: TransactionView, budget: ComputeBudget): number {
+  const rewardLamports = budget.priorityFeeLamports + baseFeeLamports(view) / 2;
+  const requestedCost = costUnits(view, budget.unitLimit, budget.loadedBytesLimit);
+  return Number((BigInt(rewardLamports) * 1_000_000n) / BigInt(requestedCost + 1));
+}
+
+export function isSimpleVote(view: TransactionView): boolean {
+  if (view.version !== 'legacy' || view.signatureCount > 2 || view.instructions.length !== 1) return false;
+  return (view.keyTraits[view.instructions[0]!.programIndex]! & Trait.Vote) !== 0;
+}

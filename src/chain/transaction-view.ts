@@ -1,0 +1,98 @@
+import { MalformedError } from './malformed-error.js';
+import { traitsAt } from './reserved-accounts.js';
+
+export type TransactionVersion = 'legacy' | 0 | 1;
+
+/** Instructions name accounts with one byte. */
+const MOST_KEYS = 256;
+export const SIGNATURE_BYTES = 64;
+
+export interface InstructionView {
+  programIndex: number;
+  accountsOffset: number;
+  accountCount: number;
+  dataOffset: number;
+  dataLength: number;
+}
+
+export interface LookupView {
+  tableOffset: number;
+  writableOffset: number;
+  writableCount: number;
+  readonlyOffset: number;
+  readonlyCount: number;
+}
+
+/** What a v1 transaction states in place of compute-budget instructions. */
+export interface V1Config {
+  priorityFeeLamports?: number;
+  unitLimit?: number;
+  loadedBytesLimit?: number;
+  heapBytes?: number;
+}
+
+const NO_BYTES = Buffer.alloc(0);
+
+/**
+ * A transaction as offsets into bytes that stay where they arrived. The wire reader and the protobuf
+ * scanner both fill it in, so the chain's rules are written once. One view can serve a whole block.
+ */
+export class TransactionView {
+  bytes: Buffer = NO_BYTES;
+  data: DataView = new DataView(NO_BYTES.buffer, 0, 0);
+  version: TransactionVersion = 'legacy';
+  signatureOffset = 0;
+  signatureCount = 0;
+  requiredSignatures = 0;
+  readonlySigned = 0;
+  readonlyUnsigned = 0;
+  blockhashOffset = 0;
+  /** Keys are in the runtime's order: static, loaded writable, loaded read-only. */
+  keyOffsets: number[] = [];
+  keyTraits: number[] = [];
+  staticKeyCount = 0;
+  loadedWritableCount = 0;
+  instructions: InstructionView[] = [];
+  lookups: LookupView[] = [];
+  config: V1Config | undefined;
+
+  reset(bytes: Buffer): this {
+    this.pointAt(bytes);
+    this.version = 'legacy';
+    this.signatureCount = this.requiredSignatures = this.readonlySigned = this.readonlyUnsigned = 0;
+    this.staticKeyCount = this.loadedWritableCount = 0;
+    this.keyOffsets = [];
+    this.keyTraits = [];
+    this.instructions = [];
+    this.lookups = [];
+    this.config = undefined;
+    return this;
+  }
+
+  /** Keeps every offset, so `bytes` must start with the bytes read so far. */
+  pointAt(bytes: Buffer): void {
+    if (bytes === this.bytes) return;
+    this.bytes = bytes;
+    this.data = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+  }
+
+  addKey(offset: number): void {
+    if (this.keyOffsets.length === MOST_KEYS) throw new MalformedError(`it has over ${MOST_KEYS} accounts`);
+    this.keyOffsets.push(offset);
+    this.keyTraits.push(traitsAt(this.data, offset));
+  }
+
+  /** Throws unless the header and the instructions agree with the static keys. */
+  checkShape(): void {
+    const { requiredSignatures, staticKeyCount } = this;
+    if (this.readonlySigned >= requiredSignatures) throw new MalformedError('it has no fee payer');
+    if (requiredSignatures + this.readonlyUnsigned > staticKeyCount) {
+      throw new MalformedError('its header counts more accounts than it lists');
+    }
+    for (const { programIndex } of this.instructions) {
+      if (programIndex === 0 || programIndex >= staticKeyCount) {
+        throw new MalformedError('an instruction names a program that is not among its accounts');
+      }
+    }
+  }
+}

@@ -1,0 +1,75 @@
+import { readFileSync } from 'node:fs';
+import { resolve } from 'node:path';
+import { decodeText } from '../support/decode-text.js';
+import { ConfigError } from './config-error.js';
+import {
+  dotenvLayer,
+  environmentLayer,
+  flagLayer,
+  type Layer,
+  refuseMisspeltVariables,
+  yamlLayer,
+} from './layers.js';
+import { type Settings, settingsSchema, variableName } from './settings.js';
+
+export interface SettingSources {
+  args: readonly string[];
+  environment: NodeJS.ProcessEnv;
+  /** Where `.env` and relative paths are looked for. */
+  folder: string;
+  warn: (message: string) => void;
+}
+
+function readText(folder: string, path: string, { optional = false } = {}): string {
+  try {
+    return decodeText(readFileSync(resolve(folder, path)));
+  } catch (error) {
+    const { code } = error as NodeJS.ErrnoException;
+    if (optional && (code === 'ENOENT' || code === 'EISDIR')) return '';
+    throw new ConfigError(`cannot read ${optional ? '' : 'the CONFIG file '}${path} (${code})`);
+  }
+}
+
+/** Flags win over the environment, then `.env`, then the YAML file. */
+export function gatherSettings({ args, environment, folder, warn }: SettingSources): Layer {
+  const given: Layer = new Map([
+    ...dotenvLayer(readText(folder, '.env', { optional: true }), warn),
+    ...environmentLayer(environment),
+    ...flagLayer(args),
+  ]);
+  const yamlPath = given.get('config')?.value;
+  const fromYaml: Layer =
+    typeof yamlPath === 'string' ? yamlLayer(readText(folder, yamlPath), yamlPath) : (new Map() as Layer);
+  const merged: Layer = new Map([...fromYaml, ...given]);
+  refuseMisspeltVariables(environment, (name) => merged.has(name));
+  return merged;
+}
+
+/** Plain values, for settings that the program itself supplies. */
+export function layerOf(values: Record<string, unknown>): Layer {
+  return new Map(Object.entries(values).map(([name, value]) => [name, { value, label: variableName(name) }]));
+}
+
+function checkTogether(settings: Settings): void {
+  const { rpcUrl, grpcUrl, grpcXToken } = settings;
+  if (rpcUrl.length + grpcUrl.length === 0) {
+    throw new ConfigError('no block source: set RPC_URL, GRPC_URL or both, or try "feegauge demo"');
+  }
+  if (grpcUrl.length > 0 && grpcXToken.length > 1 && grpcXToken.length !== grpcUrl.length) {
+    throw new ConfigError(`GRPC_X_TOKEN must hold one token or ${grpcUrl.length}, got ${grpcXToken.length}`);
+  }
+}
+
+export function parseSettings(layer: Layer): Settings {
+  const values = Object.fromEntries([...layer].map(([name, { value }]) => [name, value]));
+  const parsed = settingsSchema.safeParse(values);
+  if (!parsed.success) {
+    const { path, message } = parsed.error.issues[0]!;
+    const [name, ...inner] = path;
+    const steps = inner.map((step) => (typeof step === 'number' ? `entry ${step + 1}` : String(step)));
+    const label = layer.get(String(name))?.label ?? variableName(String(name));
+    throw new ConfigError(`${[label, ...steps].join(', ')} ${message}`);
+  }
+  checkTogether(parsed.data);
+  return parsed.data;
+}

@@ -1,0 +1,7 @@
+import { createRedactor, type Redact } from '../support/redact.js';
+import type { Settings } from './settings.js';
+
+/** Hides every URL, token and key in these settings. */
+export function redactorFor(settings: Settings): Redact {
+  return createRedactor([...settings.rpcUrl, ...settings.grpcUrl], settings.grpcXToken);
+}

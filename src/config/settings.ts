@@ -1,0 +1,51 @@
+// Every setting, once. Its flag, variable and YAML names all derive from the name here.
+import { z } from 'zod';
+import { choice, decimal, integer } from '../support/lenient-schema.js';
+import { commaList, grpcEndpoint, headerSecret, hostName, url } from './value-schemas.js';
+
+const MIB = 1024 * 1024;
+
+export const SETTINGS = {
+  rpcUrl: commaList(url('http', 'https')).default([]).describe('Upstream JSON-RPC URLs, tried in order'),
+  grpcUrl: commaList(grpcEndpoint).default([]).describe('Yellowstone endpoints, all streamed at once'),
+  grpcXToken: commaList(headerSecret, { keepBlanks: true }).default([]).describe('One token, or one per URL'),
+  grpcClient: choice(['grpc-js', 'triton']).default('grpc-js').describe('grpc-js or triton'),
+  commitment: choice(['confirmed', 'finalized']).default('confirmed').describe('confirmed or finalized'),
+  sampleEverySlots: integer(1, 50).default(1).describe('When polling, fetch one block in this many slots'),
+  upstreamTimeoutSeconds: decimal(0.1, 600).default(30).describe('Deadline for one upstream call'),
+
+  host: hostName.default('127.0.0.1').describe('Address to listen on'),
+  port: integer(0, 65_534).default(4141).describe('Port to listen on'),
+  logLevel: choice(['debug', 'info', 'warn', 'error', 'silent']).default('info').describe('debug to silent'),
+
+  maxLookbackSlots: integer(1, 10_000).default(150).describe('Blocks in the ring'),
+  maxPrice: integer(0).optional().describe('Cap on every advised price, in micro-lamports per CU'),
+  staleAfterSeconds: decimal(0.1, 1e9).default(10).describe('Age of the data at which /ready fails'),
+  refuseAfterSeconds: decimal(0.1, 1e9).default(60).describe('Age of the data at which estimates fail'),
+  clockToleranceSeconds: decimal(0, 1e10).default(20).describe('How far block times may trail this clock'),
+
+  slotTimeMs: integer(10, 10_000).optional().describe('Overrides the feature gates'),
+  blockCostLimit: integer(1).optional().describe('Overrides the feature gates'),
+  accountCostLimit: integer(1).optional().describe('Overrides the feature gates'),
+
+  maxBodyBytes: integer(1024, 256 * MIB)
+    .default(2 * MIB)
+    .describe('Largest request'),
+  maxBatchCalls: integer(1, 100_000).default(1000).describe('Most calls in a batch'),
+  maxJsonDepth: integer(8, 1000).default(64).describe('Deepest nesting in a request'),
+  maxAccountKeys: integer(1, 10_000).default(500).describe('Most accountKeys in a call'),
+  maxTransactionBytes: integer(1232, 16_384).default(4096).describe('Largest transaction to estimate'),
+};
+
+export const settingsSchema = z.object(SETTINGS);
+export type Settings = z.output<typeof settingsSchema>;
+export type SettingName = keyof Settings;
+export const SETTING_NAMES = Object.keys(SETTINGS) as SettingName[];
+
+export function variableName(setting: string): string {
+  return setting.replace(/[A-Z]/g, '_$&').toUpperCase();
+}
+
+export function flagName(setting: string): string {
+  return `--${setting.replace(/[A-Z]/g, '-$&').toLowerCase()}`;
+}

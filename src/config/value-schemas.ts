@@ -1,0 +1,60 @@
+// Kinds of setting that need more than a number or a word. None of them echoes its value: it may be secret.
+import { z } from 'zod';
+import { reading, reject } from '../support/lenient-schema.js';
+
+export function unquote(text: string): string {
+  return text
+    .trim()
+    .replace(/^["'“‘](.*)["'”’]$/s, (whole, inner: string) => (/["'“”‘’]/.test(inner) ? whole : inner))
+    .trim();
+}
+
+export const secret: z.ZodType<string> = z.transform((value, context) =>
+  typeof value === 'string'
+    ? unquote(value)
+    : reject(context, value === undefined ? 'is required' : 'must be text'),
+);
+
+export const headerSecret = secret.refine((value) => /^[\x20-\x7e]*$/.test(value), {
+  error: 'may hold only printable ASCII characters',
+});
+
+/** A YAML list, or text with commas between the items. */
+export function commaList<T>(item: z.ZodType<T>, { keepBlanks = false } = {}): z.ZodType<T[]> {
+  return z.preprocess((value) => {
+    const items: unknown = typeof value === 'string' ? value.split(',').map(unquote) : value;
+    if (!Array.isArray(items)) return [items];
+    const filled = items.map((entry: unknown) => entry ?? '');
+    return keepBlanks ? filled : filled.filter((entry) => entry !== '');
+  }, z.array(item));
+}
+
+function parseUrl(text: string): URL | undefined {
+  const url = !/\s/.test(text) && URL.canParse(text) ? new URL(text) : undefined;
+  return url?.hostname ? url : undefined;
+}
+
+export function url(...schemes: string[]): z.ZodType<string> {
+  const expected = `must be a URL that starts with ${schemes.map((scheme) => `${scheme}://`).join(' or ')}`;
+  return secret.transform((text, context) =>
+    schemes.includes(parseUrl(text)?.protocol.slice(0, -1) ?? '') ? text : reject(context, expected),
+  );
+}
+
+const LOCAL_HOST =
+  /^(127\.[\d.]+|10\.[\d.]+|192\.168\.[\d.]+|172\.(1[6-9]|2\d|3[01])\.[\d.]+|\[::1\]|[\w-]+)$/;
+
+/** Without a scheme, only a local host is taken to be plain text: a guess must not expose the token. */
+export const grpcEndpoint = secret.transform((text, context) => {
+  const spelt = text.replace(/^grpc(s?):\/\//i, 'http$1://');
+  const hasScheme = spelt.includes('://');
+  const parsed = parseUrl(hasScheme ? spelt : `http://${spelt}`);
+  if (!parsed || !/^https?:$/.test(parsed.protocol))
+    return reject(context, 'must be host:port or an http(s) URL');
+  if (hasScheme) return spelt;
+  return `${LOCAL_HOST.test(parsed.hostname) && parsed.port !== '443' ? 'http' : 'https'}://${spelt}`;
+});
+
+export const hostName = reading('an IP address or a host name', (value) =>
+  typeof value === 'string' && /^\[?[\w.:%-]+\]?$/.test(value) ? value.replace(/[[\]]/g, '') : undefined,
+);

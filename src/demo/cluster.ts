@@ -1,0 +1,64 @@
+import type { Clock } from '../support/clock.js';
+import { Auction, DEMO_RULES, FIRST_BLOCK_HEIGHT, FIRST_SLOT } from './auction.js';
+import { serveGeyser } from './geyser-server.js';
+import { Ledger } from './ledger.js';
+import { chainMethods } from './node-methods.js';
+import { rpcListener, serveOnLoopback } from './rpc-server.js';
+
+export interface ClusterOptions {
+  seed: string | number;
+  clock: Clock;
+  /** Slots that have already passed at the start, so that a server has something to backfill. */
+  pastSlots?: number;
+  /** Real time per slot. With Infinity, slots pass only through `advance`. */
+  slotMs?: number;
+}
+
+export interface Cluster {
+  rpcUrl: string;
+  grpcUrl: string;
+  ledger: Ledger;
+  auction: Auction;
+  advance(): void;
+  close(): void;
+}
+
+/** A simulated cluster on loopback, which speaks JSON-RPC and Yellowstone gRPC. */
+export async function startCluster({
+  seed,
+  clock,
+  pastSlots = 165,
+  slotMs = DEMO_RULES.slotMs,
+}: ClusterOptions): Promise<Cluster> {
+  const ledger = new Ledger(FIRST_SLOT - 1, FIRST_BLOCK_HEIGHT - 1);
+  const auction = new Auction(seed);
+  const advance = (agoMs = 0): void => {
+    const block = auction.nextSlot(Math.floor((clock.unixMs() - agoMs) / 1000));
+    if (block) ledger.add(block);
+  };
+  for (let ago = pastSlots; ago > 0; ago--) advance(ago * DEMO_RULES.slotMs);
+
+  const methods = { ...chainMethods(ledger), getAgGenesisCert: () => ({ slot: 0 }) };
+  const [rpc, geyser] = await Promise.all([
+    serveOnLoopback(rpcListener(methods)),
+    serveGeyser(ledger, clock),
+  ]);
+  let cancelTick = (): void => undefined;
+  const tick = (): void => {
+    cancelTick = clock.after(slotMs, tick);
+    advance();
+  };
+  if (slotMs < Infinity) tick();
+  return {
+    rpcUrl: rpc.url,
+    grpcUrl: geyser.url,
+    ledger,
+    auction,
+    advance: () => advance(),
+    close() {
+      cancelTick();
+      rpc.close();
+      geyser.close();
+    },
+  };
+}

@@ -1,0 +1,87 @@
+// The JSON-RPC methods with which a simulated node describes its chain.
+import { GATE_NAMES, GATES, MAINNET_SCHEDULE } from '../chain/cluster-rules.js';
+import { FEATURE_PROGRAM } from '../chain/reserved-accounts.js';
+import { RpcError } from '../methods/rpc-error.js';
+import { SolanaErrorCode } from '../upstream/upstream-error.js';
+import { blockhashOf, encodeRpcBlock } from './encode-rpc-block.js';
+import { type Ledger, STARTING_BALANCE } from './ledger.js';
+import { addressFor } from './seeded-random.js';
+
+/** Each takes the positional params as its arguments. */
+export type NodeMethods = Record<string, (...params: never[]) => unknown>;
+
+export const BLOCKHASH_LIFETIME_BLOCKS = 150;
+const BLOCK_NOT_AVAILABLE = -32004;
+const { slotsPerEpoch, activationSlots } = MAINNET_SCHEDULE;
+
+function gateAccount(address: string, tipSlot: number): { owner: string; data: Buffer } | undefined {
+  const gate = GATE_NAMES.find((name) => GATES[name].address === address);
+  const activationSlot = (gate && activationSlots[gate]) ?? Infinity;
+  if (activationSlot > tipSlot) return undefined;
+  const data = Buffer.alloc(9, 1);
+  data.writeBigUInt64LE(BigInt(activationSlot), 1);
+  return { owner: FEATURE_PROGRAM, data };
+}
+
+function getBlock(ledger: Ledger, slot: number): object {
+  const block = ledger.blocks.get(slot);
+  if (block) return encodeRpcBlock(block);
+  if (slot > ledger.tipSlot) throw new RpcError(BLOCK_NOT_AVAILABLE, `Block not available for slot ${slot}`);
+  if (slot >= ledger.firstSlot) throw new RpcError(SolanaErrorCode.SlotSkipped, `Slot ${slot} was skipped`);
+  const message = `Block ${slot} cleaned up, does not exist on node. First available block: ${ledger.firstSlot}`;
+  throw new RpcError(SolanaErrorCode.BlockCleanedUp, message);
+}
+
+export function inContext(ledger: Ledger, value: unknown): object {
+  return { context: { slot: ledger.tipSlot }, value };
+}
+
+export function latestBlockhash(ledger: Ledger): { blockhash: string; lastValidBlockHeight: number } {
+  return {
+    blockhash: blockhashOf(ledger.tipSlot),
+    lastValidBlockHeight: ledger.blockHeight + BLOCKHASH_LIFETIME_BLOCKS,
+  };
+}
+
+export function chainMethods(ledger: Ledger): NodeMethods {
+  const account = (address: string): object | null => {
+    const found = ledger.accounts.get(address) ?? gateAccount(address, ledger.tipSlot);
+    if (!found) return null;
+    const { owner, data } = found;
+    const lamports = STARTING_BALANCE;
+    return {
+      owner,
+      data: [data.toString('base64'), 'base64'],
+      executable: false,
+      lamports,
+      rentEpoch: 0,
+      space: data.length,
+    };
+  };
+  return {
+    getHealth: () => 'ok',
+    getVersion: () => ({ 'solana-core': '4.4.0', 'feature-set': 0 }),
+    getGenesisHash: () => addressFor('simulated genesis'),
+    getSlot: () => ledger.tipSlot,
+    getBlockHeight: () => ledger.blockHeight,
+    getBlock: (slot: number) => getBlock(ledger, slot),
+    getBalance: () => inContext(ledger, STARTING_BALANCE),
+    getLatestBlockhash: () => inContext(ledger, latestBlockhash(ledger)),
+    getAccountInfo: (address: string) => inContext(ledger, account(address)),
+    getMultipleAccounts: (addresses: string[]) => inContext(ledger, addresses.map(account)),
+    getEpochSchedule: () => ({
+      slotsPerEpoch,
+      leaderScheduleSlotOffset: slotsPerEpoch,
+      warmup: false,
+      firstNormalEpoch: 0,
+      firstNormalSlot: 0,
+    }),
+    getEpochInfo: () => ({
+      absoluteSlot: ledger.tipSlot,
+      blockHeight: ledger.blockHeight,
+      epoch: Math.floor(ledger.tipSlot / slotsPerEpoch),
+      slotIndex: ledger.tipSlot % slotsPerEpoch,
+      slotsInEpoch: slotsPerEpoch,
+    }),
+  };
+}

@@ -1,0 +1,34 @@
+// What ingest tells the rest of the server.
+import type { BlockFees } from '../chain/block-fees.js';
+import type { Log } from '../support/log.js';
+
+export type SourceKind = 'grpc' | 'rpc';
+
+export interface SourceStatus {
+  /** The setting and position that it came from, never its URL. */
+  name: string;
+  state: 'connecting' | 'live' | 'standby' | 'down' | 'stopped';
+  detail?: string;
+}
+
+export interface IngestStatus {
+  /** The start-up backfill is finished or impossible. */
+  backfilled: boolean;
+  /** Some blocks are being left out, on purpose or because of rate limits. */
+  sampling: boolean;
+  rules: 'feature-gates' | 'mainnet-table';
+  genesisHash?: string;
+  sources: SourceStatus[];
+}
+
+export type IngestEvent = 'gap' | 'duplicate' | 'reconnect' | 'malformed' | 'rateLimited' | 'fetchError';
+
+export interface IngestOutput {
+  /** `ageMs` is how long ago the block first reached any feegauge process. */
+  block(block: BlockFees, source: SourceKind, ageMs: number): void;
+  /** False while so many blocks are waiting that another would only use up memory. */
+  hasRoom(): boolean;
+  status(status: IngestStatus): void;
+  count(event: IngestEvent, source: SourceKind): void;
+  log: Log;
+}

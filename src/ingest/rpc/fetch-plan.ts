@@ -1,0 +1,61 @@
+import type { ChainLink, SlotWindow } from '../../chain/slot-window.js';
+
+/** What asking for a slot has shown so far. */
+export interface SlotRecord {
+  failures: number;
+  notBeforeMs: number;
+  /** `skipped` stands only until a block names the slot as its parent. */
+  verdict?: 'skipped' | 'abandoned';
+}
+
+/** Decides which slots the ring still lacks. It does no I/O. */
+export class FetchPlan {
+  /** The upstream's newest slot when last asked. */
+  tipSlot = -1;
+  /** The upstream has nothing older. */
+  firstAvailableSlot = 0;
+  readonly #records = new Map<number, SlotRecord>();
+
+  constructor(
+    private readonly held: SlotWindow<ChainLink>,
+    private readonly sampleEverySlots: number,
+  ) {}
+
+  recordOf(slot: number): SlotRecord {
+    let record = this.#records.get(slot);
+    if (!record) this.#records.set(slot, (record = { failures: 0, notBeforeMs: 0 }));
+    return record;
+  }
+
+  /** Slots that may have a block which the ring would keep, newest first. */
+  wantedSlots(): number[] {
+    const { blocks, capacity, newest } = this.held;
+    const topSlot = Math.max(this.tipSlot, newest?.slot ?? -1);
+    const lowestSlot = Math.max(this.firstAvailableSlot, this.held.oldestAllowedSlot(topSlot));
+    for (const slot of this.#records.keys())
+      if (slot < lowestSlot || slot > topSlot) this.#records.delete(slot);
+
+    const wanted: number[] = [];
+    let next = blocks.length - 1;
+    let takenAbove = Infinity;
+    let provenSlot = -1;
+    for (let slot = topSlot, room = capacity; slot >= lowestSlot && room > 0; slot--) {
+      const below = next >= 0 ? blocks[next] : undefined;
+      if (below?.slot === slot) {
+        [takenAbove, provenSlot] = [slot, below.parentSlot];
+        // Slots between a block and its parent were skipped.
+        const olderHeld = --next >= 0 ? blocks[next]!.slot : -1;
+        slot = Math.min(slot, Math.max(provenSlot, olderHeld) + 1);
+        room--;
+        continue;
+      }
+      const verdict = this.#records.get(slot)?.verdict;
+      if (verdict === 'abandoned' || (verdict === 'skipped' && slot !== provenSlot)) continue;
+      const distance = Math.min(takenAbove - slot, below ? slot - below.slot : Infinity);
+      if (distance < this.sampleEverySlots) continue;
+      wanted.push((takenAbove = slot));
+      room--;
+    }
+    return wanted;
+  }
+}

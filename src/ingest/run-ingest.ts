@@ -1,0 +1,88 @@
+import { keyOf } from '../chain/account-key.js';
+import { KeyTable } from '../chain/key-table.js';
+import type { ChainLink } from '../chain/slot-window.js';
+import { BUILT_IN_TIP_ACCOUNTS } from '../chain/tip-accounts.js';
+import { redactorFor } from '../config/secrets.js';
+import type { Settings } from '../config/settings.js';
+import type { Random } from '../support/backoff.js';
+import type { Clock } from '../support/clock.js';
+import type { OpenHttp } from '../upstream/http-post.js';
+import { Upstream } from '../upstream/upstream.js';
+import type { IngestOutput } from './ingest-output.js';
+import { LiveRules } from './live-rules.js';
+import { RpcSource } from './rpc/rpc-source.js';
+import { Sequencer } from './sequencer.js';
+import type { SourceContext } from './source-context.js';
+import { StatusBoard } from './status-board.js';
+import type { GeyserTransport } from './yellowstone/transport.js';
+import { YellowstoneSource } from './yellowstone/yellowstone-source.js';
+
+export interface IngestStart {
+  settings: Settings;
+  /** What the ring already holds, when this takes over from a worker that crashed. */
+  held: ChainLink[];
+  genesisHash: string | undefined;
+}
+
+export interface IngestDependencies {
+  output: IngestOutput;
+  clock: Clock;
+  random: Random;
+  openHttp: OpenHttp;
+  geyser: GeyserTransport;
+  signal: AbortSignal;
+}
+
+/** A quick reconnect with replay costs no RPC calls, so polling waits this long before taking over. */
+const TAKEOVER_AFTER_MS = 1_000;
+
+function streamsOf(geyser: GeyserTransport, context: SourceContext): YellowstoneSource[] {
+  const { grpcUrl, grpcXToken } = context.settings;
+  return grpcUrl.map((url, index) => {
+    const name = grpcUrl.length > 1 ? `GRPC_URL ${index + 1}` : 'GRPC_URL';
+    const token = grpcXToken[grpcXToken.length > 1 ? index : 0] || undefined;
+    return new YellowstoneSource(name, { url, token }, geyser, context);
+  });
+}
+
+function pollWhileAllDown(streams: readonly { isLive: boolean }[], clock: Clock): () => boolean {
+  let lastLiveMs = streams.length > 0 ? clock.monotonicMs() : -Infinity;
+  return () => {
+    if (streams.some((stream) => stream.isLive)) lastLiveMs = clock.monotonicMs();
+    return clock.monotonicMs() - lastLiveMs > TAKEOVER_AFTER_MS;
+  };
+}
+
+/** Runs every configured source until the signal aborts. */
+export async function runIngest(
+  { settings, held, genesisHash }: IngestStart,
+  deps: IngestDependencies,
+): Promise<void> {
+  const { output, clock, random, openHttp, signal } = deps;
+  const { log } = output;
+  const redact = redactorFor(settings);
+  const timeoutMs = settings.upstreamTimeoutSeconds * 1000;
+  const upstream = new Upstream({
+    urls: settings.rpcUrl,
+    timeoutMs,
+    openHttp,
+    clock,
+    log,
+    redact,
+    genesisHash,
+  });
+  const status = new StatusBoard((current) => output.status(current));
+  const { slotTimeMs: slotMs, blockCostLimit, accountCostLimit } = settings;
+  const tipAccounts = KeyTable.of(Object.values(BUILT_IN_TIP_ACCOUNTS).flat().map(keyOf));
+  const overrides = { slotMs, blockCostLimit, accountCostLimit };
+  const rules = new LiveRules({ upstream, clock, log, status, overrides, tipAccounts });
+  const sequencer = new Sequencer(settings.maxLookbackSlots, held, output);
+  const context = { settings, sequencer, rules, status, output, clock, random, redact, signal };
+
+  const streams = streamsOf(deps.geyser, context);
+  const sources: { run(): Promise<void> }[] = [...streams];
+  if (upstream.isConfigured) sources.push(new RpcSource(upstream, pollWhileAllDown(streams, clock), context));
+  else status.update({ backfilled: true });
+  await Promise.all(sources.map((source) => source.run()));
+  await upstream.close();
+}

@@ -1,0 +1,14 @@
+import type { LogLevel } from '../support/log.js';
+import type { IngestEvent, IngestStatus, SourceKind } from './ingest-output.js';
+import type { IngestStart } from './run-ingest.js';
+
+export interface WorkerData extends IngestStart {
+  /** One shared cell: how many blocks the worker has sent that the main thread has not yet taken. */
+  backlog: Int32Array;
+}
+
+export type WorkerMessage =
+  | { type: 'block'; buffer: ArrayBuffer; source: SourceKind; ageMs: number }
+  | { type: 'status'; status: IngestStatus }
+  | { type: 'count'; event: IngestEvent; source: SourceKind }
+  | { type: 'log'; level: LogLevel; message: string };

@@ -1,0 +1,48 @@
+import { Client, credentials, Metadata, type ServiceError } from '@grpc/grpc-js';
+import { SUBSCRIBE_PATH } from './fields.js';
+import {
+  FLOW_WINDOW_BYTES,
+  GeyserError,
+  type GeyserTransport,
+  GrpcCode,
+  MOST_UPDATE_BYTES,
+} from './transport.js';
+
+const asIs = (bytes: Buffer): Buffer => bytes;
+
+export const grpcJsTransport: GeyserTransport = ({ url, token }, request, signal) => {
+  const { protocol, hostname, port } = new URL(url);
+  const usesTls = protocol === 'https:';
+  const client = new Client(
+    `${hostname}:${port || (usesTls ? 443 : 80)}`,
+    usesTls ? credentials.createSsl() : credentials.createInsecure(),
+    {
+      'grpc.max_receive_message_length': MOST_UPDATE_BYTES,
+      'grpc-node.flow_control_window': FLOW_WINDOW_BYTES,
+      // A reconnect must get a new socket, not the shared one that may be the trouble.
+      'grpc.use_local_subchannel_pool': 1,
+      'grpc.enable_retries': 0,
+      'grpc.enable_channelz': 0,
+      'grpc.service_config_disable_resolution': 1,
+    },
+  );
+  const metadata = new Metadata();
+  if (token) metadata.set('x-token', token);
+  const call = client.makeBidiStreamRequest(SUBSCRIBE_PATH, asIs, asIs, metadata);
+  // Cancelling raises an error after the loop below has stopped listening.
+  call.on('error', () => undefined).write(request);
+  signal.addEventListener('abort', () => {
+    call.cancel();
+    client.close();
+  });
+
+  async function* updates(): AsyncIterable<Buffer> {
+    try {
+      yield* call as AsyncIterable<Buffer>;
+    } catch (error) {
+      const { code = GrpcCode.Unknown, details, message } = error as Partial<ServiceError>;
+      if (!signal.aborted) throw new GeyserError(code, details ?? message ?? '');
+    }
+  }
+  return { updates: updates(), send: (bytes) => void (call.writableNeedDrain || call.write(bytes)) };
+};

@@ -1,0 +1,54 @@
+import type { BlockFees } from '../chain/block-fees.js';
+import { isTaken, SlotWindow } from '../chain/slot-window.js';
+import { IndexedBlock } from './indexed-block.js';
+
+/** The newest confirmed blocks. Every figure derives from these. */
+export class BlockRing {
+  /** The serial of the block taken last. It changes exactly when the ring does. */
+  serial = 0;
+  readonly #window: SlotWindow<IndexedBlock>;
+  #byArrival: IndexedBlock[] = [];
+
+  constructor(readonly capacity: number) {
+    this.#window = new SlotWindow(capacity);
+  }
+
+  /** Ascending by slot. */
+  get blocks(): readonly IndexedBlock[] {
+    return this.#window.blocks;
+  }
+
+  get newest(): IndexedBlock | undefined {
+    return this.#window.newest;
+  }
+
+  get missingSlots(): number {
+    return this.#window.missingSlots;
+  }
+
+  /** Gives the blocks that this one pushed out, or undefined if it was a duplicate or too old. */
+  add(fees: BlockFees): IndexedBlock[] | undefined {
+    if (!isTaken(this.#window.classify(fees))) return undefined;
+    const block = new IndexedBlock(fees, ++this.serial);
+    const agedOut = this.#window.insert(block);
+    const oldestSlot = this.blocks[0]!.slot;
+    this.#byArrival = this.#byArrival.filter(({ slot }) => slot >= oldestSlot && slot !== block.slot);
+    this.#byArrival.push(block);
+    return agedOut;
+  }
+
+  newestBlocks(count: number): IndexedBlock[] {
+    return this.blocks.slice(Math.max(0, this.blocks.length - count));
+  }
+
+  blocksFrom(slot: number): IndexedBlock[] {
+    return this.blocks.slice(this.#window.positionOf(slot));
+  }
+
+  /** The blocks still held that were taken after `serial`. */
+  arrivedAfter(serial: number): IndexedBlock[] {
+    let first = this.#byArrival.length;
+    while (first > 0 && this.#byArrival[first - 1]!.serial > serial) first--;
+    return this.#byArrival.slice(first);
+  }
+}

@@ -1,0 +1,74 @@
+import { type AccountKey, KEY_BYTES, keyAt } from '../chain/account-key.js';
+import { type BlockFees, TransactionFlag } from '../chain/block-fees.js';
+import { type KeyProbe, KeyTable } from '../chain/key-table.js';
+import type { ChainLink } from '../chain/slot-window.js';
+
+/** Transactions with any of these flags are not price samples. */
+export const NOT_A_SAMPLE = TransactionFlag.Failed | TransactionFlag.NoBid;
+export const NOT_A_NON_VOTE_SAMPLE = NOT_A_SAMPLE | TransactionFlag.Vote;
+
+const NONE: readonly number[] = [];
+
+/** A block that can also say which of its transactions use an account. */
+export class IndexedBlock implements ChainLink {
+  readonly slot: number;
+  readonly parentSlot: number;
+  readonly transactionCount: number;
+  readonly #keys: KeyTable;
+  /** Key k owns `#uses` from `#useStarts[k]` up to `#useStarts[k + 1]`. */
+  readonly #useStarts: Uint32Array;
+  /** A transaction's number times two, plus one if it write-locks the key. */
+  readonly #uses: Uint16Array | Uint32Array;
+  readonly #sortedPrices = new Map<number, Float64Array>();
+
+  /** `serial` counts blocks in order of arrival, so a cache can tell which it has not seen. */
+  constructor(
+    readonly fees: BlockFees,
+    readonly serial: number,
+  ) {
+    const { keyCount, references, referenceStarts, transactionCount } = fees;
+    this.slot = fees.slot;
+    this.parentSlot = fees.parentSlot;
+    this.transactionCount = transactionCount;
+    this.#keys = new KeyTable(fees.keyWords, keyCount);
+
+    // A counting sort: ends are found first, and filling backwards turns them into starts.
+    const starts = new Uint32Array(keyCount + 1);
+    const uses = new (transactionCount <= 2 ** 15 ? Uint16Array : Uint32Array)(references.length);
+    for (let i = 0; i < references.length; i++) starts[references[i]! >>> 1]!++;
+    for (let key = 1; key <= keyCount; key++) starts[key]! += starts[key - 1]!;
+    for (let transaction = transactionCount - 1; transaction >= 0; transaction--) {
+      for (let i = referenceStarts[transaction]!; i < referenceStarts[transaction + 1]!; i++) {
+        uses[--starts[references[i]! >>> 1]!] = 2 * transaction + (references[i]! & 1);
+      }
+    }
+    this.#useStarts = starts;
+    this.#uses = uses;
+  }
+
+  /** The numbers of the transactions that write-lock the account, or with `anyRole` that name it at all. */
+  transactionsUsing(account: KeyProbe, anyRole = false): readonly number[] {
+    const key = this.#keys.find(account);
+    if (key < 0) return NONE;
+    const transactions: number[] = [];
+    for (let i = this.#useStarts[key]!; i < this.#useStarts[key + 1]!; i++) {
+      if (anyRole || this.#uses[i]! & 1) transactions.push(this.#uses[i]! >>> 1);
+    }
+    return transactions;
+  }
+
+  keyNumbered(key: number): AccountKey {
+    return keyAt(Buffer.from(this.fees.buffer), this.fees.keyWords.byteOffset + key * KEY_BYTES);
+  }
+
+  /** The prices of all transactions that have none of `excludedFlags`, sorted once. */
+  sortedPrices(excludedFlags: number): Float64Array {
+    let sorted = this.#sortedPrices.get(excludedFlags);
+    if (!sorted) {
+      const { prices, flags } = this.fees;
+      sorted = prices.filter((_, transaction) => !(flags[transaction]! & excludedFlags)).sort();
+      this.#sortedPrices.set(excludedFlags, sorted);
+    }
+    return sorted;
+  }
+}

@@ -1,0 +1,10 @@
+import { healthMethods } from './health.js';
+import { heliusMethods } from './helius.js';
+import type { Method, MethodContext } from './method.js';
+import { viewMethods } from './views.js';
+
+/** Every method that is answered here. Any other goes upstream. */
+export function allMethods(context: MethodContext): Map<string, Method> {
+  const dialects = [healthMethods, heliusMethods, viewMethods];
+  return new Map(dialects.flatMap((dialect) => Object.entries(dialect(context))));
+}

@@ -1,0 +1,63 @@
+// Matches an upstream's batch reply to the calls, whatever order or shape it comes in.
+import { ErrorCode, RpcError } from '../../methods/rpc-error.js';
+import { type Call, errorText } from './envelope.js';
+import { type MessageSpan, scanMessages } from './message-spans.js';
+
+const NO_LIMITS = { mostMessages: 1_000_000, mostDepth: Infinity };
+/** Ids that every server gives back exactly as it got them. */
+const PLAIN_ID = /^(0|[1-9]\d{0,14}|"[\w .:-]*")$/;
+const STAND_IN_PREFIX = '"feegauge-';
+
+/** The ids to send. A caller's id is kept unless it is repeated, null, or could come back changed. */
+export function upstreamIds(calls: readonly Call[]): (string | undefined)[] {
+  const used = new Set<string>();
+  return calls.map(({ idText }, index) => {
+    if (idText === undefined) return undefined;
+    const isUsable = PLAIN_ID.test(idText) && !used.has(idText) && !idText.startsWith(STAND_IN_PREFIX);
+    used.add(idText);
+    return isUsable ? idText : `${STAND_IN_PREFIX}${index}"`;
+  });
+}
+
+function idOf(text: string, span: MessageSpan): string | undefined {
+  return span.idStart < 0 ? undefined : text.slice(span.idStart, span.idEnd).trim();
+}
+
+function withId(text: string, span: MessageSpan, idText: string): string {
+  if (span.idStart >= 0)
+    return (text.slice(span.start, span.idStart) + idText + text.slice(span.idEnd, span.end)).trim();
+  return `${text.slice(span.start, span.end - 1).trim()},"id":${idText}}`;
+}
+
+function isErrorObject(text: string): boolean {
+  try {
+    return typeof (JSON.parse(text) as { error?: { code?: unknown } }).error?.code === 'number';
+  } catch {
+    return false;
+  }
+}
+
+/** One reply per call, with the caller's own id; undefined for a notification. Undefined if `text` is no reply. */
+export function splitReplies(
+  text: string,
+  calls: readonly Call[],
+  sentIds: readonly (string | undefined)[],
+): (string | undefined)[] | undefined {
+  const scan = scanMessages(text, NO_LIMITS);
+  if ('exceeded' in scan || !scan.isClosed) return undefined;
+  const byId = new Map(scan.spans.map((span) => [idOf(text, span), span]));
+  // A lone call's reply is its own whatever the id, and one error for a batch is each call's error.
+  const [first] = scan.spans;
+  const isForAll = !scan.isBatch && ((calls.length === 1 && first!.idStart >= 0) || isErrorObject(text));
+  const shared = isForAll ? first : undefined;
+  if (!scan.isBatch && !shared && first!.idStart < 0) return undefined;
+  return calls.map(({ idText }, index) => {
+    if (idText === undefined) return undefined;
+    const span = byId.get(sentIds[index]) ?? shared;
+    if (span) return withId(text, span, idText);
+    return errorText(
+      idText,
+      new RpcError(ErrorCode.Internal, 'the upstream left this call out of its reply'),
+    );
+  });
+}

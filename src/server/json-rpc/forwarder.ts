@@ -1,0 +1,96 @@
+import type { Readable } from 'node:stream';
+import { ErrorCode, RpcError } from '../../methods/rpc-error.js';
+import type { Redact } from '../../support/redact.js';
+import type { HttpReply } from '../../upstream/http-post.js';
+import { RateLimitedError, UpstreamError } from '../../upstream/upstream-error.js';
+import type { Upstream } from '../../upstream/upstream.js';
+import { splitReplies, upstreamIds } from './batch-replies.js';
+import { type Call, callText, errorText } from './envelope.js';
+
+export interface Reply {
+  /** Undefined when there is nothing to say, as after a notification. */
+  body: string | Readable | undefined;
+  /** Set when the caller should slow down, which HTTP says with 429. */
+  retryAfterSeconds?: number;
+}
+
+/** Sending one of these twice could act twice. */
+const ONCE_ONLY = /^(send|request)/i;
+const STREAM_ABOVE_BYTES = 64 * 1024;
+/** A batch reply has to be held whole, to be split up. */
+const MOST_BATCH_REPLY_BYTES = 128 * 1024 * 1024;
+const NODE_FAULT = /^\{[^{]*"error"\s*:\s*\{[^{]*"code"\s*:\s*(-32005|-32429|429)\b/;
+
+function upstreamFailure(error: unknown): RpcError {
+  if (!(error instanceof UpstreamError)) throw error;
+  return new RpcError(ErrorCode.Internal, `upstream failure: ${error.message}`);
+}
+
+/** Passes calls upstream as text, so that no u64 goes through a JavaScript number. */
+export class Forwarder {
+  constructor(
+    private readonly upstream: Upstream,
+    private readonly redact: Redact,
+  ) {}
+
+  /** Why this method is not forwarded, if it is not. */
+  refusalOf(): RpcError | undefined {
+    if (this.upstream.isConfigured) return undefined;
+    return new RpcError(ErrorCode.MethodNotFound, 'Method not found: there is no RPC_URL to forward it to');
+  }
+
+  async forwardOne(call: Call, signal?: AbortSignal): Promise<Reply> {
+    const read = (reply: HttpReply, isLastChance: boolean): Reply => {
+      if (!Buffer.isBuffer(reply.body)) {
+        if (call.idText !== undefined) return { body: reply.body };
+        reply.body.destroy();
+      }
+      return { body: this.#readReplies(reply, [call], [call.idText], isLastChance)[0] };
+    };
+    try {
+      const options = { signal, onlyOnce: ONCE_ONLY.test(call.method) };
+      return await this.upstream.exchange(callText(call, call.idText), STREAM_ABOVE_BYTES, read, options);
+    } catch (error) {
+      const failure = upstreamFailure(error);
+      const retryAfterSeconds =
+        error instanceof RateLimitedError ? Math.ceil((error.retryAfterMs ?? 1000) / 1000) : undefined;
+      return { body: call.idText && errorText(call.idText, failure), retryAfterSeconds };
+    }
+  }
+
+  /** One reply per call; undefined for a notification. */
+  async forwardBatch(calls: readonly Call[], signal?: AbortSignal): Promise<(string | undefined)[]> {
+    const ids = upstreamIds(calls);
+    const texts = calls.map((call, index) => callText(call, ids[index]));
+    // Some providers refuse batches, so a lone call does not travel in one.
+    const body = texts.length === 1 ? texts[0]! : `[${texts.join(',')}]`;
+    const read = (reply: HttpReply, isLastChance: boolean): (string | undefined)[] =>
+      this.#readReplies(reply, calls, ids, isLastChance);
+    try {
+      const options = { signal, onlyOnce: calls.some(({ method }) => ONCE_ONLY.test(method)) };
+      return await this.upstream.exchange(body, MOST_BATCH_REPLY_BYTES, read, options);
+    } catch (error) {
+      const failure = upstreamFailure(error);
+      return calls.map(({ idText }) => idText && errorText(idText, failure));
+    }
+  }
+
+  #readReplies(
+    { status, body }: HttpReply,
+    calls: readonly Call[],
+    sentIds: readonly (string | undefined)[],
+    isLastChance: boolean,
+  ): (string | undefined)[] {
+    if (sentIds.every((id) => id === undefined)) return calls.map(() => undefined);
+    if (!Buffer.isBuffer(body)) {
+      body.destroy();
+      throw new UpstreamError('sent a batch reply that is too large; send these calls singly');
+    }
+    const text = body.toString();
+    if (!isLastChance && NODE_FAULT.test(text)) throw new UpstreamError('is unhealthy or rate limiting us');
+    const replies = splitReplies(text, calls, sentIds);
+    if (!replies) throw new UpstreamError(`answered HTTP ${status} with something that is not JSON-RPC`);
+    // Providers quote the caller's key in their errors. Results are left alone.
+    return replies.map((reply) => (reply && /^\{[^{[]*"error"\s*:/.test(reply) ? this.redact(reply) : reply));
+  }
+}

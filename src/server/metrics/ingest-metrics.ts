@@ -1,0 +1,75 @@
+import { Counter, type Registry } from 'prom-client';
+import type { BlockFees } from '../../chain/block-fees.js';
+import type { FeedHealth } from '../../ingest/feed-health.js';
+import type { IngestEvent, SourceKind } from '../../ingest/ingest-output.js';
+import type { BlockRing } from '../../market/block-ring.js';
+import { liveGauge, type Reading } from './live-gauge.js';
+
+export class IngestMetrics {
+  readonly workerRestarts: Counter;
+  readonly #events: Record<IngestEvent, Counter>;
+  readonly #blocks: Counter;
+  readonly #feeMismatches: Counter;
+  readonly #approximateCosts: Counter;
+
+  constructor(registry: Registry, ring: BlockRing, health: FeedHealth, sourceKinds: SourceKind[]) {
+    const counter = (name: string, help: string, labelNames: string[] = []): Counter =>
+      new Counter({ name: `feegauge_${name}_total`, help, labelNames, registers: [registry] });
+    const bySource = (name: string, help: string): Counter => {
+      const counted = counter(name, help, ['source']);
+      for (const source of sourceKinds) counted.inc({ source }, 0);
+      return counted;
+    };
+    this.#blocks = bySource('blocks', 'Blocks taken into the ring');
+    this.#events = {
+      gap: bySource('gaps', 'Newest blocks whose parent had not arrived'),
+      duplicate: bySource('duplicate_blocks', 'Blocks that were already held'),
+      reconnect: bySource('reconnects', 'Times a stream was opened again'),
+      malformed: bySource('malformed_blocks', 'Blocks or updates that could not be read'),
+      rateLimited: bySource('rate_limited_fetches', 'Ingest calls refused by a rate limit'),
+      fetchError: bySource('fetch_errors', 'Ingest calls that failed, and slots given up on'),
+    };
+    this.#feeMismatches = counter('fee_mismatches', 'Transactions charged another fee than our rules give');
+    this.#approximateCosts = counter(
+      'approximate_costs',
+      'Transactions whose cost units had to be approximated',
+    );
+    this.workerRestarts = counter('worker_restarts', 'Times the ingest worker died');
+
+    liveGauge(registry, 'ready', '1 while /ready passes', () => Number(health.readiness === 'ready'));
+    liveGauge(registry, 'newest_slot', 'Slot of the newest block', () => ring.newest?.slot);
+    liveGauge(registry, 'newest_block_age_seconds', 'Age of the newest block', () => health.ageSeconds);
+    liveGauge(registry, 'ring_blocks', 'Blocks in the ring', () => ring.blocks.length);
+    liveGauge(
+      registry,
+      'missing_slots',
+      'Slots in the ring that are neither held nor skipped',
+      () => ring.missingSlots,
+    );
+    liveGauge(registry, 'sampling', '1 while polling leaves blocks out', () =>
+      Number(health.ingest.sampling),
+    );
+    liveGauge(
+      registry,
+      'block_cost_limit_units',
+      'Block cost limit in force',
+      () => ring.newest?.fees.blockCostLimit,
+    );
+    const sourcesUp = (): Reading[] =>
+      health.ingest.sources.map(({ name, state }) => [
+        { name },
+        Number(state === 'live' || state === 'standby'),
+      ]);
+    liveGauge(registry, 'source_up', '1 while a source is live or standing by', sourcesUp, ['name']);
+  }
+
+  count(event: IngestEvent, source: SourceKind): void {
+    this.#events[event].inc({ source });
+  }
+
+  noteBlock(block: BlockFees, source: SourceKind): void {
+    this.#blocks.inc({ source });
+    this.#feeMismatches.inc(block.feeMismatchCount);
+    this.#approximateCosts.inc(block.approximateCostCount);
+  }
+}

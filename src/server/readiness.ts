@@ -1,0 +1,27 @@
+import type { Readiness } from '../ingest/feed-health.js';
+import type { IngestStatus } from '../ingest/ingest-output.js';
+import type { MethodContext } from '../methods/method.js';
+
+export interface ReadinessReport extends Pick<IngestStatus, 'sampling' | 'rules' | 'sources'> {
+  status: Readiness;
+  slot: number | null;
+  blocks: number;
+  missingSlots: number;
+  ageSeconds: number | null;
+  simulated: boolean;
+}
+
+export function readinessReport({ market, health }: MethodContext, simulated: boolean): ReadinessReport {
+  const { ageSeconds, ingest } = health;
+  return {
+    status: health.readiness,
+    slot: market.ring.newest?.slot ?? null,
+    blocks: market.ring.blocks.length,
+    missingSlots: market.ring.missingSlots,
+    ageSeconds: ageSeconds === undefined ? null : Math.round(10 * ageSeconds) / 10,
+    sampling: ingest.sampling,
+    simulated,
+    rules: ingest.rules,
+    sources: ingest.sources,
+  };
+}

@@ -1,0 +1,18 @@
+import type { FastifyInstance } from 'fastify';
+import type { Registry } from 'prom-client';
+import type { ReadinessReport } from './readiness.js';
+
+export function addStatusRoutes(
+  server: FastifyInstance,
+  readiness: () => ReadinessReport,
+  registry: Registry,
+): void {
+  for (const path of ['/health', '/ping']) server.get(path, () => 'ok');
+  server.get('/ready', (_request, response) => {
+    const report = readiness();
+    return response.code(report.status === 'ready' ? 200 : 503).send(report);
+  });
+  server.get('/metrics', async (_request, response) =>
+    response.type(registry.contentType).send(await registry.metrics()),
+  );
+}

@@ -1,0 +1,120 @@
+// Schemas for values as people type them, shared by settings and request parameters.
+import { closest, distance } from 'fastest-levenshtein';
+import { z } from 'zod';
+import { quote } from './quote.js';
+
+/** `Very_High`, `very-high` and `veryHigh` all become `veryhigh`. */
+export function foldName(name: string): string {
+  return name.replace(/[\s_-]/g, '').toLowerCase();
+}
+
+export function isRecord(value: unknown): value is Record<string, unknown> {
+  return typeof value === 'object' && value !== null && !Array.isArray(value);
+}
+
+/** The known name that `name` is probably a slip for. */
+export function likelyMeant(name: string, known: readonly string[], mostEdits = 2): string | undefined {
+  if (name.length > 64 || known.length === 0) return undefined;
+  const folded = known.map(foldName);
+  const nearest = closest(foldName(name), folded);
+  return distance(foldName(name), nearest) <= mostEdits ? known[folded.indexOf(nearest)] : undefined;
+}
+
+export function reject(context: z.RefinementCtx, message: string, path: PropertyKey[] = []): never {
+  context.addIssue({ code: 'custom', message, path });
+  return z.NEVER;
+}
+
+/** A schema from a function that gives undefined for a bad value. `expected` completes "must be …". */
+export function reading<T>(expected: string, read: (value: unknown) => T | undefined): z.ZodType<T> {
+  return z.transform((value, context) => {
+    if (value === undefined) return reject(context, 'is required');
+    return read(value) ?? reject(context, `must be ${expected}, got ${quote(value)}`);
+  });
+}
+
+const DECIMAL = /^[+-]?(\d+(_\d{3})*(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i;
+
+function toNumber(value: unknown): number {
+  if (typeof value === 'number') return value;
+  const isDecimal = typeof value === 'string' && value.length < 40 && DECIMAL.test(value.trim());
+  return isDecimal ? Number(value.replaceAll('_', '')) : NaN;
+}
+
+export function decimal(least: number, most: number): z.ZodType<number> {
+  return reading(`between ${least} and ${most}`, (value) => {
+    const number = toNumber(value);
+    return number >= least && number <= most ? number : undefined;
+  });
+}
+
+export function integer(least: number, most = Number.MAX_SAFE_INTEGER): z.ZodType<number> {
+  return decimal(least, most).refine(Number.isInteger, {
+    error: (issue) => `must be a whole number, got ${quote(issue.input)}`,
+  });
+}
+
+const BOOLEANS = new Map([
+  ...['true', 'yes', 'on', '1'].map((word) => [word, true] as const),
+  ...['false', 'no', 'off', '0'].map((word) => [word, false] as const),
+]);
+
+export const flag = reading('true or false', (value) => {
+  if (typeof value === 'boolean') return value;
+  return typeof value === 'object' ? undefined : BOOLEANS.get(String(value).trim().toLowerCase());
+});
+
+export const text = reading('text', (value) => (typeof value === 'string' ? value.trim() : undefined));
+
+/** One of `names`, whatever its case and underscores. */
+export function choice<const Name extends string>(
+  names: readonly Name[],
+  aliases: Record<string, NoInfer<Name>> = {},
+): z.ZodType<Name> {
+  const spellings = [...names.map((name) => [name, name] as const), ...Object.entries(aliases)];
+  const byFolded = new Map(spellings.map(([spelling, name]) => [foldName(spelling), name]));
+  return reading(`one of ${names.join(', ')}`, (value) =>
+    typeof value === 'string' ? byFolded.get(foldName(value)) : undefined,
+  );
+}
+
+/** A list whose length is checked before any item is read. */
+export function list<T>(item: z.ZodType<T>, mostItems: number): z.ZodType<T[]> {
+  return z.preprocess((value, context) => {
+    if (!Array.isArray(value)) return reject(context, `must be a list, got ${quote(value)}`);
+    if (value.length <= mostItems) return value as unknown[];
+    return reject(context, `may hold at most ${mostItems} items, got ${value.length}`);
+  }, z.array(item));
+}
+
+/** An object in which null means absent, names may be snake_case, and an unknown name is an error. */
+export function fields<Shape extends z.ZodRawShape>(shape: Shape): z.ZodType<z.output<z.ZodObject<Shape>>> {
+  const names = Object.keys(shape);
+  const bySpelling = new Map(names.flatMap((name) => [name, foldName(name)].map((key) => [key, name])));
+  return z.preprocess((value, context) => {
+    if (!isRecord(value)) return reject(context, `must be an object, got ${quote(value)}`);
+    const known: Record<string, unknown> = {};
+    for (const key in value) {
+      const name = bySpelling.get(key) ?? bySpelling.get(foldName(key));
+      if (name === undefined) {
+        const meant = likelyMeant(key, names);
+        return reject(
+          context,
+          `has an unknown field ${quote(key)}${meant ? `; did you mean ${meant}?` : ''}`,
+        );
+      }
+      if (value[key] === null || value[key] === undefined) continue;
+      if (known[name] !== undefined) return reject(context, 'is given twice', [name]);
+      known[name] = value[key];
+    }
+    return known;
+  }, z.object(shape));
+}
+
+/** The first problem, as one sentence that starts with the field's name. */
+export function describeProblem(error: z.ZodError, root: string, showRoot = false): string {
+  const { path, message } = error.issues[0] ?? { path: [], message: 'is not valid' };
+  const steps = path.map((step) => (typeof step === 'number' ? `[${step}]` : `.${String(step)}`)).join('');
+  const name = showRoot || !steps.startsWith('.') ? root + steps : steps.slice(1);
+  return `${name} ${message}`;
+}

@@ -1,0 +1,170 @@
+// The one place that speaks HTTP to other servers.
+import { unescape } from 'node:querystring';
+import { PassThrough, pipeline, type Readable } from 'node:stream';
+import { promisify } from 'node:util';
+import { createGunzip, gunzip } from 'node:zlib';
+import { type Dispatcher, Pool } from 'undici';
+import { ConnectionError } from './upstream-error.js';
+
+export interface HttpRequest {
+  body: string;
+  headers?: Record<string, string>;
+  /** Covers the whole reply if it is buffered, and each pause in it if it is streamed. */
+  timeoutMs: number;
+  /** A longer reply comes as a stream. */
+  bufferUpToBytes: number;
+  signal?: AbortSignal;
+}
+
+export interface HttpReply {
+  status: number;
+  retryAfter?: string;
+  body: Buffer | Readable;
+}
+
+export interface HttpTarget {
+  post(request: HttpRequest): Promise<HttpReply>;
+  close(): Promise<void>;
+}
+
+export type OpenHttp = (url: string) => HttpTarget;
+
+const CONNECTIONS_PER_TARGET = 256;
+const MOST_REQUESTS_PER_TARGET = 10_000;
+const CONNECT_TIMEOUT_MS = 5_000;
+const MOST_UNZIPPED_BYTES = 256 * 1024 * 1024;
+const gunzipAsync = promisify(gunzip);
+
+/** Gathers a short reply, and hands a long one over as a stream with back-pressure. */
+class ReplyCollector implements Dispatcher.DispatchHandlers {
+  readonly #chunks: Buffer[] = [];
+  readonly #timer: NodeJS.Timeout;
+  #bytes = 0;
+  #status = 0;
+  #retryAfter: string | undefined;
+  #isZipped = false;
+  #stream: PassThrough | undefined;
+  #failure: ConnectionError | undefined;
+  #abort: ((reason: Error) => void) | undefined;
+  #resume: () => void = () => undefined;
+
+  constructor(
+    private readonly request: HttpRequest,
+    private readonly resolve: (reply: HttpReply) => void,
+    private readonly reject: (error: Error) => void,
+  ) {
+    this.#timer = setTimeout(
+      () => this.#fail(`gave no answer in ${request.timeoutMs} ms`),
+      request.timeoutMs,
+    );
+    request.signal?.addEventListener('abort', this.#cancel);
+  }
+
+  onConnect(abort: (reason?: Error) => void): void {
+    this.#abort = abort;
+    if (this.#failure) abort(this.#failure);
+  }
+
+  onHeaders(status: number, headers: Buffer[], resume: () => void): boolean {
+    this.#status = status;
+    this.#resume = resume;
+    for (let i = 0; i < headers.length; i += 2) {
+      const name = headers[i]!.toString('latin1').toLowerCase();
+      if (name === 'retry-after') this.#retryAfter = String(headers[i + 1]);
+      else if (name === 'content-encoding') this.#isZipped = String(headers[i + 1]).includes('gzip');
+    }
+    return true;
+  }
+
+  onData(chunk: Buffer): boolean {
+    if (this.#stream) return this.#stream.write(chunk);
+    this.#chunks.push(chunk);
+    this.#bytes += chunk.length;
+    return this.#bytes <= this.request.bufferUpToBytes || this.#startStream();
+  }
+
+  onComplete(): void {
+    this.#release();
+    if (this.#stream) return void this.#stream.end();
+    const body = this.#chunks.length === 1 ? this.#chunks[0]! : Buffer.concat(this.#chunks);
+    if (!this.#isZipped) return this.#deliver(body);
+    gunzipAsync(body, { maxOutputLength: MOST_UNZIPPED_BYTES }).then(
+      (unzipped) => this.#deliver(unzipped),
+      () => this.#fail('sent a reply that cannot be unzipped'),
+    );
+  }
+
+  onError(error: NodeJS.ErrnoException): void {
+    // Only the code: the message names the host.
+    this.#fail(`${this.#abort ? 'broke off' : 'cannot be reached'} (${error.code ?? error.name})`);
+  }
+
+  readonly #cancel = (): void => this.#fail('was no longer needed');
+
+  #deliver(body: HttpReply['body']): void {
+    this.resolve({ status: this.#status, retryAfter: this.#retryAfter, body });
+  }
+
+  #startStream(): boolean {
+    clearTimeout(this.#timer);
+    const stream = (this.#stream = new PassThrough());
+    // The reader sees errors through its own listener; this one covers the moment before it attaches.
+    stream.on('error', () => undefined).on('drain', this.#resume);
+    stream.on('close', () => !stream.writableEnded && this.#cancel());
+    this.#deliver(this.#isZipped ? pipeline(stream, createGunzip(), () => undefined) : stream);
+    return stream.write(Buffer.concat(this.#chunks.splice(0)));
+  }
+
+  #fail(what: string): void {
+    if (this.#failure) return;
+    this.#failure = new ConnectionError(what, this.#abort !== undefined);
+    this.#release();
+    this.#abort?.(this.#failure);
+    this.#stream?.destroy(this.#failure);
+    this.reject(this.#failure);
+  }
+
+  #release(): void {
+    clearTimeout(this.#timer);
+    this.request.signal?.removeEventListener('abort', this.#cancel);
+  }
+}
+
+export function basicAuthorization({ username, password }: URL): Record<string, string> {
+  if (!username && !password) return {};
+  const credentials = Buffer.from(`${unescape(username)}:${unescape(password)}`);
+  return { authorization: `Basic ${credentials.toString('base64')}` };
+}
+
+export const openHttpPool: OpenHttp = (address) => {
+  const url = new URL(address);
+  const pool = new Pool(url.origin, {
+    connections: CONNECTIONS_PER_TARGET,
+    connectTimeout: CONNECT_TIMEOUT_MS,
+  });
+  const path = url.pathname + url.search;
+  const usual = { 'content-type': 'application/json', 'accept-encoding': 'gzip', ...basicAuthorization(url) };
+  return {
+    post: (request) =>
+      new Promise((resolve, reject) => {
+        if (request.signal?.aborted) throw new ConnectionError('was no longer needed', false);
+        if (pool.stats.queued >= MOST_REQUESTS_PER_TARGET)
+          throw new ConnectionError('has too many calls waiting', false);
+        const headers = request.headers ? { ...usual, ...request.headers } : usual;
+        pool.dispatch(
+          { method: 'POST', path, headers, body: request.body, bodyTimeout: request.timeoutMs },
+          new ReplyCollector(request, resolve, reject),
+        );
+      }),
+    close: () => pool.destroy(),
+  };
+};
+
+const LONGEST_RETRY_AFTER_MS = 10 * 60_000;
+
+/** `Retry-After` may be seconds or a date. */
+export function retryAfterMs(header: string | undefined, nowUnixMs: number): number | undefined {
+  if (!header?.trim()) return undefined;
+  const delayMs = Number.isFinite(Number(header)) ? 1000 * Number(header) : Date.parse(header) - nowUnixMs;
+  return Number.isNaN(delayMs) ? undefined : Math.min(Math.max(0, delayMs), LONGEST_RETRY_AFTER_MS);
+}

@@ -1,0 +1,34 @@
+import { isRecord } from '../support/lenient-schema.js';
+import type { Redact } from '../support/redact.js';
+import type { HttpReply } from './http-post.js';
+import { RateLimitedError, SolanaErrorCode, UpstreamError, UpstreamRpcError } from './upstream-error.js';
+
+const LONGEST_ERROR_MESSAGE = 500;
+
+/** Providers report a rate limit in the body under several codes, one of which also means "unhealthy". */
+function isRateLimit(code: number, message: string): boolean {
+  if (code === 429 || code === -32429) return true;
+  return code === SolanaErrorCode.NodeUnhealthy && /rate|limit|quota|too many/i.test(message);
+}
+
+/** The `result` of a buffered JSON-RPC reply. Anything else is thrown. */
+export function resultOf({ status, body }: HttpReply, redact: Redact): unknown {
+  if (!Buffer.isBuffer(body)) {
+    body.destroy();
+    throw new UpstreamError('sent a reply that is too large');
+  }
+  let reply: unknown;
+  try {
+    reply = JSON.parse(body.toString());
+  } catch {
+    // Reported below, without the parser's quotation of the text.
+  }
+  if (isRecord(reply) && isRecord(reply.error)) {
+    const code = Number(reply.error.code);
+    const message = redact(String(reply.error.message)).slice(0, LONGEST_ERROR_MESSAGE);
+    if (isRateLimit(code, message)) throw new RateLimitedError('is rate limiting us', undefined);
+    throw new UpstreamRpcError(code, message, reply.error.data);
+  }
+  if (isRecord(reply) && 'result' in reply) return reply.result;
+  throw new UpstreamError(`answered HTTP ${status} with something that is not JSON-RPC`);
+}

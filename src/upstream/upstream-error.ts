@@ -1,0 +1,46 @@
+/** The upstream gave no usable answer. The message never holds a URL. */
+export class UpstreamError extends Error {
+  override name = 'UpstreamError';
+}
+
+export class ConnectionError extends UpstreamError {
+  constructor(
+    message: string,
+    /** False only when the request certainly never left, so that sending it elsewhere is no repeat. */
+    readonly mayHaveArrived: boolean,
+  ) {
+    super(message);
+  }
+}
+
+export class RateLimitedError extends UpstreamError {
+  constructor(
+    message: string,
+    readonly retryAfterMs: number | undefined,
+  ) {
+    super(message);
+  }
+}
+
+/** The upstream answered with a JSON-RPC error. */
+export class UpstreamRpcError extends UpstreamError {
+  constructor(
+    readonly code: number,
+    message: string,
+    readonly data?: unknown,
+  ) {
+    super(message);
+  }
+}
+
+export const SolanaErrorCode = {
+  BlockCleanedUp: -32001,
+  NodeUnhealthy: -32005,
+  SlotSkipped: -32007,
+  SlotSkippedInArchive: -32009,
+  NoTransactionHistory: -32011,
+  UnsupportedTransactionVersion: -32015,
+  ArchiveUnreachable: -32019,
+  MethodNotFound: -32601,
+  InvalidParams: -32602,
+} as const;
