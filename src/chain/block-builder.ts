@@ -1,11 +1,11 @@
-import { allocateBlockFees, type BlockFees, TransactionFlag } from './block-fees.js';
+import { allocateBlockFees, type BlockFees, ROLE_BITS, TransactionFlag } from './block-fees.js';
 import type { ClusterRules } from './cluster-rules.js';
 import { readComputeBudget } from './compute-budget.js';
 import { baseFeeLamports, costUnits, FLAT_VOTE_COST, isSimpleVote } from './cost-model.js';
 import { KEY_WORDS, KeyProbe, KeyTable } from './key-table.js';
 import { MalformedError } from './malformed-error.js';
 import type { TransactionView } from './transaction-view.js';
-import { isWriteLocked } from './write-locks.js';
+import { Role, roleOf } from './write-locks.js';
 
 /** What execution did with a transaction. */
 export interface Outcome {
@@ -131,9 +131,9 @@ export class BlockBuilder {
     const tipsBefore = this.#tips.length;
     for (let index = 0; index < view.keyOffsets.length; index++) {
       const key = this.#keys.add(probe.loadBytes(view.data, view.keyOffsets[index]!));
-      const locked = isWriteLocked(view, index);
-      this.#references.push(2 * key + (locked ? 1 : 0));
-      if (!locked || !balances || this.tipAccounts.find(probe) < 0) continue;
+      const role = roleOf(view, index);
+      this.#references.push((key << ROLE_BITS) | role);
+      if (role !== Role.WriteLocked || !balances || this.tipAccounts.find(probe) < 0) continue;
       const lamports = Math.min(balances.balanceChange(index), Number.MAX_SAFE_INTEGER);
       if (lamports > 0) this.#tips.push({ transaction: this.transactionCount, key, lamports });
     }

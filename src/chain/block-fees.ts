@@ -10,6 +10,9 @@ export const TransactionFlag = {
   Tipped: 8,
 } as const;
 
+export const ROLE_BITS = 2;
+export const ROLE_MASK = (1 << ROLE_BITS) - 1;
+
 /** The header, in order. Each is a float64 that holds a whole number. */
 const HEADER_FIELDS = [
   'slot',
@@ -46,7 +49,7 @@ export interface BlockColumns {
   costUnits: Uint32Array;
   /** Transaction t owns `references` from `referenceStarts[t]` up to `referenceStarts[t + 1]`. */
   referenceStarts: Uint32Array;
-  /** A key's number times two, plus one if it is write-locked. */
+  /** A key's number, with its `Role` in the lowest `ROLE_BITS`. */
   references: Uint32Array;
   /** Per tip, ascending: the transaction that paid it. */
   tipTransactions: Uint32Array;

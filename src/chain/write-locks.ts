@@ -8,20 +8,30 @@ function asksToWrite(view: TransactionView, index: number): boolean {
   return index < view.staticKeyCount + view.loadedWritableCount;
 }
 
-/** Whether the key really is write-locked: the runtime demotes reserved keys and called programs. */
-export function isWriteLocked(view: TransactionView, index: number): boolean {
-  if (!asksToWrite(view, index) || view.keyTraits[index] !== 0) return false;
+/** How a transaction uses an account, from the weakest claim to the strongest. */
+export const Role = {
+  ReadOnly: 0,
+  /** A called program that was marked writable. The runtime demotes it, but Helius samples it as written. */
+  DemotedProgram: 1,
+  WriteLocked: 2,
+} as const;
+export type Role = (typeof Role)[keyof typeof Role];
+
+export function roleOf(view: TransactionView, index: number): Role {
+  if (!asksToWrite(view, index) || view.keyTraits[index] !== 0) return Role.ReadOnly;
   for (const instruction of view.instructions) {
+    if (instruction.programIndex !== index) continue;
     // A program stays writable only where it could be being upgraded.
-    if (instruction.programIndex === index) return view.keyTraits.some((t) => t & Trait.UpgradeableLoader);
+    const mayUpgrade = view.keyTraits.some((traits) => traits & Trait.UpgradeableLoader);
+    return mayUpgrade ? Role.WriteLocked : Role.DemotedProgram;
   }
-  return true;
+  return Role.WriteLocked;
 }
 
 export function writeLockedKeys(view: TransactionView): AccountKey[] {
   const keys: AccountKey[] = [];
   view.keyOffsets.forEach((offset, index) => {
-    if (isWriteLocked(view, index)) keys.push(keyAt(view.bytes, offset));
+    if (roleOf(view, index) === Role.WriteLocked) keys.push(keyAt(view.bytes, offset));
   });
   return keys;
 }

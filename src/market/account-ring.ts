@@ -1,6 +1,7 @@
 import type { AccountKey } from '../chain/account-key.js';
 import { TransactionFlag } from '../chain/block-fees.js';
 import { KeyProbe } from '../chain/key-table.js';
+import { Role } from '../chain/write-locks.js';
 import type { BlockRing } from './block-ring.js';
 import { NOT_A_SAMPLE } from './indexed-block.js';
 import { SampleSet } from './sample-set.js';
@@ -57,7 +58,7 @@ export class AccountRing {
     for (const block of ring.arrivedAfter(this.#serial)) {
       const { slot, flags, prices } = block.fees;
       const addedBefore = added.length;
-      for (const transaction of block.transactionsUsing(probe)) {
+      for (const transaction of block.transactionsUsing(probe, Role.DemotedProgram)) {
         if (flags[transaction]! & NOT_A_SAMPLE) continue;
         const isVote = (flags[transaction]! & TransactionFlag.Vote) !== 0;
         this.#hasSeenVotes ||= isVote;

@@ -1,7 +1,8 @@
 import { type AccountKey, KEY_BYTES, keyAt } from '../chain/account-key.js';
-import { type BlockFees, TransactionFlag } from '../chain/block-fees.js';
+import { type BlockFees, ROLE_BITS, ROLE_MASK, TransactionFlag } from '../chain/block-fees.js';
 import { type KeyProbe, KeyTable } from '../chain/key-table.js';
 import type { ChainLink } from '../chain/slot-window.js';
+import { Role } from '../chain/write-locks.js';
 
 /** Transactions with any of these flags are not price samples. */
 export const NOT_A_SAMPLE = TransactionFlag.Failed | TransactionFlag.NoBid;
@@ -17,7 +18,7 @@ export class IndexedBlock implements ChainLink {
   readonly #keys: KeyTable;
   /** Key k owns `#uses` from `#useStarts[k]` up to `#useStarts[k + 1]`. */
   readonly #useStarts: Uint32Array;
-  /** A transaction's number times two, plus one if it write-locks the key. */
+  /** A transaction's number, with the key's role in the lowest `ROLE_BITS`. */
   readonly #uses: Uint16Array | Uint32Array;
   readonly #sortedPrices = new Map<number, Float64Array>();
 
@@ -34,25 +35,28 @@ export class IndexedBlock implements ChainLink {
 
     // A counting sort: ends are found first, and filling backwards turns them into starts.
     const starts = new Uint32Array(keyCount + 1);
-    const uses = new (transactionCount <= 2 ** 15 ? Uint16Array : Uint32Array)(references.length);
-    for (let i = 0; i < references.length; i++) starts[references[i]! >>> 1]!++;
+    const uses = new (transactionCount <= 2 ** (16 - ROLE_BITS) ? Uint16Array : Uint32Array)(
+      references.length,
+    );
+    for (let i = 0; i < references.length; i++) starts[references[i]! >>> ROLE_BITS]!++;
     for (let key = 1; key <= keyCount; key++) starts[key]! += starts[key - 1]!;
     for (let transaction = transactionCount - 1; transaction >= 0; transaction--) {
       for (let i = referenceStarts[transaction]!; i < referenceStarts[transaction + 1]!; i++) {
-        uses[--starts[references[i]! >>> 1]!] = 2 * transaction + (references[i]! & 1);
+        uses[--starts[references[i]! >>> ROLE_BITS]!] =
+          (transaction << ROLE_BITS) | (references[i]! & ROLE_MASK);
       }
     }
     this.#useStarts = starts;
     this.#uses = uses;
   }
 
-  /** The numbers of the transactions that write-lock the account, or with `anyRole` that name it at all. */
-  transactionsUsing(account: KeyProbe, anyRole = false): readonly number[] {
+  /** The numbers of the transactions that use the account in `leastRole` or a stronger one. */
+  transactionsUsing(account: KeyProbe, leastRole: Role = Role.WriteLocked): readonly number[] {
     const key = this.#keys.find(account);
     if (key < 0) return NONE;
     const transactions: number[] = [];
     for (let i = this.#useStarts[key]!; i < this.#useStarts[key + 1]!; i++) {
-      if (anyRole || this.#uses[i]! & 1) transactions.push(this.#uses[i]! >>> 1);
+      if ((this.#uses[i]! & ROLE_MASK) >= leastRole) transactions.push(this.#uses[i]! >>> ROLE_BITS);
     }
     return transactions;
   }

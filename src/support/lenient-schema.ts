@@ -61,7 +61,8 @@ const BOOLEANS = new Map([
 
 export const flag = reading('true or false', (value) => {
   if (typeof value === 'boolean') return value;
-  return typeof value === 'object' ? undefined : BOOLEANS.get(String(value).trim().toLowerCase());
+  const isWord = typeof value === 'string' || typeof value === 'number';
+  return isWord ? BOOLEANS.get(String(value).trim().toLowerCase()) : undefined;
 });
 
 export const text = reading('text', (value) => (typeof value === 'string' ? value.trim() : undefined));

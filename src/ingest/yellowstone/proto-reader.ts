@@ -16,7 +16,8 @@ export class ProtoReader {
     for (let value = 0, scale = 1; this.at < end && scale < 2 ** 70; scale *= 128) {
       const byte = bytes[this.at++]!;
       value += (byte & 0x7f) * scale;
-      if (byte < 0x80) return value;
+      if (byte < 0x80 && value <= 2 ** 64) return value;
+      if (byte < 0x80) break;
     }
     throw new MalformedError('a protobuf number is cut short or too long');
   }

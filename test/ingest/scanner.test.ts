@@ -1,0 +1,230 @@
+import { isDeepStrictEqual } from 'node:util';
+import fc from 'fast-check';
+import { beforeAll, expect, it } from 'vitest';
+import { MalformedError } from '../../src/chain/malformed-error.js';
+import { TransactionView } from '../../src/chain/transaction-view.js';
+import { readWireTransaction } from '../../src/chain/wire-transaction.js';
+import { encodeRpcBlock } from '../../src/demo/encode-rpc-block.js';
+import { blockUpdate } from '../../src/demo/encode-updates.js';
+import { decodeRpcBlock } from '../../src/ingest/rpc/decode-rpc-block.js';
+import { decodeBlockUpdate, scanTransaction, scanUpdate } from '../../src/ingest/yellowstone/scan-update.js';
+import { PING_REQUEST, subscribeRequest } from '../../src/ingest/yellowstone/subscribe-request.js';
+import { block, bytesOf, feesOf, newBuilder, POOL, START, tip, tx, vote } from '../support/blocks.js';
+import { anyTransaction } from '../support/kit-transactions.js';
+import { describeWithTriton } from '../support/triton.js';
+
+const decode = (bytes: Buffer) => decodeBlockUpdate(scanUpdate(bytes), newBuilder());
+
+const executedTransaction = fc
+  .record({
+    built: anyTransaction,
+    failed: fc.boolean(),
+    feeLamports: fc.maxSafeNat(),
+    gain: fc.nat(),
+    costUnits: fc.option(fc.nat(), { nil: undefined }),
+    unitsConsumed: fc.option(fc.nat(2e6), { nil: undefined }),
+  })
+  .map(({ built: { wire, table }, gain, ...outcome }) => {
+    const [lookup] = readWireTransaction(new TransactionView(), wire).lookups;
+    const load = (offset = 0, count = 0) =>
+      [...wire.subarray(offset, offset + count)].map((index) => bytesOf(table[index]));
+    return {
+      ...outcome,
+      feeLamports: outcome.feeLamports % 2 ** 50,
+      wire,
+      gains: new Map([[1, gain]]),
+      loadedWritable: load(lookup?.writableOffset, lookup?.writableCount),
+      loadedReadonly: load(lookup?.readonlyOffset, lookup?.readonlyCount),
+    };
+  });
+const anyBlock = fc
+  .array(executedTransaction, { maxLength: 3 })
+  .map((transactions) => block(START, [...transactions, vote(), tip(5000)]));
+
+function asWeSeeIt(bytes: Buffer) {
+  const { reader, spans, ...summary } = scanUpdate(bytes);
+  const transactions = Array.from({ length: spans.length / 2 }, (_, i) => {
+    const scanned = scanTransaction(reader, spans[2 * i], spans[2 * i + 1]);
+    const { view } = scanned;
+    const hex = (offset, length) => bytes.toString('hex', offset, offset + length);
+    return {
+      signature: hex(view.signatureOffset, 64),
+      version: view.version,
+      header: [view.requiredSignatures, view.readonlySigned, view.readonlyUnsigned],
+      keys: view.keyOffsets.map((offset) => hex(offset, 32)),
+      loadedWritableCount: view.loadedWritableCount,
+      instructions: view.instructions.map((each) => [
+        each.programIndex,
+        hex(each.dataOffset, each.dataLength),
+      ]),
+      config: [view.config?.priorityFeeLamports, view.config?.unitLimit],
+      outcome: [
+        scanned.index,
+        scanned.failed,
+        scanned.feeLamports,
+        scanned.unitsConsumed,
+        scanned.costUnits,
+        scanned.balanceChange(1),
+      ],
+    };
+  });
+  return { ...summary, transactions };
+}
+
+function asTritonSeesIt({ block: decoded }) {
+  const hex = (bytes) => Buffer.from(bytes).toString('hex');
+  const number = (value) => (value === undefined ? undefined : Number(value));
+  const transactions = decoded.transactions.map(({ transaction: { signatures, message }, meta, index }) => ({
+    signature: hex(signatures[0]),
+    version: message.config ? 1 : message.versioned ? 0 : 'legacy',
+    header: [
+      message.header.numRequiredSignatures,
+      message.header.numReadonlySignedAccounts,
+      message.header.numReadonlyUnsignedAccounts,
+    ],
+    keys: [...message.accountKeys, ...meta.loadedWritableAddresses, ...meta.loadedReadonlyAddresses].map(hex),
+    loadedWritableCount: meta.loadedWritableAddresses.length,
+    instructions: message.instructions.map((each) => [each.programIdIndex, hex(each.data)]),
+    config: [number(message.config?.priorityFee), message.config?.computeUnitLimit],
+    outcome: [
+      Number(index),
+      meta.err !== undefined,
+      ...[meta.fee, meta.computeUnitsConsumed, meta.costUnits].map(number),
+      meta.postBalances[1] - meta.preBalances[1],
+    ],
+  }));
+  return {
+    kind: 'block',
+    slot: Number(decoded.slot),
+    parentSlot: Number(decoded.parentSlot),
+    blockHeight: Number(decoded.blockHeight?.blockHeight ?? 0),
+    unixSeconds: Number(decoded.blockTime?.timestamp ?? 0),
+    executedCount: Number(decoded.executedTransactionCount),
+    transactions,
+  };
+}
+
+it('makes the same BlockFees from protobuf as from getBlock', () => {
+  fc.assert(
+    fc.property(anyBlock, (source) =>
+      Buffer.from(decode(blockUpdate(source)).buffer).equals(Buffer.from(feesOf(source).buffer)),
+    ),
+    { numRuns: 60 },
+  );
+});
+
+it('refuses an update cut at any byte', () => {
+  const bytes = blockUpdate(block(START, [tx(5, [POOL]), tip(1000)]));
+  for (let length = 1; length < bytes.length; length++)
+    expect(() => decode(bytes.subarray(0, length))).toThrow(MalformedError);
+});
+
+it.each([
+  ['a missing meta', (entry) => (entry.meta = null)],
+  ['a missing err', (entry) => delete entry.meta.err],
+  ['a fee as text', (entry) => (entry.meta.fee = '5000')],
+  ['cut wire bytes', (entry) => (entry.transaction[0] = entry.transaction[0].slice(0, -8))],
+  ['the json encoding', (entry) => (entry.transaction = { message: {} })],
+  ['too few balances', (entry) => (entry.meta.postBalances = [])],
+])('refuses a getBlock reply with %s', (_, damage) => {
+  const result = encodeRpcBlock(block(START, [tx(1), tip(1000)]));
+  damage(result.transactions[1]);
+  expect(() => decodeRpcBlock(START, result, newBuilder())).toThrow(MalformedError);
+});
+
+describeWithTriton("against Triton's codec", () => {
+  let SubscribeUpdate, SubscribeRequest;
+  beforeAll(
+    async () => void ({ SubscribeUpdate, SubscribeRequest } = await import('@triton-one/yellowstone-grpc')),
+  );
+
+  /** The block as Triton's encoder writes it, with the bulky fields that the scanner steps over. */
+  function tritonBytes(source, logs: string[]) {
+    const update = SubscribeUpdate.decode(blockUpdate(source));
+    for (const { meta } of update.block.transactions) {
+      meta.logMessages = logs;
+      meta.innerInstructions = [
+        {
+          index: 1,
+          instructions: [
+            { programIdIndex: 1, accounts: Buffer.alloc(3), data: Buffer.alloc(40), stackHeight: 2 },
+          ],
+        },
+      ];
+      meta.preTokenBalances = [
+        {
+          accountIndex: 1,
+          mint: 'm',
+          owner: 'o',
+          programId: 'p',
+          uiTokenAmount: { uiAmount: 1.5, decimals: 6, amount: '1', uiAmountString: '1' },
+        },
+      ];
+    }
+    return Buffer.from(
+      SubscribeUpdate.encode({ ...update, filters: ['feegauge'], createdAt: new Date(0) }).finish(),
+    );
+  }
+
+  it('reads what it reads', () => {
+    fc.assert(
+      fc.property(anyBlock, fc.array(fc.string()), (source, logs) => {
+        const bytes = tritonBytes(source, logs);
+        expect(asWeSeeIt(bytes)).toEqual(asTritonSeesIt(SubscribeUpdate.decode(bytes)));
+      }),
+      { numRuns: 60 },
+    );
+  });
+
+  it('refuses garbled bytes, or reads the true block, or what they now say', () => {
+    const bytes = Buffer.from(
+      blockUpdate(block(START, [tx(5, [POOL]), tx(7, [POOL], { version: 1 }), tip(1000)])),
+    );
+    const counts = { refused: 0, compared: 0 };
+    fc.assert(
+      fc.property(fc.nat(bytes.length - 1), fc.nat(255), (at, value) => {
+        const garbled = Buffer.from(bytes).fill(value, at, at + 1);
+        let ours, theirs;
+        try {
+          if (scanUpdate(garbled).kind !== 'block') return;
+          decode(garbled);
+          ours = asWeSeeIt(garbled);
+        } catch (error) {
+          counts.refused++;
+          return void expect(error).toBeInstanceOf(MalformedError);
+        }
+        try {
+          theirs = asTritonSeesIt(SubscribeUpdate.decode(garbled));
+        } catch {
+          // The damage is inside a field that we step over.
+          return;
+        }
+        // Damage that we step over can throw the full decoder off, while we still have the true block.
+        if (isDeepStrictEqual(ours, asWeSeeIt(bytes))) return;
+        counts.compared++;
+        expect(ours).toEqual(theirs);
+      }),
+      { numRuns: 3000 },
+    );
+    expect(Math.min(counts.refused, counts.compared)).toBeGreaterThan(100);
+  });
+
+  it('writes requests that it understands', () => {
+    const read = (mode, fromSlot) => SubscribeRequest.decode(subscribeRequest(mode, 'confirmed', fromSlot));
+    expect(read('blocks', 7)).toMatchObject({
+      blocks: { feegauge: { includeTransactions: true } },
+      commitment: 1,
+      fromSlot: '7',
+      ping: undefined,
+    });
+    expect(read('transactions')).toMatchObject({
+      transactions: { feegauge: { vote: undefined, failed: undefined } },
+      blocksMeta: { feegauge: {} },
+    });
+    expect(read('non-vote transactions').transactions.feegauge).toMatchObject({
+      vote: false,
+      failed: undefined,
+    });
+    expect(SubscribeRequest.decode(PING_REQUEST).ping).toEqual({ id: 1 });
+  });
+});

@@ -1,0 +1,187 @@
+// A node whose every move a test controls, on real sockets. Its gRPC is plain HTTP/2, so it can misbehave.
+import { once } from 'node:events';
+import http2 from 'node:http2';
+import { text } from 'node:stream/consumers';
+import { onTestFinished } from 'vitest';
+import { PING_UPDATE } from '../../src/demo/encode-updates.js';
+import { readSubscription, updatesFor } from '../../src/demo/geyser-subscription.js';
+import { Ledger } from '../../src/demo/ledger.js';
+import { chainMethods } from '../../src/demo/node-methods.js';
+import { answerRpc, serveOnLoopback } from '../../src/demo/rpc-server.js';
+import { RpcError } from '../../src/methods/rpc-error.js';
+import { START } from './blocks.js';
+
+export function failWith(code: number, message = 'failed', data?: unknown): never {
+  throw new RpcError(code, message, data);
+}
+
+function frame(update: Buffer) {
+  const header = Buffer.alloc(5);
+  header.writeUInt32BE(update.length, 1);
+  return Buffer.concat([header, update]);
+}
+
+export class TestNode {
+  ledger = new Ledger(START - 1, START - 1001, 2000);
+  methods = chainMethods(this.ledger);
+  /** Every JSON-RPC call, and every HTTP request that carried some. */
+  calls = [];
+  requests = [];
+  /** Return true after answering the HTTP request yourself. */
+  intercept;
+  /** Every subscription asked for, and the streams that hold one now. */
+  subscriptions = [];
+  streams = new Set<http2.ServerHttp2Stream>();
+  openStreamCount = 0;
+  attempts = 0;
+  pings = 0;
+  /** Return [status, message] to end the stream with. */
+  refuse;
+  rpcUrl = '';
+  grpcUrl = '';
+  http;
+  #subscriptionOf = new WeakMap();
+  #sessions = new Set<http2.Http2Session>();
+  #grpc;
+
+  /** Options: `history` and `replay` (default true), `token`, `tls`. */
+  constructor(public options = {}) {
+    if (options.history === false)
+      this.methods.getBlock = () => failWith(-32011, 'Transaction history is not available');
+  }
+
+  static async start(options = {}) {
+    const node = new TestNode(options);
+    await node.#listen();
+    onTestFinished(() => node.close());
+    return node;
+  }
+
+  callsTo(method: string) {
+    return this.calls.filter((call) => call.method === method);
+  }
+
+  /** Confirms blocks without streaming them. */
+  store(...blocks) {
+    for (const block of blocks) this.ledger.add(block);
+  }
+
+  publish(...blocks) {
+    for (const block of blocks) {
+      this.store(block);
+      this.stream(block);
+    }
+  }
+
+  /** `edit` may drop, repeat, reorder or damage the block's updates. */
+  stream(block, edit = (updates: Buffer[]) => updates) {
+    for (const stream of this.streams)
+      this.#write(stream, edit(updatesFor(block, this.#subscriptionOf.get(stream))));
+  }
+
+  ping() {
+    for (const stream of this.streams) this.#write(stream, [PING_UPDATE]);
+  }
+
+  endStreams(status: number, message: string) {
+    for (const stream of this.streams) this.#end(stream, status, message);
+  }
+
+  resetStreams() {
+    for (const stream of this.streams) stream.close(http2.constants.NGHTTP2_INTERNAL_ERROR);
+    this.streams.clear();
+  }
+
+  dropConnections() {
+    for (const session of this.#sessions) session.destroy();
+    this.streams.clear();
+  }
+
+  closeGrpc() {
+    this.#grpc.close();
+    this.dropConnections();
+  }
+
+  close() {
+    this.closeGrpc();
+    this.http.close();
+  }
+
+  async #listen() {
+    const { tls } = this.options;
+    this.#grpc = (tls ? http2.createSecureServer(tls) : http2.createServer())
+      .on('session', (session) => this.#sessions.add(session.on('error', () => {})))
+      .on('stream', (stream, headers) => this.#open(stream, headers))
+      .listen(0, '127.0.0.1');
+    await once(this.#grpc, 'listening');
+    this.grpcUrl = `${tls ? 'https://localhost' : 'http://127.0.0.1'}:${this.#grpc.address().port}`;
+    this.http = await serveOnLoopback((request, response) =>
+      this.#answer(request, response).catch(() => response.destroy()),
+    );
+    this.rpcUrl = this.http.url;
+  }
+
+  async #answer(request, response) {
+    const body = await text(request);
+    const calls = [JSON.parse(body)].flat();
+    this.calls.push(...calls);
+    this.requests.push({ url: request.url, headers: request.headers, body, socket: request.socket });
+    if (await this.intercept?.(calls[0], response, body)) return;
+    response.setHeader('content-type', 'application/json').end(await answerRpc(this.methods, body));
+  }
+
+  #write(stream, updates: Buffer[]) {
+    if (stream.writable) stream.write(Buffer.concat(updates.map(frame)));
+  }
+
+  #end(stream, status: number, message: string) {
+    this.streams.delete(stream);
+    const trailers = { 'grpc-status': String(status), 'grpc-message': encodeURIComponent(message) };
+    if (stream.writable) stream.once('wantTrailers', () => stream.sendTrailers(trailers)).end();
+  }
+
+  #open(stream, headers) {
+    this.attempts++;
+    this.openStreamCount++;
+    stream.on('error', () => {}).on('close', () => (this.streams.delete(stream), this.openStreamCount--));
+    stream.respond({ ':status': 200, 'content-type': 'application/grpc' }, { waitForTrailers: true });
+    const { token } = this.options;
+    if (token && headers['x-token'] !== token)
+      return this.#end(stream.resume(), 16, `No valid auth token: ${headers['x-token']}`);
+    let pending = Buffer.alloc(0);
+    stream.on('data', (chunk) => {
+      pending = Buffer.concat([pending, chunk]);
+      for (let end; pending.length >= 5 && pending.length >= (end = 5 + pending.readUInt32BE(1));) {
+        this.#subscribe(stream, readSubscription(pending.subarray(5, end)));
+        pending = pending.subarray(end);
+      }
+    });
+  }
+
+  #subscribe(stream, subscription) {
+    if (subscription.isPing) return void this.pings++;
+    this.subscriptions.push(subscription);
+    const refusal = this.refuse?.(subscription);
+    if (refusal) return this.#end(stream, ...refusal);
+    const { fromSlot = Infinity } = subscription;
+    if (fromSlot < Infinity && this.options.replay === false)
+      return this.#end(stream, 13, 'from_slot is not supported');
+    this.#subscriptionOf.set(stream, subscription);
+    this.streams.add(stream);
+    for (const block of this.ledger.blocks.values()) {
+      if (block.slot >= fromSlot) this.#write(stream, updatesFor(block, subscription));
+    }
+  }
+}
+
+const FULL_STREAM_REFUSAL = [
+  3,
+  'failed to create filter: Subscribe on full stream with `any` is not allowed',
+];
+
+/** Values for `TestNode.refuse` that leave a client with each subscription mode. */
+export const ALLOW_ONLY = {
+  blocks: undefined,
+  transactions: ({ blocks }) => blocks && FULL_STREAM_REFUSAL,
+  'non-vote transactions': ({ transactions }) => transactions !== 'non-vote' && FULL_STREAM_REFUSAL,
+};
