@@ -28,4 +28,5 @@ function build() {
 
 // While npm itself is installing, it has brought the dependencies already.
 if (!process.argv.includes('--installed')) install('.');
+if (process.argv.includes('--clients')) install('test/clients');
 build();

@@ -10,18 +10,11 @@ import type { SourceKind } from './ingest/ingest-output.js';
 import { type SpawnWorker, spawnIngestWorker, WorkerSupervisor } from './ingest/worker-supervisor.js';
 import { loadTritonClient } from './ingest/yellowstone/triton-transport.js';
 import { Market } from './market/market.js';
-import { allMethods } from './methods/all-methods.js';
-import { createHttpServer } from './server/http-server.js';
-import { Dispatcher } from './server/json-rpc/dispatcher.js';
-import { Forwarder } from './server/json-rpc/forwarder.js';
-import { listen } from './server/listen.js';
 import { createLog } from './server/logger.js';
 import { IngestMetrics } from './server/metrics/ingest-metrics.js';
 import { registerMarketMetrics } from './server/metrics/market-metrics.js';
-import { RequestMetrics } from './server/metrics/request-metrics.js';
 import { type ReadinessReport, readinessReport } from './server/readiness.js';
-import { addRpcRoute } from './server/rpc-route.js';
-import { addStatusRoutes } from './server/status-routes.js';
+import { startServer } from './server/start-server.js';
 import { type Clock, systemClock } from './support/clock.js';
 import type { Log } from './support/log.js';
 import { openHttpPool } from './upstream/http-post.js';
@@ -49,6 +42,12 @@ function sourceKindsOf({ rpcUrl, grpcUrl }: Settings): SourceKind[] {
   return (['rpc', 'grpc'] as const).filter((kind) => urls[kind].length > 0);
 }
 
+async function refuseMixedClusters(upstream: Upstream): Promise<void> {
+  const [stranger] = await upstream.findOtherClusters();
+  if (stranger)
+    throw new ConfigError(`${stranger} has another genesis hash than the first; list only one cluster`);
+}
+
 export async function startApp(settings: Settings, options: AppOptions = {}): Promise<App> {
   const { simulated = false, clock = systemClock, spawnWorker = spawnIngestWorker } = options;
   if (settings.grpcClient === 'triton') loadTritonClient();
@@ -67,13 +66,11 @@ export async function startApp(settings: Settings, options: AppOptions = {}): Pr
   const market = new Market(settings.maxLookbackSlots);
   const health = new FeedHealth(settings, clock);
   const context = { settings, market, health, lookupTables: new LookupTables(upstream) };
-  const methods = allMethods(context);
   const readiness = (): ReadinessReport => readinessReport(context, simulated);
 
   const registry = new Registry();
   const ingestMetrics = new IngestMetrics(registry, market.ring, health, sourceKindsOf(settings));
   registerMarketMetrics(registry, context);
-  const metrics = new RequestMetrics(registry, methods.keys());
 
   const warnOfDrift = createDriftAlarm(log, clock);
   const ingest = new WorkerSupervisor({
@@ -106,35 +103,19 @@ export async function startApp(settings: Settings, options: AppOptions = {}): Pr
     random: Math.random,
   });
 
-  const server = createHttpServer(settings, log);
-  const dispatcher = new Dispatcher({
-    methods,
-    forwarder: new Forwarder(upstream, redact),
-    metrics,
-    clock,
-    log,
-  });
-  addRpcRoute(server, dispatcher, settings);
-  addStatusRoutes(server, readiness, registry);
-
-  const close = async (): Promise<void> => {
-    await server.close();
-    await Promise.all([ingest.stop(), upstream.close()]);
-  };
   try {
-    const strangers = await upstream.findOtherClusters();
-    if (strangers.length > 0) {
-      throw new ConfigError(
-        `${strangers.join(' and ')} has another genesis hash than the first; list only one cluster`,
-      );
-    }
-    const port = await listen(server, settings.host, settings.port);
-    const url = `http://${settings.host.includes(':') ? `[${settings.host}]` : settings.host}:${port}`;
+    await refuseMixedClusters(upstream);
+    const server = await startServer({ context, upstream, registry, readiness, redact, clock, log });
     ingest.start();
-    log.info(`listening on ${url}${simulated ? ', with simulated data' : ''}`);
-    return { url, log, readiness, close };
+    log.info(`listening on ${server.url}${simulated ? ', with simulated data' : ''}`);
+    let closing: Promise<void> | undefined;
+    const close = async (): Promise<void> => {
+      await server.close();
+      await Promise.all([ingest.stop(), upstream.close()]);
+    };
+    return { url: server.url, log, readiness, close: () => (closing ??= close()) };
   } catch (error) {
-    await close();
+    await upstream.close();
     throw error;
   }
 }

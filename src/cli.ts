@@ -16,7 +16,10 @@ function closeOnSignal(app: App, close = () => app.close()): void {
       if (isClosing) return;
       isClosing = true;
       app.log.info(`${signal}: finishing open requests`);
-      void Promise.race([close(), sleep(systemClock, SHUTDOWN_DEADLINE_MS)]).then(() => process.exit(0));
+      const deadline = sleep(systemClock, SHUTDOWN_DEADLINE_MS).then(() =>
+        app.log.warn('gave up waiting for them'),
+      );
+      void Promise.race([close(), deadline]).then(() => process.exit(0));
     });
   }
 }

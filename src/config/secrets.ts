@@ -3,5 +3,8 @@ import type { Settings } from './settings.js';
 
 /** Hides every URL, token and key in these settings. */
 export function redactorFor(settings: Settings): Redact {
-  return createRedactor([...settings.rpcUrl, ...settings.grpcUrl], settings.grpcXToken);
+  return createRedactor(
+    [...settings.rpcUrl, ...settings.wsUrl, ...settings.grpcUrl],
+    [...settings.grpcXToken, ...settings.apiKeys],
+  );
 }

@@ -1,12 +1,15 @@
 // Every setting, once. Its flag, variable and YAML names all derive from the name here.
 import { z } from 'zod';
 import { choice, decimal, integer } from '../support/lenient-schema.js';
-import { commaList, grpcEndpoint, headerSecret, hostName, url } from './value-schemas.js';
+import { commaList, grpcEndpoint, headerSecret, hostName, methodName, origin, url } from './value-schemas.js';
 
 const MIB = 1024 * 1024;
 
 export const SETTINGS = {
   rpcUrl: commaList(url('http', 'https')).default([]).describe('Upstream JSON-RPC URLs, tried in order'),
+  wsUrl: commaList(url('ws', 'wss'))
+    .default([])
+    .describe('Upstream PubSub URLs; derived from RPC_URL if unset'),
   grpcUrl: commaList(grpcEndpoint).default([]).describe('Yellowstone endpoints, all streamed at once'),
   grpcXToken: commaList(headerSecret, { keepBlanks: true }).default([]).describe('One token, or one per URL'),
   grpcClient: choice(['grpc-js', 'triton']).default('grpc-js').describe('grpc-js or triton'),
@@ -17,6 +20,12 @@ export const SETTINGS = {
   host: hostName.default('127.0.0.1').describe('Address to listen on'),
   port: integer(0, 65_534).default(4141).describe('Port to listen on'),
   logLevel: choice(['debug', 'info', 'warn', 'error', 'silent']).default('info').describe('debug to silent'),
+
+  apiKeys: commaList(headerSecret).default([]).describe('Keys that callers must give'),
+  rateLimitPerSecond: decimal(0.01, 1e9).optional().describe('Calls a second for each key'),
+  allowMethods: commaList(methodName).default([]).describe('Forward only these methods'),
+  denyMethods: commaList(methodName).default([]).describe('Never forward these methods'),
+  corsOrigins: commaList(origin).default([]).describe('Web origins that may call, or *'),
 
   maxLookbackSlots: integer(1, 10_000).default(150).describe('Blocks in the ring'),
   maxPrice: integer(0).optional().describe('Cap on every advised price, in micro-lamports per CU'),
@@ -35,6 +44,13 @@ export const SETTINGS = {
   maxJsonDepth: integer(8, 1000).default(64).describe('Deepest nesting in a request'),
   maxAccountKeys: integer(1, 10_000).default(500).describe('Most accountKeys in a call'),
   maxTransactionBytes: integer(1232, 16_384).default(4096).describe('Largest transaction to estimate'),
+  maxWsConnections: integer(0, 1e6).default(2000).describe('Most open WebSockets'),
+  maxWsMessageBytes: integer(1024, 256 * MIB)
+    .default(128 * 1024)
+    .describe('Largest WebSocket message from a client'),
+  maxWsBufferBytes: integer(1024, 1024 * MIB)
+    .default(4 * MIB)
+    .describe('Unsent bytes at which a WebSocket is dropped'),
 };
 
 export const settingsSchema = z.object(SETTINGS);

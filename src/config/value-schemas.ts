@@ -1,4 +1,4 @@
-// Kinds of setting that need more than a number or a word. None of them echoes its value: it may be secret.
+// Kinds of setting that need more than a number or a word. Those that may be secret never echo their value.
 import { z } from 'zod';
 import { reading, reject } from '../support/lenient-schema.js';
 
@@ -58,3 +58,14 @@ export const grpcEndpoint = secret.transform((text, context) => {
 export const hostName = reading('an IP address or a host name', (value) =>
   typeof value === 'string' && /^\[?[\w.:%-]+\]?$/.test(value) ? value.replace(/[[\]]/g, '') : undefined,
 );
+
+export const methodName = reading('a method name', (value) =>
+  typeof value === 'string' && /^\w+$/.test(value) ? value : undefined,
+);
+
+/** In the form that browsers send, so a trailing slash or capitals do not matter. */
+export const origin = reading('an origin such as https://app.example.com, or *', (value) => {
+  if (value === '*') return value;
+  const parsed = typeof value === 'string' && !value.includes('*') ? parseUrl(value) : undefined;
+  return parsed && parsed.pathname.length <= 1 ? `${parsed.protocol}//${parsed.host}` : undefined;
+});

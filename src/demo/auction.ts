@@ -1,5 +1,5 @@
 // The simulated leader: it ranks waiting bids as Agave does, and fills each block until there is no room.
-import type { AccountKey } from '../chain/account-key.js';
+import { type AccountKey, keyAt } from '../chain/account-key.js';
 import { type ClusterRules, MAINNET_SCHEDULE, rulesAt } from '../chain/cluster-rules.js';
 import { readComputeBudget } from '../chain/compute-budget.js';
 import { costUnits, schedulerPriority } from '../chain/cost-model.js';
@@ -43,21 +43,26 @@ export class Auction {
     this.#random = new SeededRandom(`leader ${seed}`);
   }
 
-  /** Puts a transaction in the leader's queue. Its budget must be valid. */
+  /** Puts a client's transaction in the leader's queue, unless it is there already. */
   submit(transaction: LedgerTransaction): void {
+    if (!this.#waiting.some((bid) => bid.transaction === transaction)) this.#enqueue(transaction);
+  }
+
+  #enqueue(transaction: LedgerTransaction): void {
     const view = readWireTransaction(this.#view, transaction.wire);
     const budget = readComputeBudget(view, DEMO_RULES)!;
     const requestedCost = costUnits(view, budget.unitLimit, budget.loadedBytesLimit);
     // A tip goes to the leader too, so it buys rank as a fee does.
     const tipLamports = [...transaction.gains.values()].reduce((sum, gain) => sum + gain, 0);
     const priority = schedulerPriority(view, budget) + (1e6 * tipLamports) / requestedCost;
-    this.#waiting.push({ transaction, priority, requestedCost, locks: writeLockedKeys(view) });
+    const locks = [...writeLockedKeys(view), ...transaction.loadedWritable.map((key) => keyAt(key, 0))];
+    this.#waiting.push({ transaction, priority, requestedCost, locks });
   }
 
   /** Runs one slot. Undefined if its leader skipped it. */
   nextSlot(unixSeconds: number): LedgerBlock | undefined {
     const slot = ++this.#slot;
-    for (const spec of this.traffic.nextSlot()) this.submit(makeTransaction(spec));
+    for (const spec of this.traffic.nextSlot()) this.#enqueue(makeTransaction(spec));
     const transactions = this.#random.chance(SKIPPED_SLOT_SHARE) ? undefined : this.#fillBlock();
     if (slot % SLOTS_PER_LEADER === SLOTS_PER_LEADER - 1) this.lostBids += this.#waiting.splice(0).length;
     if (!transactions) return undefined;
@@ -81,6 +86,8 @@ export class Auction {
       blockCost + requestedCost <= DEMO_RULES.blockCostLimit &&
       locks.every((lock) => (accountCosts.get(lock) ?? 0) + requestedCost <= DEMO_RULES.accountCostLimit);
     for (const bid of this.#waiting.splice(0).sort((a, b) => b.priority - a.priority)) {
+      // The runtime checks a blockhash against the parent block.
+      if (this.#blockHeight > (bid.transaction.lastValidBlockHeight ?? Infinity)) continue;
       if (!fits(bid)) {
         this.#waiting.push(bid);
         continue;

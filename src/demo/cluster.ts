@@ -3,7 +3,9 @@ import { Auction, DEMO_RULES, FIRST_BLOCK_HEIGHT, FIRST_SLOT } from './auction.j
 import { serveGeyser } from './geyser-server.js';
 import { Ledger } from './ledger.js';
 import { chainMethods } from './node-methods.js';
+import { servePubSub } from './pubsub-server.js';
 import { rpcListener, serveOnLoopback } from './rpc-server.js';
+import { TransactionDesk } from './transaction-desk.js';
 
 export interface ClusterOptions {
   seed: string | number;
@@ -16,6 +18,7 @@ export interface ClusterOptions {
 
 export interface Cluster {
   rpcUrl: string;
+  wsUrl: string;
   grpcUrl: string;
   ledger: Ledger;
   auction: Auction;
@@ -23,7 +26,7 @@ export interface Cluster {
   close(): void;
 }
 
-/** A simulated cluster on loopback, which speaks JSON-RPC and Yellowstone gRPC. */
+/** A simulated cluster on loopback, which speaks JSON-RPC, PubSub and Yellowstone gRPC. */
 export async function startCluster({
   seed,
   clock,
@@ -32,17 +35,19 @@ export async function startCluster({
 }: ClusterOptions): Promise<Cluster> {
   const ledger = new Ledger(FIRST_SLOT - 1, FIRST_BLOCK_HEIGHT - 1);
   const auction = new Auction(seed);
+  const desk = new TransactionDesk(ledger, (transaction) => auction.submit(transaction));
   const advance = (agoMs = 0): void => {
     const block = auction.nextSlot(Math.floor((clock.unixMs() - agoMs) / 1000));
     if (block) ledger.add(block);
   };
   for (let ago = pastSlots; ago > 0; ago--) advance(ago * DEMO_RULES.slotMs);
 
-  const methods = { ...chainMethods(ledger), getAgGenesisCert: () => ({ slot: 0 }) };
+  const methods = { ...chainMethods(ledger), ...desk.methods, getAgGenesisCert: () => ({ slot: 0 }) };
   const [rpc, geyser] = await Promise.all([
     serveOnLoopback(rpcListener(methods)),
     serveGeyser(ledger, clock),
   ]);
+  const pubSub = servePubSub(rpc.server, ledger, desk);
   let cancelTick = (): void => undefined;
   const tick = (): void => {
     cancelTick = clock.after(slotMs, tick);
@@ -51,12 +56,14 @@ export async function startCluster({
   if (slotMs < Infinity) tick();
   return {
     rpcUrl: rpc.url,
+    wsUrl: rpc.url.replace('http', 'ws'),
     grpcUrl: geyser.url,
     ledger,
     auction,
     advance: () => advance(),
     close() {
       cancelTick();
+      for (const socket of pubSub.clients) socket.terminate();
       rpc.close();
       geyser.close();
     },

@@ -17,7 +17,7 @@ export function readDemoArgs(args: string[], environment: NodeJS.ProcessEnv): { 
   if (!seed) throw new ConfigError('--seed needs a value');
   const variables = [...environmentLayer(environment)].filter(([name]) => VARIABLES_HONOURED.has(name));
   const flags = flagLayer(words);
-  const refused = ['rpcUrl', 'grpcUrl', 'config'].find((name) => flags.has(name));
+  const refused = ['rpcUrl', 'wsUrl', 'grpcUrl', 'config'].find((name) => flags.has(name));
   if (refused)
     throw new ConfigError(
       `${flags.get(refused)?.label} is for "feegauge serve"; the demo has its own cluster`,
@@ -25,8 +25,8 @@ export function readDemoArgs(args: string[], environment: NodeJS.ProcessEnv): { 
   return { seed, given: new Map([...variables, ...flags]) };
 }
 
-export function demoSettings(given: Layer, { rpcUrl, grpcUrl }: Cluster): Settings {
-  return parseSettings(new Map([...given, ...layerOf({ rpcUrl, grpcUrl })]));
+export function demoSettings(given: Layer, { rpcUrl, wsUrl, grpcUrl }: Cluster): Settings {
+  return parseSettings(new Map([...given, ...layerOf({ rpcUrl, wsUrl, grpcUrl })]));
 }
 
 export function demoWelcome(url: string): string {

@@ -11,6 +11,8 @@ export interface LedgerTransaction {
   costUnits: number | undefined;
   /** Lamports gained, by the account's position in the transaction. */
   gains: Map<number, number>;
+  /** Only for transactions that a client sent. */
+  lastValidBlockHeight?: number;
 }
 
 export interface LedgerBlock {

@@ -1,6 +1,7 @@
 import type { FastifyInstance, FastifyReply } from 'fastify';
 import type { Settings } from '../config/settings.js';
 import { decodeText } from '../support/decode-text.js';
+import type { RateLimiter } from './guards/rate-limiter.js';
 import type { Dispatcher } from './json-rpc/dispatcher.js';
 import { readEnvelope } from './json-rpc/envelope.js';
 import type { Reply } from './json-rpc/forwarder.js';
@@ -20,7 +21,12 @@ function abortWhenClosed({ raw }: FastifyReply): AbortSignal {
 }
 
 /** JSON-RPC at any path, since some clients put their key there. */
-export function addRpcRoute(server: FastifyInstance, dispatcher: Dispatcher, settings: Settings): void {
+export function addRpcRoute(
+  server: FastifyInstance,
+  dispatcher: Dispatcher,
+  limiter: RateLimiter,
+  settings: Settings,
+): void {
   server.removeAllContentTypeParsers();
   server.addContentTypeParser('*', { parseAs: 'buffer' }, (_request, body, done) => done(null, body));
   server.post<{ Body: Buffer | undefined }>('/*', {
@@ -31,6 +37,7 @@ export function addRpcRoute(server: FastifyInstance, dispatcher: Dispatcher, set
     },
     handler(request, response) {
       const envelope = readEnvelope(request.body ? decodeText(request.body) : '', settings);
+      if (envelope.isBatch) limiter.addDebt(request.caller, envelope.calls.length - 1);
       const reply = dispatcher.dispatch(envelope, () => abortWhenClosed(response));
       if (!(reply instanceof Promise)) return send(response, reply);
       reply.then(

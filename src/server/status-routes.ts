@@ -7,8 +7,9 @@ export function addStatusRoutes(
   readiness: () => ReadinessReport,
   registry: Registry,
 ): void {
-  for (const path of ['/health', '/ping']) server.get(path, () => 'ok');
-  server.get('/ready', (_request, response) => {
+  const open = { config: { isOpen: true } };
+  for (const path of ['/health', '/ping']) server.get(path, open, () => 'ok');
+  server.get('/ready', open, (_request, response) => {
     const report = readiness();
     return response.code(report.status === 'ready' ? 200 : 503).send(report);
   });

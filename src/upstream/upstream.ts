@@ -39,6 +39,7 @@ export interface CallOptions {
 interface Endpoint {
   /** Stands for the URL wherever people can see it. */
   name: string;
+  url: string;
   target: HttpTarget;
   genesisHash?: string;
   genesisLookup?: Promise<string>;
@@ -69,6 +70,7 @@ export class Upstream {
     this.genesisHash = options.genesisHash;
     this.#endpoints = options.urls.map((url, index) => ({
       name: options.urls.length > 1 ? `RPC_URL ${index + 1}` : 'RPC_URL',
+      url,
       target: options.openHttp(url),
       restsUntilMs: 0,
     }));
@@ -76,6 +78,11 @@ export class Upstream {
 
   get isConfigured(): boolean {
     return this.#endpoints.length > 0;
+  }
+
+  /** Best first, and without any on another cluster. */
+  get usableUrls(): string[] {
+    return this.#inOrder().map((endpoint) => endpoint.url);
   }
 
   call(method: string, params: unknown[] = [], options: CallOptions = {}): Promise<unknown> {

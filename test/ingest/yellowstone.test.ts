@@ -1,11 +1,9 @@
-import { execFileSync } from 'node:child_process';
-import { readFileSync } from 'node:fs';
-import { join } from 'node:path';
 import { expect, it } from 'vitest';
 import { block, chain, POOL, START, tx } from '../support/blocks.js';
+import { makeCertificate } from '../support/certificate.js';
 import { describeNeeding, findProgram } from '../support/requirements.js';
 import { ALLOW_ONLY, TestNode } from '../support/test-node.js';
-import { serverStreamingFrom, spawnCli, subscribed, temporaryFolder } from '../support/test-server.js';
+import { serverStreamingFrom, spawnCli, subscribed } from '../support/test-server.js';
 import { describeEachTransport } from '../support/triton.js';
 
 async function sampleCounts(server) {
@@ -67,18 +65,7 @@ describeEachTransport((grpcClient) => {
 
   describeNeeding('openssl', findProgram('openssl'), 'with TLS', () => {
     it('streams from a trusted server, and from no other', async () => {
-      const folder = temporaryFolder();
-      const openssl = (args: string) =>
-        execFileSync('openssl', args.split(' '), { cwd: folder, stdio: 'pipe' });
-      const newKey = 'req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 2';
-      openssl(`${newKey} -subj /CN=authority -keyout ca.key -out ca.pem`);
-      openssl(
-        `${newKey} -subj /CN=localhost -addext subjectAltName=DNS:localhost -addext basicConstraints=CA:FALSE -CA ca.pem -CAkey ca.key -keyout key.pem -out cert.pem`,
-      );
-      const tls = {
-        key: readFileSync(join(folder, 'key.pem')),
-        cert: readFileSync(join(folder, 'cert.pem')),
-      };
+      const { tls, authority } = makeCertificate();
       const node = await TestNode.start({ tls, token: 'the-token' });
       const settings = { GRPC_URL: node.grpcUrl, GRPC_X_TOKEN: 'the-token', GRPC_CLIENT: grpcClient };
 
@@ -87,7 +74,6 @@ describeEachTransport((grpcClient) => {
       await distrustful.kill();
       expect(node.attempts).toBe(0);
 
-      const authority = join(folder, 'ca.pem');
       const server = await spawnCli(['serve'], {
         ...settings,
         NODE_EXTRA_CA_CERTS: authority,

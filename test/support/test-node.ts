@@ -7,9 +7,11 @@ import { PING_UPDATE } from '../../src/demo/encode-updates.js';
 import { readSubscription, updatesFor } from '../../src/demo/geyser-subscription.js';
 import { Ledger } from '../../src/demo/ledger.js';
 import { chainMethods } from '../../src/demo/node-methods.js';
+import { servePubSub } from '../../src/demo/pubsub-server.js';
 import { answerRpc, serveOnLoopback } from '../../src/demo/rpc-server.js';
+import { TransactionDesk } from '../../src/demo/transaction-desk.js';
 import { RpcError } from '../../src/methods/rpc-error.js';
-import { START } from './blocks.js';
+import { block, START } from './blocks.js';
 
 export function failWith(code: number, message = 'failed', data?: unknown): never {
   throw new RpcError(code, message, data);
@@ -23,7 +25,12 @@ function frame(update: Buffer) {
 
 export class TestNode {
   ledger = new Ledger(START - 1, START - 1001, 2000);
-  methods = chainMethods(this.ledger);
+  /** Transactions that have reached the leader. A test puts them in a block, or does not. */
+  mempool = new Set();
+  desk = new TransactionDesk(this.ledger, (transaction) => this.mempool.add(transaction));
+  methods = { ...chainMethods(this.ledger), ...this.desk.methods };
+  pubSub;
+  wsUrl = '';
   /** Every JSON-RPC call, and every HTTP request that carried some. */
   calls = [];
   requests = [];
@@ -73,6 +80,19 @@ export class TestNode {
     }
   }
 
+  /** Publishes the next block. Unless told what it holds, it holds the whole mempool. */
+  mine(transactions = [...this.mempool]) {
+    const next = block(this.ledger.tipSlot + 1, transactions);
+    this.mempool.clear();
+    this.publish(next);
+    return next;
+  }
+
+  keepMining(everyMs = 50) {
+    const timer = setInterval(() => this.mine(), everyMs);
+    onTestFinished(() => clearInterval(timer));
+  }
+
   /** `edit` may drop, repeat, reorder or damage the block's updates. */
   stream(block, edit = (updates: Buffer[]) => updates) {
     for (const stream of this.streams)
@@ -104,6 +124,7 @@ export class TestNode {
 
   close() {
     this.closeGrpc();
+    for (const socket of this.pubSub.clients) socket.terminate();
     this.http.close();
   }
 
@@ -119,6 +140,8 @@ export class TestNode {
       this.#answer(request, response).catch(() => response.destroy()),
     );
     this.rpcUrl = this.http.url;
+    this.wsUrl = this.rpcUrl.replace('http', 'ws');
+    this.pubSub = servePubSub(this.http.server, this.ledger, this.desk);
   }
 
   async #answer(request, response) {

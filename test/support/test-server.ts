@@ -76,7 +76,7 @@ export async function startServer(values = {}, options = {}) {
 export async function serverHolding(blocks, values = {}) {
   const node = await TestNode.start();
   node.store(...blocks);
-  const server = await startServer({ rpcUrl: node.rpcUrl, ...values });
+  const server = await startServer({ rpcUrl: node.rpcUrl, wsUrl: node.wsUrl, ...values });
   await server.reach(blocks.at(-1).slot, Math.min(blocks.length, values.maxLookbackSlots ?? 150));
   return { node, server };
 }

@@ -3,6 +3,7 @@ import type { Method } from '../../methods/method.js';
 import { ErrorCode, RpcError } from '../../methods/rpc-error.js';
 import type { Clock } from '../../support/clock.js';
 import { type Log, messageOf } from '../../support/log.js';
+import type { MethodFilter } from '../guards/method-filter.js';
 import type { RequestMetrics } from '../metrics/request-metrics.js';
 import { type Call, type Envelope, errorText, type Refusal, resultText } from './envelope.js';
 import type { Forwarder, Reply } from './forwarder.js';
@@ -12,6 +13,7 @@ type ReplyText = string | undefined;
 export interface DispatcherOptions {
   methods: ReadonlyMap<string, Method>;
   forwarder: Forwarder;
+  forwardFilter: MethodFilter;
   metrics: RequestMetrics;
   clock: Clock;
   log: Log;
@@ -31,6 +33,15 @@ export class Dispatcher {
     if (this.#isForwarded(call)) return this.#forwardOne(call, whenGone());
     const body = this.#answerHere(call);
     return body instanceof Promise ? body.then((text) => ({ body: text })) : { body };
+  }
+
+  answersHere(method: string): boolean {
+    return this.options.methods.has(method);
+  }
+
+  /** For a transport that cannot stream. */
+  async dispatchToText(call: Call, gone: AbortSignal): Promise<ReplyText> {
+    return this.#isForwarded(call) ? (await this.#forwardBatch([call], gone))[0] : this.#answerHere(call);
   }
 
   async #dispatchBatch(calls: Envelope['calls'], gone: AbortSignal): Promise<Reply> {
@@ -55,8 +66,8 @@ export class Dispatcher {
   }
 
   #isForwarded(call: Call | Refusal): call is Call {
-    const { methods, forwarder } = this.options;
-    return 'method' in call && !methods.has(call.method) && forwarder.refusalOf() === undefined;
+    const { methods, forwardFilter } = this.options;
+    return 'method' in call && !methods.has(call.method) && forwardFilter(call.method) === undefined;
   }
 
   async #forwardOne(call: Call, gone: AbortSignal): Promise<Reply> {
@@ -76,7 +87,7 @@ export class Dispatcher {
   }
 
   #answerHere(call: Call | Refusal): ReplyText | Promise<ReplyText> {
-    const { methods, forwarder, metrics, clock } = this.options;
+    const { methods, forwardFilter, metrics, clock } = this.options;
     if ('error' in call) {
       metrics.observe('', 'error', 0);
       return errorText(call.idText, call.error);
@@ -92,7 +103,7 @@ export class Dispatcher {
       return call.idText && errorText(call.idText, known);
     };
     const method = methods.get(call.method);
-    if (!method) return fail(forwarder.refusalOf());
+    if (!method) return fail(forwardFilter(call.method));
     try {
       const result = method(call.params);
       return result instanceof Promise ? result.then(succeed, fail) : succeed(result);

@@ -5,7 +5,7 @@ import type { HttpReply } from '../../upstream/http-post.js';
 import { RateLimitedError, UpstreamError } from '../../upstream/upstream-error.js';
 import type { Upstream } from '../../upstream/upstream.js';
 import { splitReplies, upstreamIds } from './batch-replies.js';
-import { type Call, callText, errorText } from './envelope.js';
+import { type Call, callText, errorText, isErrorReply } from './envelope.js';
 
 export interface Reply {
   /** Undefined when there is nothing to say, as after a notification. */
@@ -32,12 +32,6 @@ export class Forwarder {
     private readonly upstream: Upstream,
     private readonly redact: Redact,
   ) {}
-
-  /** Why this method is not forwarded, if it is not. */
-  refusalOf(): RpcError | undefined {
-    if (this.upstream.isConfigured) return undefined;
-    return new RpcError(ErrorCode.MethodNotFound, 'Method not found: there is no RPC_URL to forward it to');
-  }
 
   async forwardOne(call: Call, signal?: AbortSignal): Promise<Reply> {
     const read = (reply: HttpReply, isLastChance: boolean): Reply => {
@@ -91,6 +85,6 @@ export class Forwarder {
     const replies = splitReplies(text, calls, sentIds);
     if (!replies) throw new UpstreamError(`answered HTTP ${status} with something that is not JSON-RPC`);
     // Providers quote the caller's key in their errors. Results are left alone.
-    return replies.map((reply) => (reply && /^\{[^{[]*"error"\s*:/.test(reply) ? this.redact(reply) : reply));
+    return replies.map((reply) => (reply && isErrorReply(reply) ? this.redact(reply) : reply));
   }
 }

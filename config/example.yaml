@@ -1,0 +1,25 @@
+# Start with CONFIG=path/to/this.yaml. Flags, the environment and .env win over it.
+# Nothing here is switched on. All settings: docs/configuration.md
+
+# Where blocks come from. Reads fail over down the list; every gRPC endpoint is streamed at once.
+# rpcUrl:
+#   - https://first.example/?api-key=KEY
+#   - https://second.example/KEY
+# grpcUrl: [geyser-1.example:443, geyser-2.example:443]
+# grpcXToken: [TOKEN-1, TOKEN-2]
+
+# On a plan that cannot afford every block, poll one in this many slots.
+# sampleEverySlots: 5
+
+# Who may call.
+# apiKeys: [first-long-random-key]
+# rateLimitPerSecond: 500
+# corsOrigins: [https://app.example]
+# denyMethods: [getProgramAccounts, requestAirdrop]
+
+# The most that is ever advised, in micro-lamports per compute unit.
+# maxPrice: 5000000
+
+# Seconds without a new block before /ready fails, and before estimates do.
+# staleAfterSeconds: 10
+# refuseAfterSeconds: 60

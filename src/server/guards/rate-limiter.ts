@@ -1,0 +1,35 @@
+import type { Clock } from '../../support/clock.js';
+
+/**
+ * A token bucket per caller, holding one second of calls. It counts calls rather than requests, over HTTP
+ * and WebSocket alike, which an HTTP plugin cannot. A batch may overdraw it, and the debt is then waited off.
+ */
+export class RateLimiter {
+  /** By caller. There are as many callers as API keys. */
+  readonly #buckets: { tokens: number; atMs: number }[] = [];
+
+  constructor(
+    private readonly callsPerSecond: number | undefined,
+    private readonly clock: Clock,
+  ) {}
+
+  /** Charges for the calls and gives 0, or gives the whole seconds to wait. */
+  spend(caller: number, calls: number): number {
+    const { callsPerSecond } = this;
+    if (callsPerSecond === undefined) return 0;
+    const nowMs = this.clock.monotonicMs();
+    const capacity = Math.max(1, callsPerSecond);
+    const bucket = (this.#buckets[caller] ??= { tokens: capacity, atMs: nowMs });
+    bucket.tokens = Math.min(capacity, bucket.tokens + ((nowMs - bucket.atMs) * callsPerSecond) / 1000);
+    bucket.atMs = nowMs;
+    if (bucket.tokens < 1) return Math.ceil((1 - bucket.tokens) / callsPerSecond);
+    bucket.tokens -= calls;
+    return 0;
+  }
+
+  /** Charges for calls that turned up inside a request which was already let in. */
+  addDebt(caller: number, calls: number): void {
+    const bucket = this.#buckets[caller];
+    if (bucket) bucket.tokens -= calls;
+  }
+}

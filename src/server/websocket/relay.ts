@@ -1,0 +1,68 @@
+import { WebSocket } from 'ws';
+import type { Clock } from '../../support/clock.js';
+import { keepAlive } from './heartbeat.js';
+
+export interface RelayOptions {
+  /** Tried in order until one opens. */
+  urls: readonly string[];
+  mostBufferedBytes: number;
+  clock: Clock;
+  onMessage(message: Buffer): void;
+  /** The reason never holds a URL. */
+  onClose(reason: string): void;
+}
+
+const HANDSHAKE_TIMEOUT_MS = 5_000;
+
+/** One client's own socket to the upstream's PubSub, so that ids and subscriptions pass through untouched. */
+export class Relay {
+  #socket: WebSocket | undefined;
+  #waiting: string[] = [];
+  #waitingBytes = 0;
+
+  constructor(private readonly options: RelayOptions) {
+    this.#connect(0);
+  }
+
+  send(message: string): void {
+    const socket = this.#socket;
+    if (!socket) return;
+    if (this.#waitingBytes + socket.bufferedAmount > this.options.mostBufferedBytes) {
+      this.close();
+      return this.options.onClose('the upstream is not keeping up');
+    }
+    if (socket.readyState === WebSocket.OPEN) return socket.send(message);
+    this.#waiting.push(message);
+    this.#waitingBytes += message.length;
+  }
+
+  close(): void {
+    this.#socket?.terminate();
+    this.#socket = undefined;
+  }
+
+  #connect(position: number): void {
+    const { urls, clock } = this.options;
+    const socket = new WebSocket(urls[position]!, {
+      handshakeTimeout: HANDSHAKE_TIMEOUT_MS,
+      perMessageDeflate: false,
+    });
+    let hasOpened = false;
+    this.#socket = socket;
+    // An error is always followed by a close, and its text names the host.
+    socket.on('error', () => undefined);
+    socket.on('message', (message) => this.options.onMessage(message as Buffer));
+    socket.on('open', () => {
+      hasOpened = true;
+      keepAlive(socket, clock);
+      for (const message of this.#waiting) socket.send(message);
+      [this.#waiting, this.#waitingBytes] = [[], 0];
+    });
+    socket.on('close', () => {
+      if (this.#socket !== socket) return;
+      if (!hasOpened && position + 1 < urls.length) return this.#connect(position + 1);
+      this.#socket = undefined;
+      this.options.onClose(hasOpened ? 'the upstream closed its socket' : 'the upstream cannot be reached');
+    });
+  }
+}

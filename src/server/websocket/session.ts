@@ -1,0 +1,106 @@
+import { WebSocket } from 'ws';
+import type { Settings } from '../../config/settings.js';
+import { ErrorCode, RpcError } from '../../methods/rpc-error.js';
+import type { Clock } from '../../support/clock.js';
+import type { Log } from '../../support/log.js';
+import type { Redact } from '../../support/redact.js';
+import { rateLimitRejection } from '../guards/gate.js';
+import type { MethodFilter } from '../guards/method-filter.js';
+import type { RateLimiter } from '../guards/rate-limiter.js';
+import type { Dispatcher } from '../json-rpc/dispatcher.js';
+import { type Call, callText, errorText, isErrorReply, readEnvelope } from '../json-rpc/envelope.js';
+import { Relay } from './relay.js';
+
+export interface SessionContext {
+  settings: Settings;
+  dispatcher: Dispatcher;
+  limiter: RateLimiter;
+  relayFilter: MethodFilter;
+  pubSubUrls(): string[];
+  redact: Redact;
+  clock: Clock;
+  log: Log;
+}
+
+/** Any code but 1000 makes web3.js connect and subscribe again. */
+export const CloseCode = { GoingAway: 1001, TryAgainLater: 1013 } as const;
+const MOST_CALLS_AT_ONCE = 100;
+const LONGEST_UPSTREAM_ERROR_BYTES = 4096;
+
+/** One client's socket. Our own methods are answered here, and the rest is relayed to the upstream's PubSub. */
+export class Session {
+  readonly #gone = new AbortController();
+  #relay: Relay | undefined;
+  #callsUnderWay = 0;
+
+  constructor(
+    private readonly socket: WebSocket,
+    private readonly caller: number,
+    private readonly context: SessionContext,
+  ) {
+    socket.on('message', (message) => this.#receive((message as Buffer).toString()));
+    socket.on('close', () => {
+      this.#gone.abort();
+      this.#relay?.close();
+    });
+  }
+
+  #receive(text: string): void {
+    const { settings, dispatcher, limiter, relayFilter } = this.context;
+    if (this.socket.readyState !== WebSocket.OPEN) return;
+    const { isBatch, calls } = readEnvelope(text, settings);
+    const call = calls[0]!;
+    if (isBatch)
+      return this.#refuse('null', new RpcError(ErrorCode.InvalidRequest, 'send batches over HTTP'));
+    if ('error' in call) return this.#refuse(call.idText, call.error);
+    // web3.js sends this to keep its socket open, which is no reason to open one upstream.
+    if (call.method === 'ping' && call.idText === undefined)
+      return this.#relay?.send(callText(call, undefined));
+    const waitSeconds = limiter.spend(this.caller, 1);
+    if (waitSeconds > 0) {
+      const { status, message } = rateLimitRejection(waitSeconds);
+      return this.#refuse(call.idText, new RpcError(status, message));
+    }
+    if (dispatcher.answersHere(call.method)) return void this.#answer(call);
+    const refusal = relayFilter(call.method);
+    if (refusal) return this.#refuse(call.idText, refusal);
+    (this.#relay ??= this.#openRelay()).send(callText(call, call.idText));
+  }
+
+  async #answer(call: Call): Promise<void> {
+    if (++this.#callsUnderWay === MOST_CALLS_AT_ONCE) this.socket.pause();
+    const reply = await this.context.dispatcher.dispatchToText(call, this.#gone.signal);
+    if (this.#callsUnderWay-- === MOST_CALLS_AT_ONCE) this.socket.resume();
+    if (reply !== undefined) this.#send(reply);
+  }
+
+  #openRelay(): Relay {
+    const { settings, clock, redact, log } = this.context;
+    return new Relay({
+      urls: this.context.pubSubUrls(),
+      mostBufferedBytes: settings.maxWsBufferBytes,
+      clock,
+      onMessage: (message) => {
+        const text = message.length < LONGEST_UPSTREAM_ERROR_BYTES ? message.toString() : '';
+        this.#send(isErrorReply(text) ? redact(text) : message);
+      },
+      onClose: (reason) => {
+        log.warn(`closing a client's WebSocket: ${reason}`);
+        this.socket.close(CloseCode.TryAgainLater, reason);
+      },
+    });
+  }
+
+  #refuse(idText: string | undefined, error: RpcError): void {
+    if (idText !== undefined) this.#send(errorText(idText, error));
+  }
+
+  #send(message: string | Buffer): void {
+    if (this.socket.readyState !== WebSocket.OPEN) return;
+    if (this.socket.bufferedAmount <= this.context.settings.maxWsBufferBytes)
+      return this.socket.send(message, { binary: false });
+    // Leaving out a relayed message would go unnoticed, and a closing frame would wait behind the backlog.
+    this.context.log.warn("dropping a client's WebSocket: it is not reading what it subscribed to");
+    this.socket.terminate();
+  }
+}

@@ -1,0 +1,63 @@
+import { type IncomingMessage, STATUS_CODES } from 'node:http';
+import type { Duplex } from 'node:stream';
+import { WebSocketServer } from 'ws';
+import type { Gate, Rejection } from '../guards/gate.js';
+import { rejectionHeaders } from '../guards/http-guards.js';
+import { keepAlive } from './heartbeat.js';
+import { CloseCode, Session, type SessionContext } from './session.js';
+
+const CLOSE_DEADLINE_MS = 1_000;
+
+function refuseUpgrade(socket: Duplex, rejection: Rejection): void {
+  const { status, message } = rejection;
+  const headers = { ...rejectionHeaders(rejection), connection: 'close', 'content-length': message.length };
+  const lines = Object.entries(headers).map(([name, value]) => `${name}: ${value}\r\n`);
+  socket.end(`HTTP/1.1 ${status} ${STATUS_CODES[status]}\r\n${lines.join('')}\r\n${message}`, () =>
+    socket.destroy(),
+  );
+}
+
+/** Takes WebSocket handshakes from both ports, under one connection limit. */
+export class SocketServer {
+  readonly #sockets: WebSocketServer;
+  #isClosing = false;
+
+  constructor(
+    private readonly gate: Gate,
+    private readonly context: SessionContext,
+  ) {
+    // One message a turn, so that a flood from one client cannot starve the others.
+    const maxPayload = context.settings.maxWsMessageBytes;
+    this.#sockets = new WebSocketServer({ noServer: true, maxPayload, allowSynchronousEvents: false });
+  }
+
+  get connectionCount(): number {
+    return this.#sockets.clients.size;
+  }
+
+  readonly upgrade = (request: IncomingMessage, stream: Duplex, head: Buffer): void => {
+    stream.on('error', () => stream.destroy());
+    const caller = this.gate.checkOrigin(request) ?? this.gate.admit(request);
+    if (typeof caller !== 'number') return refuseUpgrade(stream, caller);
+    if (this.#isClosing || this.connectionCount >= this.context.settings.maxWsConnections) {
+      return refuseUpgrade(stream, { status: 503, message: 'no more WebSocket connections are being taken' });
+    }
+    this.#sockets.handleUpgrade(request, stream, head, (socket) => {
+      // After a protocol error the library closes the socket itself, with the right code.
+      socket.on('error', () => undefined);
+      keepAlive(socket, this.context.clock);
+      new Session(socket, caller, this.context);
+    });
+  };
+
+  async close(): Promise<void> {
+    this.#isClosing = true;
+    const { clients } = this.#sockets;
+    for (const socket of clients) socket.close(CloseCode.GoingAway, 'the server is shutting down');
+    const cancel = this.context.clock.after(CLOSE_DEADLINE_MS, () =>
+      clients.forEach((socket) => socket.terminate()),
+    );
+    await new Promise((resolve) => this.#sockets.close(resolve));
+    cancel();
+  }
+}
