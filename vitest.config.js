@@ -1,11 +1,11 @@
 import { defineConfig } from 'vitest/config';
 
-export default defineConfig({
+export default defineConfig(({ mode }) => ({
   server: { fs: { strict: false } },
   test: {
-    include: ['test/**/*.test.ts'],
+    include: [mode === 'packaging' ? 'test/**/*.check.ts' : 'test/**/*.test.ts'],
     setupFiles: ['test/support/setup.ts'],
-    testTimeout: 60_000,
+    testTimeout: mode === 'packaging' ? 300_000 : 60_000,
     hookTimeout: 60_000,
     expect: { poll: { timeout: 30_000, interval: 20 } },
     // Node itself loads the testkit, which lies outside the project.
@@ -13,4 +13,4 @@ export default defineConfig({
     maxWorkers: 2,
     minWorkers: 1,
   },
-});
+}));

@@ -1,0 +1,72 @@
+import { exec } from 'node:child_process';
+import { existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { promisify } from 'node:util';
+import { expect, it, onTestFinished } from 'vitest';
+import { SETTING_NAMES, variableName } from '../src/config/settings.js';
+import { startCluster } from '../src/demo/cluster.js';
+import { systemClock } from '../src/support/clock.js';
+import { startServer } from './support/test-server.js';
+
+const PAGES = [
+  'README.md',
+  ...readdirSync('docs')
+    .filter((name) => name.endsWith('.md'))
+    .map((name) => `docs/${name}`),
+];
+const EXAMPLE = /```sh\n(curl [^`]*)```\n\n```json\n([^`]*)```/g;
+const read = (page: string) => readFileSync(page, 'utf8');
+
+async function frozenDemo() {
+  const cluster = await startCluster({ seed: 1, clock: systemClock, pastSlots: 260, slotMs: Infinity });
+  onTestFinished(() => cluster.close());
+  const server = await startServer({ rpcUrl: cluster.rpcUrl });
+  await server.reach(cluster.ledger.tipSlot, 150);
+  return server;
+}
+
+// UPDATE_DOCS=1 writes the replies into the pages instead.
+it('gets the documented reply from every example, and documents exactly the metrics that exist', async () => {
+  const server = await frozenDemo();
+  const withoutTimes = (text) =>
+    JSON.parse(text, (key, value) => (['ageSeconds', 'time'].includes(key) ? typeof value : value));
+  let examples = 0;
+  for (const page of PAGES) {
+    for (const [whole, command, documented] of read(page).matchAll(EXAMPLE)) {
+      const { stdout } = await promisify(exec)(command.replace('http://127.0.0.1:4141', server.url));
+      if (process.env.UPDATE_DOCS)
+        writeFileSync(
+          page,
+          read(page).replace(whole, whole.replace(/```json\n[^`]*/, `\`\`\`json\n${stdout}\n`)),
+        );
+      else expect(withoutTimes(stdout), command).toEqual(withoutTimes(documented));
+      examples++;
+    }
+  }
+  expect(examples).toBeGreaterThan(4);
+  const served = (await server.metrics()).match(/(?<=^# TYPE )\w+/gm);
+  expect(
+    new Set(
+      PAGES.map(read)
+        .join()
+        .match(/(?<=`)feegauge_\w+/g),
+    ),
+  ).toEqual(new Set(served));
+});
+
+it('documents every setting', () => {
+  const page = read('docs/configuration.md');
+  expect(
+    SETTING_NAMES.filter(
+      (name) => !page.includes(`\`${variableName(name)}\``) && !page.includes(`\`${name}\``),
+    ),
+  ).toEqual([]);
+});
+
+it('links only to files that exist', () => {
+  const links = PAGES.flatMap((page) =>
+    [...read(page).matchAll(/\]\((?!http|#)([^)#]+)/g)].map(([, path]) => join(dirname(page), path)),
+  );
+  expect(links.length).toBeGreaterThan(4);
+  expect(links.filter((path) => !existsSync(path))).toEqual([]);
+});

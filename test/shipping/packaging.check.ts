@@ -1,0 +1,95 @@
+// Slow, and it installs from the registry, so CI runs it and `npm test` does not.
+import { execFileSync, execSync } from 'node:child_process';
+import { cpSync, existsSync, mkdirSync, readFileSync } from 'node:fs';
+import { join, resolve } from 'node:path';
+import { expect, it } from 'vitest';
+import { parse } from 'yaml';
+import { chain, POOL, START } from '../support/blocks.js';
+import { describeNeeding, findProgram } from '../support/requirements.js';
+import { TestNode } from '../support/test-node.js';
+import { spawnCli, spawnProgram, temporaryFolder } from '../support/test-server.js';
+
+const ENVIRONMENT = { ...process.env, NODE_ENV: undefined, npm_config_prefer_offline: 'true' };
+
+async function run(command: string, cwd: string) {
+  const program = spawnProgram('sh', ['-c', command], { cwd, env: ENVIRONMENT });
+  expect(await program.exited, program.output()).toBe(0);
+}
+
+async function expectEstimateFrom(bin: string, args = ['serve']) {
+  const node = await TestNode.start();
+  node.store(...chain(1));
+  const server = await spawnCli(args, { RPC_URL: node.rpcUrl }, { bin }).listening();
+  await server.reach(START, 1);
+  expect((await server.estimate({ accountKeys: [POOL] })).priorityFeeEstimate).toBe(100);
+  return server;
+}
+
+async function installAndRun(specifier: string) {
+  const folder = temporaryFolder({ 'package.json': '{"type":"module"}' });
+  await run(`npm install --no-audit --no-fund "${specifier}"`, folder);
+  await expectEstimateFrom(join(folder, 'node_modules/.bin/feegauge'));
+}
+
+it('works when installed from the packed tarball', async () => {
+  const folder = temporaryFolder();
+  const tarball = execSync(`npm pack --silent --pack-destination "${folder}"`).toString().trim();
+  await installAndRun(join(folder, tarball));
+});
+
+it('works when installed from a git URL', () => installAndRun(`git+file://${resolve('.')}`));
+
+it("works from the Dockerfile's steps, carried out in clean folders", async () => {
+  const allowed = readFileSync('.dockerignore', 'utf8').match(/(?<=^!).*/gm);
+  const stages = new Map();
+  const last = {};
+  let root, folder;
+  for (const [, step, rest] of readFileSync('Dockerfile', 'utf8').matchAll(/^([A-Z]+) (.*)/gm)) {
+    const words = rest.split(' ');
+    last[step] = rest;
+    if (step === 'FROM') stages.set(words[2], (root = temporaryFolder()));
+    if (step === 'WORKDIR') mkdirSync((folder = join(root, rest)));
+    if (step === 'RUN') await run(rest, folder);
+    if (step !== 'COPY') continue;
+    const from = words[0].startsWith('--from=') ? stages.get(words.shift().slice(7)) : undefined;
+    const target = words.pop();
+    for (const source of words) {
+      if (!from) expect(allowed).toContain(source);
+      cpSync(join(from ?? '.', source), join(folder, target === './' ? source : target), {
+        recursive: true,
+        verbatimSymlinks: true,
+      });
+    }
+  }
+  expect([last.USER, existsSync(join(folder, 'node_modules/vitest'))]).toEqual(['node', false]);
+  const server = await expectEstimateFrom(join(folder, JSON.parse(last.ENTRYPOINT)[1]), JSON.parse(last.CMD));
+  const [, ...healthArgs] = JSON.parse(last.HEALTHCHECK.split(' CMD ')[1]);
+  const check = () =>
+    spawnProgram(process.execPath, healthArgs, { env: { PORT: new URL(server.url).port } }).exited;
+  expect(await check()).toBe(0);
+});
+
+describeNeeding('docker-compose', findProgram('docker-compose'), 'the compose file', () => {
+  it('is valid, publishes only on loopback, and mounts files that exist', () => {
+    const file = readFileSync('docker-compose.yml', 'utf8');
+    const folder = temporaryFolder({
+      'docker-compose.yml': file,
+      '.env': readFileSync('config/example.env'),
+    });
+    const written = Object.values(parse(file, { merge: true }).services);
+    const profiles = [...new Set(written.flatMap((service) => service.profiles ?? []))].flatMap((name) => [
+      '--profile',
+      name,
+    ]);
+    const listed = execFileSync('docker-compose', [...profiles, 'config', '--services'], {
+      cwd: folder,
+    }).toString();
+    expect(listed.trim().split('\n')).toHaveLength(written.length);
+    for (const port of written.flatMap((service) => service.ports ?? []))
+      expect(port).toMatch(/^127\.0\.0\.1:/);
+    const mounts = written
+      .flatMap((service) => service.volumes ?? [])
+      .filter((volume) => volume.startsWith('.'));
+    expect(mounts.map((volume) => volume.split(':')[0]).filter((path) => !existsSync(path))).toEqual([]);
+  });
+});
