@@ -70,7 +70,7 @@ export class PriceSamples {
   pooled(keys: readonly AccountKey[], lookback: Lookback): SampleSet {
     const rings = keys.map((key) => this.#accountRing(key));
     const runs = rings.flatMap((ring) => ring.samples(lookback).runs);
-    if (!lookback.emptyBlocksAsZero) return new SampleSet(runs);
+    if (!lookback.emptyBlocksAsZero || keys.length === 0) return new SampleSet(runs);
     const written = new Set<number>();
     for (const ring of rings)
       for (const slot of ring.writtenSlots) if (slot >= lookback.fromSlot) written.add(slot);

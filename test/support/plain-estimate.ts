@@ -38,7 +38,7 @@ export function plainSets(blocks, accounts, { includeVote, evaluateEmptySlotAsZe
   const setOf = (group) =>
     successful.flatMap((transactions) => {
       const writers = group.flatMap((account) => transactions.filter((t) => t.writes.includes(account)));
-      return writers.length === 0 && evaluateEmptySlotAsZero ? [0] : pricesOf(writers);
+      return writers.length === 0 && group.length > 0 && evaluateEmptySlotAsZero ? [0] : pricesOf(writers);
     });
   return [
     successful.flatMap(pricesOf),
