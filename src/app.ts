@@ -86,7 +86,7 @@ export async function startApp(settings: Settings, options: AppOptions = {}): Pr
     output: {
       block(block, source, ageMs) {
         if (!market.add(block)) return;
-        health.noteBlock(block, ageMs);
+        health.noteBlock(block, ageMs, market.ring.blocks.length);
         ingestMetrics.noteBlock(block, source);
         warnOfDrift(block);
       },

@@ -20,6 +20,10 @@ function put(layer: Layer, name: string, raw: unknown, label: string): void {
   if (value !== '' && value !== null && value !== undefined) layer.set(name, { value, label });
 }
 
+function tidyText(text: string): string {
+  return text.replace(/\r\n?/g, '\n').replace(/[\u00a0\ufeff]/g, ' ');
+}
+
 function unknownSetting(label: string, meant: string | undefined): ConfigError {
   return new ConfigError(
     `${label} is not a setting; ${meant ? `did you mean ${meant}?` : 'see feegauge --help'}`,
@@ -68,8 +72,9 @@ export function refuseMisspeltVariables(
 /** Other programs may share the file, so a name that resembles no setting is only warned about. */
 export function dotenvLayer(text: string, warn: (message: string) => void): Layer {
   const layer: Layer = new Map();
-  const tidy = text.replace(/\r\n?/g, '\n').replace(/[\u00a0\ufeff]/g, ' ');
-  const entries = parseDotenv(tidy);
+  const tidy = tidyText(text);
+  // As in a shell, # starts a comment only after a space. The parser would cut a key short at it.
+  const entries = parseDotenv(tidy.replace(/(?<=^[^#\n]*=[^\s"']*)#/gm, '\0'));
   const multiLineValues = Object.values(entries).filter((value) => value.includes('\n'));
   tidy.split('\n').forEach((line, index) => {
     const isUnderstood = /^\s*(#|$|(export\s+)?[\w.-]+(\s*=|:\s))/.test(line);
@@ -79,8 +84,8 @@ export function dotenvLayer(text: string, warn: (message: string) => void): Laye
   });
   for (const [spelling, value] of Object.entries(entries)) {
     const name = BY_FOLDED_NAME.get(foldName(spelling));
-    const meant = likelyMeant(spelling, NAMES, spelling.length < SHORTEST_GUESSED_VARIABLE ? 1 : 2);
-    if (name) put(layer, name, value, `${variableName(name)} in .env`);
+    const meant = likelyMeant(spelling, NAMES);
+    if (name) put(layer, name, value.replaceAll('\0', '#'), `${variableName(name)} in .env`);
     else if (meant) throw unknownSetting(`${spelling} in .env`, variableName(meant));
     else warn(`${spelling} in .env is not a setting, and is ignored`);
   }
@@ -89,7 +94,7 @@ export function dotenvLayer(text: string, warn: (message: string) => void): Laye
 
 function parseYaml(text: string, path: string): unknown {
   // Only null is given a type here: a token such as 0123 must stay the text it is.
-  const document = parseDocument(text.replaceAll('\u00a0', ' '), {
+  const document = parseDocument(tidyText(text), {
     schema: 'failsafe',
     customTags: ['null'],
   });

@@ -1,7 +1,16 @@
 // Every setting, once. Its flag, variable and YAML names all derive from the name here.
 import { z } from 'zod';
 import { choice, decimal, integer } from '../support/lenient-schema.js';
-import { commaList, grpcEndpoint, headerSecret, hostName, methodName, origin, url } from './value-schemas.js';
+import {
+  apiKey,
+  commaList,
+  grpcEndpoint,
+  headerSecret,
+  hostName,
+  methodName,
+  origin,
+  url,
+} from './value-schemas.js';
 
 const MIB = 1024 * 1024;
 
@@ -21,7 +30,7 @@ export const SETTINGS = {
   port: integer(0, 65_534).default(4141).describe('Port to listen on'),
   logLevel: choice(['debug', 'info', 'warn', 'error', 'silent']).default('info').describe('debug to silent'),
 
-  apiKeys: commaList(headerSecret).default([]).describe('Keys that callers must give'),
+  apiKeys: commaList(apiKey).default([]).describe('Keys that callers must give'),
   rateLimitPerSecond: decimal(0.01, 1e9).optional().describe('Calls a second for each key'),
   allowMethods: commaList(methodName).default([]).describe('Forward only these methods'),
   denyMethods: commaList(methodName).default([]).describe('Never forward these methods'),

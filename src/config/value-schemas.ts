@@ -19,10 +19,20 @@ export const headerSecret = secret.refine((value) => /^[\x20-\x7e]*$/.test(value
   error: 'may hold only printable ASCII characters',
 });
 
-/** A YAML list, or text with commas between the items. */
+export const apiKey = headerSecret.refine((value) => !value.includes(' '), {
+  error: 'may not hold a space; separate keys with commas',
+});
+
+/** A YAML list, or text with commas between the items, in brackets or not. */
 export function commaList<T>(item: z.ZodType<T>, { keepBlanks = false } = {}): z.ZodType<T[]> {
   return z.preprocess((value) => {
-    const items: unknown = typeof value === 'string' ? value.split(',').map(unquote) : value;
+    const items: unknown =
+      typeof value === 'string'
+        ? value
+            .replace(/^\[(.*)\]$/s, '$1')
+            .split(',')
+            .map(unquote)
+        : value;
     if (!Array.isArray(items)) return [items];
     const filled = items.map((entry: unknown) => entry ?? '');
     return keepBlanks ? filled : filled.filter((entry) => entry !== '');
@@ -37,7 +47,9 @@ function parseUrl(text: string): URL | undefined {
 export function url(...schemes: string[]): z.ZodType<string> {
   const expected = `must be a URL that starts with ${schemes.map((scheme) => `${scheme}://`).join(' or ')}`;
   return secret.transform((text, context) =>
-    schemes.includes(parseUrl(text)?.protocol.slice(0, -1) ?? '') ? text : reject(context, expected),
+    schemes.includes(parseUrl(text)?.protocol.slice(0, -1) ?? '')
+      ? text.replace(/#.*/, '')
+      : reject(context, expected),
   );
 }
 

@@ -7,12 +7,17 @@ import { INITIAL_STATUS } from './status-board.js';
 
 export type Readiness = 'starting' | 'ready' | 'stale';
 
-type Thresholds = Pick<Settings, 'staleAfterSeconds' | 'refuseAfterSeconds' | 'clockToleranceSeconds'>;
+type Thresholds = Pick<
+  Settings,
+  'staleAfterSeconds' | 'refuseAfterSeconds' | 'clockToleranceSeconds' | 'sampleEverySlots'
+>;
 
 /** Whether the ring can be trusted right now. */
 export class FeedHealth {
   ingest: IngestStatus = INITIAL_STATUS;
   #newestSlot = -1;
+  #heldBlocks = 0;
+  #mostHeldBlocks = 0;
   /** When the newest block arrived, or when it should have, if it came late. */
   #freshAtMs: number | undefined;
 
@@ -45,14 +50,20 @@ export class FeedHealth {
   /** What a caller should know about a fee that is given all the same. */
   get warning(): string | undefined {
     const { readiness } = this;
-    if (readiness === 'ready') return undefined;
+    if (readiness === 'ready') {
+      const isRateLimited = this.ingest.sampling && this.thresholds.sampleEverySlots === 1;
+      if (!isRateLimited && 2 * this.#heldBlocks >= this.#mostHeldBlocks) return undefined;
+      return `blocks have been missed, so this rests on only ${this.#heldBlocks}; see /ready`;
+    }
     if (readiness === 'starting')
       return 'older blocks are still being fetched, so this rests on fewer than usual';
     return `fee data is stale: the newest block is ${Math.round(this.ageSeconds ?? 0)} s old`;
   }
 
   /** Only a newer slot is progress: backfill and replay are not. */
-  noteBlock({ slot, unixSeconds }: BlockFees, ageMs: number): void {
+  noteBlock({ slot, unixSeconds }: BlockFees, ageMs: number, heldBlocks: number): void {
+    this.#heldBlocks = heldBlocks;
+    this.#mostHeldBlocks = Math.max(this.#mostHeldBlocks, heldBlocks);
     if (slot <= this.#newestSlot) return;
     this.#newestSlot = slot;
     const delayMs = blockDelayMs(unixSeconds, this.clock.unixMs(), this.thresholds.clockToleranceSeconds);

@@ -77,11 +77,11 @@ export async function runIngest(
   const overrides = { slotMs, blockCostLimit, accountCostLimit };
   const rules = new LiveRules({ upstream, clock, log, status, overrides, tipAccounts });
   const sequencer = new Sequencer(settings.maxLookbackSlots, held, output);
-  const context = { settings, sequencer, rules, status, output, clock, random, redact, signal };
+  const context = { settings, upstream, sequencer, rules, status, output, clock, random, redact, signal };
 
   const streams = streamsOf(deps.geyser, context);
   const sources: { run(): Promise<void> }[] = [...streams];
-  if (upstream.isConfigured) sources.push(new RpcSource(upstream, pollWhileAllDown(streams, clock), context));
+  if (upstream.isConfigured) sources.push(new RpcSource(pollWhileAllDown(streams, clock), context));
   else status.update({ backfilled: true });
   await Promise.all(sources.map((source) => source.run()));
   await upstream.close();

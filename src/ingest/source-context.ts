@@ -2,6 +2,7 @@ import type { Settings } from '../config/settings.js';
 import type { Random } from '../support/backoff.js';
 import type { Clock } from '../support/clock.js';
 import type { Redact } from '../support/redact.js';
+import type { Upstream } from '../upstream/upstream.js';
 import type { IngestOutput } from './ingest-output.js';
 import type { LiveRules } from './live-rules.js';
 import type { Sequencer } from './sequencer.js';
@@ -10,6 +11,7 @@ import type { StatusBoard } from './status-board.js';
 /** What every block source works with. */
 export interface SourceContext {
   settings: Settings;
+  upstream: Upstream;
   sequencer: Sequencer;
   rules: LiveRules;
   status: StatusBoard;

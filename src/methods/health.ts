@@ -5,8 +5,8 @@ export function healthMethods({ health }: MethodContext): MethodTable {
   return {
     health: () => 'ok',
     getHealth() {
+      if (health.readiness === 'ready') return 'ok';
       const problem = health.refusal ?? health.warning;
-      if (problem === undefined) return 'ok';
       throw new RpcError(ErrorCode.Unavailable, `Node is unhealthy: ${problem}`, { numSlotsBehind: null });
     },
   };

@@ -1,6 +1,7 @@
 import { once } from 'node:events';
-import { createServer, type Server } from 'node:http';
-import type { AddressInfo } from 'node:net';
+import { createServer, type IncomingMessage, type Server } from 'node:http';
+import type { AddressInfo, Socket } from 'node:net';
+import type { Duplex } from 'node:stream';
 import { ConfigError } from '../config/config-error.js';
 
 const MOST_FREE_PORT_TRIES = 20;
@@ -37,10 +38,39 @@ export async function listenOnPair(
   }
 }
 
-/** Stops accepting, and ends each connection as soon as its request is answered. */
-export async function drain(server: Server): Promise<void> {
-  const closed = once(server.close(), 'close');
-  const sweeper = setInterval(() => server.closeIdleConnections(), 20);
-  await closed;
-  clearInterval(sweeper);
+/** Gives a function that stops accepting, and ends each connection as soon as it has no request under way. */
+export function drainable(server: Server): () => Promise<void> {
+  const sockets = new Set<Socket>();
+  server.on('connection', (socket: Socket) => {
+    if (!sockets.has(socket)) sockets.add(socket.once('close', () => sockets.delete(socket)));
+  });
+  return async () => {
+    const closed = once(server.close(), 'close');
+    // Node does not count a connection as idle until it has carried a request.
+    for (const socket of sockets) if (socket.bytesRead === 0) socket.destroy();
+    const sweeper = setInterval(() => server.closeIdleConnections(), 20);
+    await closed;
+    clearInterval(sweeper);
+  };
+}
+
+/** Node hands over every `Upgrade` request, such as the offer of HTTP/2 from curl or Java. Those stay HTTP/1.1. */
+export function onWebSocketUpgrade(
+  server: Server,
+  upgrade: (request: IncomingMessage, stream: Duplex, head: Buffer) => void,
+): void {
+  server.on('upgrade', (request, stream, head) => {
+    const { method, url, httpVersion, headers } = request;
+    if (headers.upgrade?.toLowerCase() === 'websocket') return upgrade(request, stream, head);
+    const lines = Object.entries(headers).map(([name, value]) =>
+      name === 'upgrade' ? '' : `${name}: ${String(value)}\r\n`,
+    );
+    stream.unshift(
+      Buffer.concat([
+        Buffer.from(`${method} ${url} HTTP/${httpVersion}\r\n${lines.join('')}\r\n`, 'latin1'),
+        head,
+      ]),
+    );
+    server.emit('connection', stream);
+  });
 }

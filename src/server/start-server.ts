@@ -12,7 +12,7 @@ import { createMethodFilter } from './guards/method-filter.js';
 import { createHttpServer } from './http-server.js';
 import { Dispatcher } from './json-rpc/dispatcher.js';
 import { Forwarder } from './json-rpc/forwarder.js';
-import { drain, listenOnPair } from './listen.js';
+import { drainable, listenOnPair, onWebSocketUpgrade } from './listen.js';
 import { liveGauge } from './metrics/live-gauge.js';
 import { RequestMetrics } from './metrics/request-metrics.js';
 import type { ReadinessReport } from './readiness.js';
@@ -71,16 +71,16 @@ export async function startServer(parts: ServerParts): Promise<RunningServer> {
   await fastify.ready();
 
   const { port, second } = await listenOnPair(fastify.server, host, settings.port);
-  for (const server of [fastify.server, second]) server.on('upgrade', sockets.upgrade);
+  const servers = [fastify.server, second];
+  const drains = servers.map(drainable);
+  for (const server of servers) onWebSocketUpgrade(server, sockets.upgrade);
   if (!LOOPBACK.test(host) && settings.apiKeys.length === 0) {
     log.warn('listening beyond loopback with no API_KEYS: whoever reaches this port can use your upstream');
   }
   return {
     url: `http://${host.includes(':') ? `[${host}]` : host}:${port}`,
     async close() {
-      const closing = Promise.all([drain(fastify.server), drain(second), sockets.close()]);
-      second.closeAllConnections();
-      await closing;
+      await Promise.all([...drains.map((drain) => drain()), sockets.close()]);
     },
   };
 }

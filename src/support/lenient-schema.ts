@@ -1,5 +1,5 @@
 // Schemas for values as people type them, shared by settings and request parameters.
-import { closest, distance } from 'fastest-levenshtein';
+import { distance } from 'fastest-levenshtein';
 import { z } from 'zod';
 import { quote } from './quote.js';
 
@@ -12,12 +12,22 @@ export function isRecord(value: unknown): value is Record<string, unknown> {
   return typeof value === 'object' && value !== null && !Array.isArray(value);
 }
 
-/** The known name that `name` is probably a slip for. */
-export function likelyMeant(name: string, known: readonly string[], mostEdits = 2): string | undefined {
-  if (name.length > 64 || known.length === 0) return undefined;
-  const folded = known.map(foldName);
-  const nearest = closest(foldName(name), folded);
-  return distance(foldName(name), nearest) <= mostEdits ? known[folded.indexOf(nearest)] : undefined;
+/** The known name that `name` is probably a slip for. Short names are too alike to allow two edits. */
+export function likelyMeant(
+  name: string,
+  known: readonly string[],
+  mostEdits = name.length < 9 ? 1 : 2,
+): string | undefined {
+  if (name.length > 64) return undefined;
+  const typed = foldName(name);
+  const letters = (word: string): string => [...word].sort().join('');
+  const editsTo = (word: string): number => {
+    const edits = distance(typed, word);
+    return edits === 2 && letters(word) === letters(typed) ? 1 : edits;
+  };
+  const edits = known.map((candidate) => editsTo(foldName(candidate)));
+  const fewest = Math.min(...edits);
+  return fewest <= mostEdits ? known[edits.indexOf(fewest)] : undefined;
 }
 
 export function reject(context: z.RefinementCtx, message: string, path: PropertyKey[] = []): never {
@@ -49,8 +59,17 @@ export function decimal(least: number, most: number): z.ZodType<number> {
 }
 
 export function integer(least: number, most = Number.MAX_SAFE_INTEGER): z.ZodType<number> {
-  return decimal(least, most).refine(Number.isInteger, {
-    error: (issue) => `must be a whole number, got ${quote(issue.input)}`,
+  return z.transform((value, context) => {
+    const number = toNumber(value);
+    // 250.000 is a quarter of a million in much of the world.
+    const isWhole = Number.isInteger(number) && !(typeof value === 'string' && /\.\d{3}\s*$/.test(value));
+    const isInRange = number >= least && number <= most;
+    if (isInRange && isWhole) return number;
+    if (value === undefined) return reject(context, 'is required');
+    return reject(
+      context,
+      `must be ${isInRange ? 'a whole number' : `between ${least} and ${most}`}, got ${quote(value)}`,
+    );
   });
 }
 

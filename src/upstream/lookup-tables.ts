@@ -1,3 +1,4 @@
+import { setImmediate } from 'node:timers/promises';
 import { LRUCache } from 'lru-cache';
 import { type AccountKey, addressOf, KEY_BYTES, keyAt } from '../chain/account-key.js';
 import { addressesNeeded, loadLookedUpKeys, tableAddresses } from '../chain/lookup-table.js';
@@ -31,6 +32,7 @@ function needsOf(view: TransactionView): Need[] {
 export class LookupTables {
   readonly #cache = new LRUCache<AccountKey, Buffer>({ max: MOST_CACHED_TABLES });
   readonly #fetches = new Map<AccountKey, Promise<Account | undefined>>();
+  #turn = Promise.resolve();
 
   constructor(private readonly upstream: Upstream) {}
 
@@ -65,7 +67,10 @@ export class LookupTables {
       }
       return this.#accept(need, account);
     });
-    loadLookedUpKeys(view, await Promise.all(tables));
+    const fetched = await Promise.all(tables);
+    // A whole batch may have waited for one table. Going on one at a time lets other clients in between.
+    await (this.#turn = this.#turn.then(() => setImmediate()));
+    loadLookedUpKeys(view, fetched);
     return warnings;
   }
 

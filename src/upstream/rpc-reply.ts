@@ -5,6 +5,19 @@ import { RateLimitedError, SolanaErrorCode, UpstreamError, UpstreamRpcError } fr
 
 const LONGEST_ERROR_MESSAGE = 500;
 
+const JSON_STRING = /("id"\s*:\s*)?"[^"\\]*(?:\\.[^"\\]*)*"(\s*:)?/g;
+
+/** Without parsing it: an error reply has no object or list ahead of its `error` member. */
+export function isErrorReply(text: string): boolean {
+  return /^\s*\{[^{[]*"error"\s*:\s*[{"]/.test(text);
+}
+
+/** Providers quote our key in their errors. Results, ids, names and numbers are left alone. */
+export function redactIfError(reply: string, redact: Redact): string {
+  if (!isErrorReply(reply)) return reply;
+  return reply.replace(JSON_STRING, (string, id, colon) => (id || colon ? string : redact(string)));
+}
+
 /** Providers report a rate limit in the body under several codes, one of which also means "unhealthy". */
 function isRateLimit(code: number, message: string): boolean {
   if (code === 429 || code === -32429) return true;

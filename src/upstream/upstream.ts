@@ -9,7 +9,7 @@ import {
   type OpenHttp,
   retryAfterMs,
 } from './http-post.js';
-import { resultOf } from './rpc-reply.js';
+import { isErrorReply, resultOf } from './rpc-reply.js';
 import {
   ConnectionError,
   RateLimitedError,
@@ -43,13 +43,15 @@ interface Endpoint {
   target: HttpTarget;
   genesisHash?: string;
   genesisLookup?: Promise<string>;
-  restsUntilMs: number;
+  failures: number;
+  /** Set while it is tried last. After this time, it is probed. */
+  restsUntilMs?: number;
 }
 
 const MOST_REPLY_BYTES = 256 * 1024 * 1024;
 const GENESIS_TIMEOUT_MS = 3_000;
-/** How long a failed URL is tried last. */
-const REST_MS = 5_000;
+const FIRST_REST_MS = 5_000;
+const LONGEST_REST_MS = 60_000;
 /** Errors that describe the node rather than the call, so another node may do better. */
 const NODE_FAULTS = new Set<number>([
   SolanaErrorCode.BlockCleanedUp,
@@ -72,7 +74,7 @@ export class Upstream {
       name: options.urls.length > 1 ? `RPC_URL ${index + 1}` : 'RPC_URL',
       url,
       target: options.openHttp(url),
-      restsUntilMs: 0,
+      failures: 0,
     }));
   }
 
@@ -116,16 +118,18 @@ export class Upstream {
       try {
         if (this.#needsClusterCheck(endpoint)) await this.#checkCluster(endpoint);
         wasSent = true;
-        const reply = await this.#post(endpoint, { body, bufferUpToBytes, timeoutMs, signal });
-        return read(reply, onlyOnce || endpoint === endpoints.at(-1));
+        const isLastChance = onlyOnce || endpoint === endpoints.at(-1);
+        const request = { body, bufferUpToBytes, timeoutMs, signal };
+        const result = read(await this.#post(endpoint, request, isLastChance), isLastChance);
+        endpoint.failures = 0;
+        return result;
       } catch (error) {
         if (!(error instanceof UpstreamError) || signal?.aborted) throw error;
         if (error instanceof UpstreamRpcError) {
           if (!NODE_FAULTS.has(error.code)) throw error;
         } else {
           error.message = `${endpoint.name} ${error.message}`;
-          const restMs = error instanceof RateLimitedError ? error.retryAfterMs : undefined;
-          endpoint.restsUntilMs = this.options.clock.monotonicMs() + (restMs ?? REST_MS);
+          this.#rest(endpoint, error instanceof RateLimitedError ? error.retryAfterMs : undefined);
         }
         failure = error;
         const neverLeft = !wasSent || (error instanceof ConnectionError && !error.mayHaveArrived);
@@ -133,6 +137,14 @@ export class Upstream {
       }
     }
     throw failure;
+  }
+
+  /** For a URL that answers, but has stopped following the chain. */
+  passOverFirst(): void {
+    const [first, ...others] = this.#inOrder();
+    // When all have been passed over, the others get their turn again.
+    if (first?.restsUntilMs !== undefined) for (const other of others) other.restsUntilMs = undefined;
+    if (first) this.#rest(first, LONGEST_REST_MS);
   }
 
   /** Asks every URL for its cluster, and names those that differ from the first that answered. */
@@ -152,14 +164,37 @@ export class Upstream {
     if (this.#endpoints.length === 1) return this.#endpoints;
     const nowMs = this.options.clock.monotonicMs();
     const usable = this.#endpoints.filter((endpoint) => !this.#isForeign(endpoint));
-    return usable.sort((a, b) => Number(a.restsUntilMs > nowMs) - Number(b.restsUntilMs > nowMs));
+    for (const endpoint of usable) if (nowMs >= (endpoint.restsUntilMs ?? Infinity)) this.#probe(endpoint);
+    return usable.sort((a, b) => Number(a.restsUntilMs !== undefined) - Number(b.restsUntilMs !== undefined));
   }
 
-  async #post(endpoint: Endpoint, request: HttpRequest): Promise<HttpReply> {
+  #rest(endpoint: Endpoint, forMs?: number): void {
+    if (endpoint.restsUntilMs === undefined) endpoint.failures++;
+    const restMs = forMs ?? Math.min(LONGEST_REST_MS, FIRST_REST_MS * 2 ** (endpoint.failures - 1));
+    endpoint.restsUntilMs = this.options.clock.monotonicMs() + restMs;
+  }
+
+  /** In the background, so that no caller has to wait to learn that it is still down. */
+  #probe(endpoint: Endpoint): void {
+    this.#rest(endpoint);
+    this.#lookUpGenesis(endpoint).then(
+      () => (endpoint.restsUntilMs = undefined),
+      () => undefined,
+    );
+  }
+
+  async #post(endpoint: Endpoint, request: HttpRequest, isLastChance = true): Promise<HttpReply> {
     const reply = await endpoint.target.post(request);
     // 400 is how some providers send an ordinary JSON-RPC error.
     if ((reply.status >= 200 && reply.status < 300) || reply.status === 400) return reply;
     if (!Buffer.isBuffer(reply.body)) reply.body.destroy();
+    else if (
+      isLastChance &&
+      reply.status !== 429 &&
+      isErrorReply(reply.body.toString()) &&
+      reply.body.includes('"code"')
+    )
+      return reply;
     if (reply.status !== 429) throw new UpstreamError(`answered HTTP ${reply.status}`);
     throw new RateLimitedError(
       'is rate limiting us',

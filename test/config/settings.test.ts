@@ -12,6 +12,7 @@ function load(files = {}, environment = {}, args = [], warn = () => {}) {
 const SAVED_AS = {
   'a byte-order mark': (text) => `\ufeff${text}`,
   CRLF: (text) => text.replaceAll('\n', '\r\n'),
+  CR: (text) => text.replaceAll('\n', '\r'),
   'UTF-16LE': (text) => Buffer.from(`\ufeff${text}`, 'utf16le'),
   'UTF-16BE': (text) => Buffer.from(`\ufeff${text}`, 'utf16le').swap16(),
   'UTF-16 without a mark': (text) => Buffer.from(text, 'utf16le'),
@@ -53,6 +54,20 @@ it('reads quotes, export, stray spaces and empty values', () => {
   expect(load({}, environment)).toEqual(settingsOf(CLEAN));
   const yaml = `RPC_URL: https://a.example/?k=1, https://b.example\nport: "5000"\ngrpc_x_token: '0123'\nhost:\napiKeys: ~\n`;
   expect(load({ 'a.yaml': yaml }, {}, ['--config', 'a.yaml'])).toEqual(settingsOf(CLEAN));
+});
+
+it.each([
+  ['#a9x', ['#a9x']],
+  ['ab#cd#e # ours', ['ab#cd#e']],
+  ['"a#b"#ours', ['a#b']],
+  ['["k1","k2"]', ['k1', 'k2']],
+  [' # none', []],
+])('reads API_KEYS=%s', (value, keys) => {
+  const others = 'DB_URL=x\nAPP_URL=x\nDB_HOST=x\nPGPORT=1\nWS_URL=ws://a/#top';
+  expect(load({ '.env': `RPC_URL=http://a\nAPI_KEYS=${value}\n${others}` })).toMatchObject({
+    apiKeys: keys,
+    wsUrl: ['ws://a/'],
+  });
 });
 
 it('prefers flags, then the environment, then .env, then YAML', () => {
@@ -111,6 +126,9 @@ it.each([
     { 'a.yaml': 'maxPrize: 1' },
   ],
   ['line 2 of a.yaml is not valid YAML', { CONFIG: 'a.yaml' }, { 'a.yaml': 'port: 1\napiKeys: SECRET: x' }],
+  ['MAX_PRICE must be a whole number, got "250.000"', { MAX_PRICE: '250.000' }],
+  ['API_KEYS, entry 1 may not hold a space', { API_KEYS: 'SECRET SECRET' }],
+  ['RPC_ULR in .env is not a setting', {}, { '.env': 'RPC_ULR=SECRET' }],
   ['--prot is not a setting; did you mean --port?', {}, {}, ['--prot', '1']],
   ['--port needs a value', {}, {}, ['--port']],
 ])('stops with: %s', (message, environment, files = {}, args = []) => {

@@ -109,6 +109,7 @@ it('honours Retry-After, then goes to the tip first and shows that it is samplin
   await expect.poll(() => refusalTimesMs.length).toBe(1);
   node.store(...chain(100, START + 3));
   await expect.poll(server.ready).toMatchObject({ status: 'ready', slot: START + 102, sampling: true });
+  expect((await server.estimate()).warnings).toEqual([expect.stringContaining('blocks have been missed')]);
   expect(later[0].atMs - refusalTimesMs[0]).toBeGreaterThan(950);
   expect(later.slice(0, 5).map(({ slot }) => slot)).toContain(START + 102);
   expect(await server.metric('rate_limited_fetches_total{source="rpc"}')).toBe(1);
@@ -172,4 +173,35 @@ it('counts and logs a fee that its rules do not explain', async () => {
   const { server } = await serverHolding([block(START, [tx(1), { ...tx(1), feeLamports: 2500 }])]);
   expect(await server.metric('fee_mismatches_total')).toBe(1);
   expect(server.log()).toContain('fee rules may have changed');
+});
+
+it('goes on past one block that always gets HTTP 500', async () => {
+  const node = await TestNode.start();
+  node.store(...chain(3));
+  node.intercept = ({ params }, response) => params[0] === START + 1 && response.writeHead(500).end();
+  const server = await startServer({ rpcUrl: node.rpcUrl });
+  await expect.poll(() => slotsFetched(node).filter((slot) => slot === 1).length).toBeGreaterThan(3);
+  node.mine();
+  await expect.poll(server.ready).toMatchObject({ status: 'ready', slot: START + 3, missingSlots: 1 });
+});
+
+it('is not ready after one rate limit until it has backfilled', async () => {
+  const node = await TestNode.start();
+  node.store(...chain(12));
+  node.intercept = ({ method }, response) =>
+    method === 'getBlock' && node.callsTo(method).length === 2 && response.writeHead(429).end();
+  const server = await startServer({ rpcUrl: node.rpcUrl });
+  await expect.poll(server.ready).toMatchObject({ status: 'ready' });
+  expect((await server.ready()).blocks).toBe(12);
+});
+
+it.each(['stands still', 'hangs'])('turns to the next URL when the first %s', async (fault) => {
+  const nodes = [await TestNode.start(), await TestNode.start()];
+  const [first, second] = chain(2);
+  for (const node of nodes) node.store(first);
+  const server = await startServer({ rpcUrl: nodes.map((node) => node.rpcUrl) });
+  await server.reach(START, 1);
+  if (fault === 'hangs') nodes[0].intercept = () => true;
+  nodes[1].store(second);
+  await server.reach(START + 1, 2);
 });

@@ -99,11 +99,9 @@ describeEachTransport((grpcClient) => {
   it('stops at a bad token and says so, without showing it', async () => {
     const node = await TestNode.start({ token: 'right-token' });
     const server = await startServer({ grpcUrl: node.grpcUrl, grpcXToken: 'wrong-token', grpcClient });
-    await expect
-      .poll(server.ready)
-      .toMatchObject({
-        sources: [{ state: 'stopped', detail: expect.stringContaining('check GRPC_X_TOKEN') }],
-      });
+    await expect.poll(server.ready).toMatchObject({
+      sources: [{ state: 'stopped', detail: expect.stringContaining('check GRPC_X_TOKEN') }],
+    });
     await sleep(500);
     expect([node.attempts, await server.metric('worker_restarts_total')]).toEqual([1, 0]);
     expect(server.log() + JSON.stringify(await server.ready())).not.toContain('wrong-token');
@@ -128,8 +126,8 @@ it.each(['transactions', 'non-vote transactions'])(
     node.stream(next, ([first, , meta]) => [meta, first]);
     await sleep(300);
     expect(await highest()).toBe(100);
-    // Without votes, nothing can show that the missing transaction is not one.
-    expect((await server.ready()).blocks).toBe(mode === 'transactions' ? 1 : 2);
+    // Without votes, nothing can show in the end that the missing transaction is not one.
+    await expect.poll(server.ready).toMatchObject({ blocks: mode === 'transactions' ? 1 : 2 });
     node.stream(next, ([, second]) => [second]);
     await expect.poll(highest).toBe(9_000);
     expect(await sampleCount(server)).toBe(7);
@@ -185,4 +183,43 @@ it('restarts a worker that dies, and serves meanwhile', async () => {
   node.store(...later.slice(0, 2));
   await server.reach(START + 2, 3);
   expect([await sampleCount(server), await server.metric('worker_restarts_total')]).toEqual([15, 1]);
+});
+
+it('fetches again an unproven slot at which the stream ended', async () => {
+  const { node, server, later } = await streamOneBlock({ withRpc: true }, 'non-vote transactions');
+  node.options.replay = false;
+  node.stream(later[0], (updates) => updates.slice(-1));
+  await server.reach(START + 1, 2);
+  node.store(later[0]);
+  node.dropConnections();
+  await expect
+    .poll(() => server.estimate({ options: { percentile: 100 } }))
+    .toEqual({ priorityFeeEstimate: 200 });
+});
+
+it('backfills after a failed first getSlot, though the stream is live', async () => {
+  const node = await TestNode.start();
+  node.store(...chain(2));
+  node.intercept = ({ method }, response) =>
+    method === 'getSlot' && node.callsTo(method).length === 1 && response.writeHead(502).end();
+  const server = await serverStreamingFrom(node, { withRpc: true });
+  node.mine();
+  await server.reach(START + 2, 3);
+});
+
+it.each([5e6, -5e6])('refuses a stream that is %s slots from RPC_URL', async (distance) => {
+  const [rpc, stream] = [await TestNode.start(), await TestNode.start()];
+  rpc.store(...chain(1));
+  const server = await serverStreamingFrom(stream, { rpcUrl: rpc.rpcUrl });
+  stream.publish(block(START + distance));
+  await expect.poll(server.log).toMatch(/another cluster/);
+  rpc.mine();
+  await server.reach(START + 1, 2);
+});
+
+it('warns when a long outage has emptied the ring', async () => {
+  const { node, server, later } = await streamOneBlock({ staleAfterSeconds: 1e9 });
+  node.publish(...later.slice(0, 3), block(START + 1000));
+  await server.reach(START + 1000, 1);
+  expect((await server.estimate()).warnings).toEqual([expect.stringContaining('rests on only 1')]);
 });

@@ -1,4 +1,5 @@
 import { request as httpRequest } from 'node:http';
+import { json } from 'node:stream/consumers';
 import { describe, expect, it } from 'vitest';
 import { addressFor } from '../../src/demo/seeded-random.js';
 import { chain } from '../support/blocks.js';
@@ -195,4 +196,22 @@ it('shows no URL, token or key anywhere, even when the upstream quotes them', as
     shown.push(await (await fetch(server.url + path, { headers })).text());
   expect(shown[0]).toContain('bad key [hidden]');
   expect(shown.join() + server.log()).not.toMatch(new RegExp(`SECRET|${new URL(node.rpcUrl).host}`));
+});
+
+it('hides a key in an error without damaging the reply', async () => {
+  const { server, node } = await serverHolding(chain(1), { apiKeys: '1234' });
+  node.methods.getVersion = () => failWith(-31234, 'key "1234"');
+  for (const id of [51234, 'a1234']) {
+    const reply = await (await server.post({ jsonrpc: '2.0', id, method: 'getVersion' }, {}, '/1234')).json();
+    expect(reply).toEqual({ jsonrpc: '2.0', id, error: { code: -31234, message: 'key "[hidden]"' } });
+  }
+});
+
+it('answers a client that offers an upgrade to HTTP/2', async () => {
+  const server = await start({});
+  const headers = { connection: 'Upgrade, HTTP2-Settings', upgrade: 'h2c', 'http2-settings': '' };
+  const response = await new Promise((resolve) =>
+    httpRequest(server.url, { method: 'POST', headers }, resolve).end(JSON.stringify(HEALTH)),
+  );
+  expect(await json(response)).toMatchObject({ result: 'ok' });
 });

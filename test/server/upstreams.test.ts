@@ -1,4 +1,5 @@
 import { once } from 'node:events';
+import { connect } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { gzipSync } from 'node:zlib';
 import { expect, it } from 'vitest';
@@ -58,11 +59,13 @@ it("passes on the upstream's rate limit and its errors", async () => {
   const limited = await serverOn([
     await nodeWhere((response) => response.writeHead(429, { 'retry-after': '7' }).end()),
   ]);
-  const response = await limited.post(call('echo', 1));
-  expect([response.status, response.headers.get('retry-after')]).toEqual([429, '7']);
+  for (const body of [call('echo', 1), [call('echo', 1), call('echo', 2)]]) {
+    const response = await limited.post(body);
+    expect([response.status, response.headers.get('retry-after')]).toEqual([429, '7']);
+  }
   const error = { code: -32002, message: 'failed', data: { logs: ['a'] } };
   const failing = await serverOn([
-    await nodeWhere((reply) => reply.writeHead(400).end(JSON.stringify({ jsonrpc: '2.0', error }))),
+    await nodeWhere((reply) => reply.writeHead(403).end(JSON.stringify({ jsonrpc: '2.0', error }))),
   ]);
   expect(await failing.call('echo')).toEqual({ jsonrpc: '2.0', id: 1, error });
 });
@@ -157,6 +160,10 @@ it('finishes open requests at SIGTERM, closes sockets, and exits 0', async () =>
   const cli = spawnCli(['serve'], { RPC_URL: node.rpcUrl, GRPC_URL: node.grpcUrl });
   const server = await cli.listening();
   const { closed } = await openSocket(server.url);
+  await once(
+    connect(Number(new URL(server.url).port), '127.0.0.1').on('error', () => {}),
+    'connect',
+  );
   const pending = server.result('echo');
   await expect.poll(() => answer !== undefined).toBe(true);
   cli.child.kill('SIGTERM');

@@ -1,4 +1,4 @@
-import type { ChainLink, SlotWindow } from '../../chain/slot-window.js';
+import type { Sequencer } from '../sequencer.js';
 
 /** What asking for a slot has shown so far. */
 export interface SlotRecord {
@@ -17,9 +17,15 @@ export class FetchPlan {
   readonly #records = new Map<number, SlotRecord>();
 
   constructor(
-    private readonly held: SlotWindow<ChainLink>,
+    private readonly sequencer: Sequencer,
     private readonly sampleEverySlots: number,
   ) {}
+
+  noteTip(slot: number): void {
+    this.tipSlot = slot;
+    // A node that is behind the one we learnt this from has other old blocks.
+    if (slot < this.firstAvailableSlot - 1) this.firstAvailableSlot = 0;
+  }
 
   recordOf(slot: number): SlotRecord {
     let record = this.#records.get(slot);
@@ -29,9 +35,10 @@ export class FetchPlan {
 
   /** Slots that may have a block which the ring would keep, newest first. */
   wantedSlots(): number[] {
-    const { blocks, capacity, newest } = this.held;
+    const { held, doubtedSlots } = this.sequencer;
+    const { blocks, capacity, newest } = held;
     const topSlot = Math.max(this.tipSlot, newest?.slot ?? -1);
-    const lowestSlot = Math.max(this.firstAvailableSlot, this.held.oldestAllowedSlot(topSlot));
+    const lowestSlot = Math.max(this.firstAvailableSlot, held.oldestAllowedSlot(topSlot));
     for (const slot of this.#records.keys())
       if (slot < lowestSlot || slot > topSlot) this.#records.delete(slot);
 
@@ -42,6 +49,7 @@ export class FetchPlan {
     for (let slot = topSlot, room = capacity; slot >= lowestSlot && room > 0; slot--) {
       const below = next >= 0 ? blocks[next] : undefined;
       if (below?.slot === slot) {
+        if (doubtedSlots.has(slot) && this.#records.get(slot)?.verdict !== 'abandoned') wanted.push(slot);
         [takenAbove, provenSlot] = [slot, below.parentSlot];
         // Slots between a block and its parent were skipped.
         const olderHeld = --next >= 0 ? blocks[next]!.slot : -1;

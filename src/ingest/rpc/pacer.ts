@@ -16,6 +16,7 @@ export class Pacer {
   #nextFetchAtMs = 0;
   #pausedUntilMs = 0;
   #outages = 0;
+  #outageUntilMs = 0;
 
   constructor(
     private readonly clock: Clock,
@@ -38,7 +39,10 @@ export class Pacer {
 
   /** How long until a block may be fetched. */
   get fetchWaitMs(): number {
-    return Math.max(this.pauseMs, this.#nextFetchAtMs - this.clock.monotonicMs());
+    return Math.max(
+      this.pauseMs,
+      Math.max(this.#nextFetchAtMs, this.#outageUntilMs) - this.clock.monotonicMs(),
+    );
   }
 
   get intervalMs(): number {
@@ -62,8 +66,11 @@ export class Pacer {
     this.pause(Math.max(retryAfterMs, this.#intervalMs));
   }
 
+  /** Holds up blocks but not the tip, so that one bad slot cannot stop us from seeing new ones. */
   noteOutage(): void {
-    if (this.pauseMs === 0) this.pause(backoffMs(++this.#outages, OUTAGE_BACKOFF, this.random));
+    const nowMs = this.clock.monotonicMs();
+    if (nowMs >= this.#outageUntilMs)
+      this.#outageUntilMs = nowMs + backoffMs(++this.#outages, OUTAGE_BACKOFF, this.random);
   }
 
   pause(forMs: number): void {

@@ -1,74 +1,54 @@
-import { z } from 'zod';
 import { MalformedError } from '../../chain/malformed-error.js';
 import { backoffMs } from '../../support/backoff.js';
-import { sleep } from '../../support/clock.js';
 import { messageOf } from '../../support/log.js';
-import type { Upstream } from '../../upstream/upstream.js';
 import type { SourceStatus } from '../ingest-output.js';
 import type { SourceContext } from '../source-context.js';
 import { decodeRpcBlock } from './decode-rpc-block.js';
 import { classifyFetchFailure, type FetchFailure } from './fetch-failure.js';
 import { FetchPlan } from './fetch-plan.js';
 import { Pacer } from './pacer.js';
+import { TipPoller } from './tip-poller.js';
 
 const FETCHES_AT_ONCE = 6;
-const SLOT_BACKOFF = { firstMs: 100, longestMs: 5_000 };
+const SLOT_BACKOFF = { firstMs: 100, longestMs: 10_000 };
 const MOST_FAILURES_PER_SLOT = 10;
 /** A slot that has failed this often no longer holds up readiness. */
 const BACKFILL_PATIENCE = 3;
 const BACKFILL_DEADLINE_MS = 120_000;
+const THROTTLED_BACKFILL_DEADLINE_MS = 10_000;
 const NO_HISTORY_PAUSE_MS = 60_000;
-const TIP_TIMEOUT_MS = 5_000;
+/** With another URL to turn to, a block is not worth waiting longer for. */
+const FAILOVER_TIMEOUT_MS = 5_000;
 
 /** Fetches whatever the ring lacks, newest first. Backfill, gap filling and polling are all this. */
 export class RpcSource {
   readonly #plan: FetchPlan;
   readonly #pacer: Pacer;
   readonly #inFlight = new Set<number>();
-  readonly #backfillDeadlineMs: number;
+  readonly #tip: TipPoller;
+  readonly #startedMs: number;
   #cancelWake: () => void = () => undefined;
   #problem: string | undefined;
 
   /** `shouldPoll` says whether to follow the tip, which is needed only while no stream does. */
   constructor(
-    private readonly upstream: Upstream,
     private readonly shouldPoll: () => boolean,
     private readonly context: SourceContext,
   ) {
-    this.#plan = new FetchPlan(context.sequencer.held, context.settings.sampleEverySlots);
+    this.#plan = new FetchPlan(context.sequencer, context.settings.sampleEverySlots);
     this.#pacer = new Pacer(context.clock, context.random);
-    this.#backfillDeadlineMs = context.clock.monotonicMs() + BACKFILL_DEADLINE_MS;
+    this.#startedMs = context.clock.monotonicMs();
+    this.#tip = new TipPoller(context, this.#pacer, {
+      shouldPoll,
+      onTip: (slot) => this.#plan.noteTip(slot),
+      onFailure: (error) => this.#noteUpstreamFailure(error, classifyFetchFailure(error, 0)),
+      onRound: () => this.#startFetches(),
+    });
     context.sequencer.onChange = () => this.#startFetches();
   }
 
-  async run(): Promise<void> {
-    const { clock, rules, settings, signal } = this.context;
-    for (let isFirst = true; !signal.aborted; isFirst = false) {
-      const startedMs = clock.monotonicMs();
-      if ((isFirst || this.shouldPoll()) && this.#pacer.pauseMs === 0) await this.#readTip();
-      this.#startFetches();
-      const slotMs = rules.at(Math.max(0, this.#plan.tipSlot)).slotMs;
-      const intervalMs = Math.max(slotMs * settings.sampleEverySlots, this.#pacer.intervalMs);
-      await sleep(clock, Math.max(1, startedMs + intervalMs - clock.monotonicMs()), signal);
-    }
-    this.#cancelWake();
-  }
-
-  async #readTip(): Promise<void> {
-    const { settings, rules, signal } = this.context;
-    try {
-      const params = [{ commitment: settings.commitment }];
-      const slot = await this.upstream.callFor(z.int(), 'getSlot', params, {
-        signal,
-        timeoutMs: TIP_TIMEOUT_MS,
-      });
-      await rules.refreshFor(slot);
-      this.#plan.tipSlot = slot;
-      // A node that went back, as a restarted test validator does, has other old blocks than it had.
-      if (slot < this.#plan.firstAvailableSlot - 1) this.#plan.firstAvailableSlot = 0;
-    } catch (error) {
-      if (!signal.aborted) this.#noteUpstreamFailure(error, classifyFetchFailure(error, 0));
-    }
+  run(): Promise<void> {
+    return this.#tip.run().finally(() => this.#cancelWake());
   }
 
   #startFetches(): void {
@@ -92,7 +72,7 @@ export class RpcSource {
   }
 
   async #fetch(slot: number): Promise<void> {
-    const { settings, rules, sequencer, signal } = this.context;
+    const { settings, upstream, rules, sequencer, signal } = this.context;
     this.#inFlight.add(slot);
     this.#pacer.noteFetch();
     const config = {
@@ -103,7 +83,8 @@ export class RpcSource {
       maxSupportedTransactionVersion: 1,
     };
     try {
-      const result = await this.upstream.call('getBlock', [slot, config], { signal });
+      const timeoutMs = settings.rpcUrl.length > 1 ? FAILOVER_TIMEOUT_MS : undefined;
+      const result = await upstream.call('getBlock', [slot, config], { signal, timeoutMs });
       // Null is a failed read, never a skipped slot.
       if (result === null) throw new MalformedError('the node could not read it');
       const block = decodeRpcBlock(slot, result, rules.builderFor(slot));
@@ -124,11 +105,14 @@ export class RpcSource {
       this.#plan.firstAvailableSlot = Math.max(this.#plan.firstAvailableSlot, failure.firstAvailableSlot);
       return;
     }
-    if (failure.kind === 'rateLimited' || failure.kind === 'noHistory' || failure.kind === 'outage') {
+    if (failure.kind === 'rateLimited' || failure.kind === 'noHistory') {
       return this.#noteUpstreamFailure(error, failure);
     }
     const record = this.#plan.recordOf(slot);
     record.notBeforeMs = clock.monotonicMs() + backoffMs(++record.failures, SLOT_BACKOFF, random);
+    // A slot that fails again and again waits by itself, without holding up the others.
+    if (failure.kind === 'outage')
+      return record.failures === 1 ? this.#noteUpstreamFailure(error, failure) : undefined;
     if (failure.kind === 'skipped') record.verdict = 'skipped';
     if (failure.kind === 'malformed') output.count('malformed', 'rpc');
     if (failure.kind !== 'refused' && record.failures < MOST_FAILURES_PER_SLOT) return;
@@ -171,8 +155,8 @@ export class RpcSource {
     const isLeavingOut = this.#pacer.isThrottled ? wanted.length > 1 : settings.sampleEverySlots > 1;
     status.setSource({ name: 'RPC_URL', state, detail: this.#problem });
     status.update({ sampling: isPolling && isLeavingOut });
-    const isImpossible =
-      this.#pacer.isThrottled || this.#pacer.isDown || clock.monotonicMs() > this.#backfillDeadlineMs;
+    const deadlineMs = this.#pacer.isThrottled ? THROTTLED_BACKFILL_DEADLINE_MS : BACKFILL_DEADLINE_MS;
+    const isImpossible = this.#pacer.isDown || clock.monotonicMs() - this.#startedMs > deadlineMs;
     const isDone = this.#plan.tipSlot >= 0 && wanted.every((slot) => this.#isBeyondBackfill(slot));
     if (isDone || isImpossible) status.update({ backfilled: true });
   }

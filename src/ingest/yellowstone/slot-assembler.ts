@@ -10,6 +10,8 @@ interface OpenSlot {
   summary?: BlockSummary;
   /** The stream may have begun part-way through this slot. */
   mayLackStart: boolean;
+  /** Its block meta came ahead of a transaction, or of any. */
+  hadEarlySummary?: boolean;
   deliveredCount: number;
   cancelSettling?: () => void;
 }
@@ -28,6 +30,7 @@ export interface AssemblerOptions {
 const MOST_OPEN_SLOTS = 16;
 /** Some servers send block meta ahead of the last transactions, so an unproven slot waits this long. */
 const SETTLE_MS = 100;
+const SETTLE_AFTER_EARLY_SUMMARY_MS = 1_000;
 const SIGNATURE_ID_BYTES = 12;
 
 /** Builds blocks from one connection's transaction and block-meta updates. An unfinished slot dies with it. */
@@ -35,7 +38,7 @@ export class SlotAssembler {
   readonly #slots = new Map<number, OpenSlot>();
   /** Slots that were pushed out of `#slots`. A straggler must not start one of them afresh. */
   readonly #closedSlots = new Set<number>();
-  #isFirstSlot = true;
+  #newestSlot: number | undefined;
 
   constructor(private readonly options: AssemblerOptions) {}
 
@@ -48,6 +51,7 @@ export class SlotAssembler {
     if (open.signatures.has(signature)) return;
     open.signatures.add(signature);
     open.builder.add(transaction.view, transaction);
+    open.hadEarlySummary = open.summary !== undefined;
     if (transaction.index === 0) open.mayLackStart = false;
     this.#review(open);
   }
@@ -56,20 +60,26 @@ export class SlotAssembler {
     const open = this.#open(summary.slot);
     if (!open) return;
     open.summary = summary;
+    open.hadEarlySummary ||= open.builder.transactionCount === 0;
     this.#review(open);
   }
 
-  close(): void {
+  /** Gives the last slot if it was delivered unproven: the connection may have ended before it did. */
+  close(): number | undefined {
+    const last = this.#slots.get(this.#newestSlot ?? -1);
     for (const open of this.#slots.values()) open.cancelSettling?.();
     this.#slots.clear();
+    const isUnproven =
+      last?.summary && last.deliveredCount >= 0 && last.deliveredCount < last.summary.executedCount;
+    return isUnproven ? this.#newestSlot : undefined;
   }
 
   #open(slot: number): OpenSlot | undefined {
     let open = this.#slots.get(slot);
     if (open || (this.#closedSlots.has(slot) && this.options.lacksVotes())) return open;
     if (this.#slots.size === MOST_OPEN_SLOTS) this.#closeOldest();
-    const mayLackStart = this.#isFirstSlot && !this.options.isReplay;
-    this.#isFirstSlot = false;
+    const mayLackStart = this.#newestSlot === undefined && !this.options.isReplay;
+    this.#newestSlot = Math.max(slot, this.#newestSlot ?? 0);
     open = {
       builder: this.options.builderFor(slot),
       signatures: new Set(),
@@ -97,13 +107,16 @@ export class SlotAssembler {
     if (unseenCount === 0) return this.#deliver(open);
     if (!this.options.lacksVotes() || open.mayLackStart) return;
     open.cancelSettling?.();
-    open.cancelSettling = this.options.clock.after(SETTLE_MS, () => {
-      try {
-        this.#deliver(open);
-      } catch (error) {
-        this.options.onError(error);
-      }
-    });
+    open.cancelSettling = this.options.clock.after(
+      open.hadEarlySummary ? SETTLE_AFTER_EARLY_SUMMARY_MS : SETTLE_MS,
+      () => {
+        try {
+          this.#deliver(open);
+        } catch (error) {
+          this.options.onError(error);
+        }
+      },
+    );
   }
 
   /** Delivers again if more transactions have come, and the fuller block then replaces the first. */

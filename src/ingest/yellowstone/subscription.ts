@@ -11,6 +11,8 @@ export interface SubscriptionOptions {
   endpoint: GeyserEndpoint;
   mode: SubscriptionMode;
   fromSlot: number | undefined;
+  /** Given the first slot, and throws if the stream is not to be used. */
+  vet(slot: number): Promise<void>;
   /** Says whether the block counts as progress. */
   onBlock(block: BlockFees): boolean;
 }
@@ -49,11 +51,14 @@ export async function runSubscription(
       subscribeRequest(mode, settings.commitment, fromSlot),
       connection.signal,
     );
+    let isVetted = false;
     for await (const bytes of stream.updates) {
       if (connection.signal.aborted) break;
       const update = scanUpdate(bytes);
       if (update.kind === 'ping') stream.send(PING_REQUEST);
       if (update.kind === 'ping' || update.kind === 'other') continue;
+      if (!isVetted) await options.vet(update.slot);
+      isVetted = true;
       const refreshing = rules.refreshFor(update.slot);
       if (refreshing) await refreshing;
       if (update.kind === 'block') onBlock(decodeBlockUpdate(update, rules.builderFor(update.slot)));
@@ -65,7 +70,8 @@ export async function runSubscription(
     endWith(error);
   }
   cancelWatchdog();
-  assembler.close();
+  const unprovenSlot = assembler.close();
+  if (unprovenSlot !== undefined) context.sequencer.doubt(unprovenSlot);
   signal.removeEventListener('abort', endWith);
   return connection.signal.reason;
 }

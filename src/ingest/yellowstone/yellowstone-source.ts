@@ -4,8 +4,9 @@ import { sleep } from '../../support/clock.js';
 import { messageOf } from '../../support/log.js';
 import { blockDelayMs } from '../block-delay.js';
 import type { SourceStatus } from '../ingest-output.js';
+import { fetchTipSlot } from '../rpc/tip-poller.js';
 import type { SourceContext } from '../source-context.js';
-import { classifyStreamEnd, type StreamEnd } from './stream-end.js';
+import { classifyStreamEnd, OtherClusterError, type StreamEnd } from './stream-end.js';
 import { SUBSCRIPTION_MODES } from './subscribe-request.js';
 import { runSubscription } from './subscription.js';
 import type { GeyserEndpoint, GeyserTransport } from './transport.js';
@@ -13,6 +14,8 @@ import type { GeyserEndpoint, GeyserTransport } from './transport.js';
 const RECONNECT_BACKOFF = { firstMs: 100, longestMs: 5_000 };
 const REFUSAL_BACKOFF = { firstMs: 30_000, longestMs: 300_000 };
 const LONGEST_DETAIL = 300;
+/** Hours of slots: more than any usable node lags, and less than clusters differ. */
+const MOST_SLOTS_APART = 100_000;
 
 /** Keeps one Yellowstone endpoint subscribed, whatever happens to its stream. */
 export class YellowstoneSource {
@@ -24,6 +27,7 @@ export class YellowstoneSource {
   #failures = 0;
   #refusals = 0;
   #isLate = false;
+  #isOnOurCluster = false;
 
   constructor(
     private readonly name: string,
@@ -44,8 +48,12 @@ export class YellowstoneSource {
       const slotBefore = this.#lastSlot;
       const fromSlot: number | undefined = mayReplay ? this.#replayStart() : undefined;
       this.#isLate = false;
+      const vet = (slot: number): Promise<void> => this.#checkCluster(slot);
       const onBlock = (block: BlockFees): boolean => this.#take(block);
-      const error = await runSubscription({ transport, endpoint, mode, fromSlot, onBlock }, this.context);
+      const error = await runSubscription(
+        { transport, endpoint, mode, fromSlot, vet, onBlock },
+        this.context,
+      );
       this.isLive = false;
       if (signal.aborted) return;
 
@@ -65,6 +73,18 @@ export class YellowstoneSource {
       await sleep(clock, delayMs, signal);
       output.count('reconnect', 'grpc');
     }
+  }
+
+  /** gRPC gives no genesis hash, so slots are all there is to compare. */
+  async #checkCluster(slot: number): Promise<void> {
+    if (this.#isOnOurCluster) return;
+    const tipSlot = await fetchTipSlot(this.context).catch(() => undefined);
+    if (tipSlot === undefined) return;
+    this.#isOnOurCluster = Math.abs(slot - tipSlot) <= MOST_SLOTS_APART;
+    if (this.#isOnOurCluster) return;
+    throw new OtherClusterError(
+      `it is at slot ${slot} and RPC_URL at ${tipSlot}, so it seems to be on another cluster`,
+    );
   }
 
   /** The last slot seen rather than the next, because a server with nothing that new refuses the replay. */
@@ -108,7 +128,7 @@ export class YellowstoneSource {
       if (this.#modeIndex > 0) return 0;
     }
     const delayMs =
-      end === 'filterRefused' || end === 'quota'
+      end === 'filterRefused' || end === 'quota' || end === 'otherCluster'
         ? backoffMs(++this.#refusals, REFUSAL_BACKOFF, random)
         : backoffMs(++this.#failures, RECONNECT_BACKOFF, random);
     const detail = end === 'quota' ? `over quota: ${cause}` : cause;

@@ -6,7 +6,7 @@ import { type Log, messageOf } from '../../support/log.js';
 import type { MethodFilter } from '../guards/method-filter.js';
 import type { RequestMetrics } from '../metrics/request-metrics.js';
 import { type Call, type Envelope, errorText, type Refusal, resultText } from './envelope.js';
-import type { Forwarder, Reply } from './forwarder.js';
+import type { BatchReply, Forwarder, Reply } from './forwarder.js';
 
 type ReplyText = string | undefined;
 
@@ -41,13 +41,15 @@ export class Dispatcher {
 
   /** For a transport that cannot stream. */
   async dispatchToText(call: Call, gone: AbortSignal): Promise<ReplyText> {
-    return this.#isForwarded(call) ? (await this.#forwardBatch([call], gone))[0] : this.#answerHere(call);
+    return this.#isForwarded(call)
+      ? (await this.#forwardBatch([call], gone)).replies[0]
+      : this.#answerHere(call);
   }
 
   async #dispatchBatch(calls: Envelope['calls'], gone: AbortSignal): Promise<Reply> {
     const { clock } = this.options;
     const forwarded = calls.filter((call) => this.#isForwarded(call));
-    const forwarding = forwarded.length > 0 ? this.#forwardBatch(forwarded, gone) : [];
+    const forwarding = forwarded.length > 0 ? this.#forwardBatch(forwarded, gone) : undefined;
     const replies = new Map<Call | Refusal, ReplyText | Promise<ReplyText>>(
       forwarded.map((call) => [call, undefined]),
     );
@@ -59,10 +61,13 @@ export class Dispatcher {
       await letOthersRun();
       sliceStartMs = clock.monotonicMs();
     }
-    (await forwarding).forEach((reply, index) => replies.set(forwarded[index]!, reply));
+    const upstream = await forwarding;
+    upstream?.replies.forEach((reply, index) => replies.set(forwarded[index]!, reply));
     const texts = await Promise.all(calls.map(async (call) => replies.get(call)));
     const answered = texts.filter((text) => text !== undefined);
-    return { body: answered.length > 0 ? `[${answered.join(',')}]` : undefined };
+    // A 429 makes clients send the whole batch again, which is right only if none of it was answered.
+    const retryAfterSeconds = forwarded.length === calls.length ? upstream?.retryAfterSeconds : undefined;
+    return { body: answered.length > 0 ? `[${answered.join(',')}]` : undefined, retryAfterSeconds };
   }
 
   #isForwarded(call: Call | Refusal): call is Call {
@@ -78,7 +83,7 @@ export class Dispatcher {
     return reply;
   }
 
-  async #forwardBatch(calls: Call[], gone: AbortSignal): Promise<ReplyText[]> {
+  async #forwardBatch(calls: Call[], gone: AbortSignal): Promise<BatchReply> {
     const { forwarder, metrics, clock } = this.options;
     const startedMs = clock.monotonicMs();
     const replies = await forwarder.forwardBatch(calls, gone);

@@ -34,11 +34,6 @@ export function errorText(
   return `{"jsonrpc":"2.0","error":${JSON.stringify({ code, message, data })},"id":${idText}}`;
 }
 
-/** Without parsing it: an error reply has no object or list ahead of its `error` member. */
-export function isErrorReply(text: string): boolean {
-  return /^\s*\{[^{[]*"error"\s*:\s*[{"]/.test(text);
-}
-
 /** Rebuilt from its members, so that the upstream cannot read another method in it than we did. */
 export function callText({ method, paramsText }: Call, idText: string | undefined): string {
   const id = idText === undefined ? '' : `"id":${idText},`;

@@ -2,16 +2,22 @@ import type { Readable } from 'node:stream';
 import { ErrorCode, RpcError } from '../../methods/rpc-error.js';
 import type { Redact } from '../../support/redact.js';
 import type { HttpReply } from '../../upstream/http-post.js';
+import { redactIfError } from '../../upstream/rpc-reply.js';
 import { RateLimitedError, UpstreamError } from '../../upstream/upstream-error.js';
 import type { Upstream } from '../../upstream/upstream.js';
 import { splitReplies, upstreamIds } from './batch-replies.js';
-import { type Call, callText, errorText, isErrorReply } from './envelope.js';
+import { type Call, callText, errorText } from './envelope.js';
 
 export interface Reply {
   /** Undefined when there is nothing to say, as after a notification. */
   body: string | Readable | undefined;
   /** Set when the caller should slow down, which HTTP says with 429. */
   retryAfterSeconds?: number;
+}
+
+export interface BatchReply extends Pick<Reply, 'retryAfterSeconds'> {
+  /** One per call; undefined for a notification. */
+  replies: (string | undefined)[];
 }
 
 /** Sending one of these twice could act twice. */
@@ -24,6 +30,10 @@ const NODE_FAULT = /^\{[^{]*"error"\s*:\s*\{[^{]*"code"\s*:\s*(-32005|-32429|429
 function upstreamFailure(error: unknown): RpcError {
   if (!(error instanceof UpstreamError)) throw error;
   return new RpcError(ErrorCode.Internal, `upstream failure: ${error.message}`);
+}
+
+function retryAfterOf(error: unknown): number | undefined {
+  return error instanceof RateLimitedError ? Math.ceil((error.retryAfterMs ?? 1000) / 1000) : undefined;
 }
 
 /** Passes calls upstream as text, so that no u64 goes through a JavaScript number. */
@@ -46,14 +56,11 @@ export class Forwarder {
       return await this.upstream.exchange(callText(call, call.idText), STREAM_ABOVE_BYTES, read, options);
     } catch (error) {
       const failure = upstreamFailure(error);
-      const retryAfterSeconds =
-        error instanceof RateLimitedError ? Math.ceil((error.retryAfterMs ?? 1000) / 1000) : undefined;
-      return { body: call.idText && errorText(call.idText, failure), retryAfterSeconds };
+      return { body: call.idText && errorText(call.idText, failure), retryAfterSeconds: retryAfterOf(error) };
     }
   }
 
-  /** One reply per call; undefined for a notification. */
-  async forwardBatch(calls: readonly Call[], signal?: AbortSignal): Promise<(string | undefined)[]> {
+  async forwardBatch(calls: readonly Call[], signal?: AbortSignal): Promise<BatchReply> {
     const ids = upstreamIds(calls);
     const texts = calls.map((call, index) => callText(call, ids[index]));
     // Some providers refuse batches, so a lone call does not travel in one.
@@ -62,10 +69,11 @@ export class Forwarder {
       this.#readReplies(reply, calls, ids, isLastChance);
     try {
       const options = { signal, onlyOnce: calls.some(({ method }) => ONCE_ONLY.test(method)) };
-      return await this.upstream.exchange(body, MOST_BATCH_REPLY_BYTES, read, options);
+      return { replies: await this.upstream.exchange(body, MOST_BATCH_REPLY_BYTES, read, options) };
     } catch (error) {
       const failure = upstreamFailure(error);
-      return calls.map(({ idText }) => idText && errorText(idText, failure));
+      const replies = calls.map(({ idText }) => idText && errorText(idText, failure));
+      return { replies, retryAfterSeconds: retryAfterOf(error) };
     }
   }
 
@@ -84,7 +92,6 @@ export class Forwarder {
     if (!isLastChance && NODE_FAULT.test(text)) throw new UpstreamError('is unhealthy or rate limiting us');
     const replies = splitReplies(text, calls, sentIds);
     if (!replies) throw new UpstreamError(`answered HTTP ${status} with something that is not JSON-RPC`);
-    // Providers quote the caller's key in their errors. Results are left alone.
-    return replies.map((reply) => (reply && isErrorReply(reply) ? this.redact(reply) : reply));
+    return replies.map((reply) => reply && redactIfError(reply, this.redact));
   }
 }

@@ -4,11 +4,12 @@ import { ErrorCode, RpcError } from '../../methods/rpc-error.js';
 import type { Clock } from '../../support/clock.js';
 import type { Log } from '../../support/log.js';
 import type { Redact } from '../../support/redact.js';
+import { redactIfError } from '../../upstream/rpc-reply.js';
 import { rateLimitRejection } from '../guards/gate.js';
 import type { MethodFilter } from '../guards/method-filter.js';
 import type { RateLimiter } from '../guards/rate-limiter.js';
 import type { Dispatcher } from '../json-rpc/dispatcher.js';
-import { type Call, callText, errorText, isErrorReply, readEnvelope } from '../json-rpc/envelope.js';
+import { type Call, callText, errorText, readEnvelope } from '../json-rpc/envelope.js';
 import { Relay } from './relay.js';
 
 export interface SessionContext {
@@ -81,8 +82,9 @@ export class Session {
       mostBufferedBytes: settings.maxWsBufferBytes,
       clock,
       onMessage: (message) => {
-        const text = message.length < LONGEST_UPSTREAM_ERROR_BYTES ? message.toString() : '';
-        this.#send(isErrorReply(text) ? redact(text) : message);
+        this.#send(
+          message.length < LONGEST_UPSTREAM_ERROR_BYTES ? redactIfError(message.toString(), redact) : message,
+        );
       },
       onClose: (reason) => {
         log.warn(`closing a client's WebSocket: ${reason}`);
