@@ -2,10 +2,11 @@ import { allocateBlockFees, type BlockFees, ROLE_BITS, TransactionFlag } from '.
 import type { ClusterRules } from './cluster-rules.js';
 import { readComputeBudget } from './compute-budget.js';
 import { baseFeeLamports, costUnits, FLAT_VOTE_COST, isSimpleVote } from './cost-model.js';
-import { KEY_WORDS, KeyProbe, KeyTable } from './key-table.js';
+import type { KeySet } from './key-set.js';
+import { KEY_WORDS, KeyTable } from './key-table.js';
 import { MalformedError } from './malformed-error.js';
 import type { TransactionView } from './transaction-view.js';
-import { Role, roleOf } from './write-locks.js';
+import { Role, rolesOf } from './write-locks.js';
 
 /** What execution did with a transaction. */
 export interface Outcome {
@@ -27,8 +28,7 @@ export interface BlockPosition {
 /** About fifty times what fits in a block today. */
 export const MOST_BLOCK_TRANSACTIONS = 2_000_000;
 const MOST_UINT32 = 2 ** 32 - 1;
-const TYPICAL_KEY_COUNT = 4096;
-const probe = new KeyProbe();
+const TYPICAL_KEY_COUNT = 8192;
 
 /** Applies the chain's rules to each transaction of one block. Every source ends here. */
 export class BlockBuilder {
@@ -40,14 +40,14 @@ export class BlockBuilder {
   readonly #costUnits: number[] = [];
   readonly #flags: number[] = [];
   readonly #referenceStarts = [0];
-  readonly #references: number[] = [];
+  #references = new Uint32Array(4 * TYPICAL_KEY_COUNT);
   readonly #tips: { transaction: number; key: number; lamports: number }[] = [];
   #feeMismatchCount = 0;
   #approximateCostCount = 0;
 
   constructor(
     private readonly rules: ClusterRules,
-    private readonly tipAccounts: KeyTable,
+    private readonly tipAccounts: KeySet,
   ) {}
 
   get transactionCount(): number {
@@ -70,7 +70,9 @@ export class BlockBuilder {
     const expectedFee = budget && baseFeeLamports(view) + budget.priorityFeeLamports;
     if (paid && expectedFee !== outcome.feeLamports) this.#feeMismatchCount++;
     const hasBid = paid && unitLimit > 0;
-    const tipped = this.#addKeys(view, outcome.failed || isVote ? undefined : outcome);
+    const roles = rolesOf(view);
+    this.#addKeys(view, roles);
+    const tipped = !outcome.failed && !isVote && this.#addTips(view, roles, outcome);
 
     this.#prices.push(hasBid && budget ? budget.price : 0);
     this.#signaturePrefixes.push(
@@ -100,7 +102,7 @@ export class BlockBuilder {
       approximateCostCount: this.#approximateCostCount,
       transactionCount: this.transactionCount,
       keyCount: this.#keys.size,
-      referenceCount: this.#references.length,
+      referenceCount: this.#referenceStarts.at(-1)!,
       tipCount: this.#tips.length,
     });
     block.prices.set(this.#prices);
@@ -110,7 +112,7 @@ export class BlockBuilder {
     block.costUnits.set(this.#costUnits);
     block.flags.set(this.#flags);
     block.referenceStarts.set(this.#referenceStarts);
-    block.references.set(this.#references);
+    block.references.set(this.#references.subarray(0, block.referenceCount));
     block.keyWords.set(this.#keys.words.subarray(0, block.keyWords.length));
     this.#tips.forEach(({ transaction, key, lamports }, tip) => {
       block.tipTransactions[tip] = transaction;
@@ -126,18 +128,31 @@ export class BlockBuilder {
     return isVote && this.rules.voteCostIsFlat ? FLAT_VOTE_COST : costUnits(view, unitsConsumed, 0);
   }
 
-  /** Records the accounts and, given balances, the tips. Says whether there was a tip. */
-  #addKeys(view: TransactionView, balances: Outcome | undefined): boolean {
+  #addKeys({ data, keyOffsets, keyCount }: TransactionView, roles: Uint8Array): void {
+    const first = this.#referenceStarts[this.transactionCount]!;
+    if (first + keyCount > this.#references.length) {
+      const longer = new Uint32Array(2 * this.#references.length);
+      longer.set(this.#references);
+      this.#references = longer;
+    }
+    const keys = this.#keys;
+    const references = this.#references;
+    for (let index = 0; index < keyCount; index++) {
+      references[first + index] = (keys.add(data, keyOffsets[index]!) << ROLE_BITS) | roles[index]!;
+    }
+    this.#referenceStarts.push(first + keyCount);
+  }
+
+  /** Says whether there was a tip. */
+  #addTips({ data, keyOffsets, keyCount }: TransactionView, roles: Uint8Array, outcome: Outcome): boolean {
     const tipsBefore = this.#tips.length;
-    for (let index = 0; index < view.keyOffsets.length; index++) {
-      const key = this.#keys.add(probe.loadBytes(view.data, view.keyOffsets[index]!));
-      const role = roleOf(view, index);
-      this.#references.push((key << ROLE_BITS) | role);
-      if (role !== Role.WriteLocked || !balances || this.tipAccounts.find(probe) < 0) continue;
-      const lamports = Math.min(balances.balanceChange(index), Number.MAX_SAFE_INTEGER);
+    for (let index = 0; index < keyCount; index++) {
+      if (roles[index] !== Role.WriteLocked || this.tipAccounts.indexAt(data, keyOffsets[index]!) < 0)
+        continue;
+      const lamports = Math.min(outcome.balanceChange(index), Number.MAX_SAFE_INTEGER);
+      const key = this.#keys.add(data, keyOffsets[index]!);
       if (lamports > 0) this.#tips.push({ transaction: this.transactionCount, key, lamports });
     }
-    this.#referenceStarts.push(this.#references.length);
     return this.#tips.length > tipsBefore;
   }
 }

@@ -26,6 +26,9 @@ export type DefaultLimitRules = Pick<ClusterRules, 'builtinsHaveSmallDefault' | 
 
 /** Lamports charged for a bid. The runtime bills the requested limit, not what was used. */
 export function priorityFeeLamports(price: number | bigint, unitLimit: number): number {
+  const product = Number(price) * unitLimit;
+  // Below 2^45 a double cannot round across a whole lamport, and nearly every bid is.
+  if (product < 2 ** 45) return Math.ceil(product / 1e6);
   const microLamports = BigInt(price) * BigInt(unitLimit);
   return Number((microLamports + MICRO_LAMPORTS_PER_LAMPORT - 1n) / MICRO_LAMPORTS_PER_LAMPORT);
 }
@@ -64,6 +67,13 @@ function validTag(view: TransactionView, { dataOffset, dataLength }: Instruction
   return tag === BudgetTag.UnitLimit ? tag : 0;
 }
 
+/** A number where that is safe, since making a BigInt is slow. */
+function readU64(data: DataView, offset: number): number | bigint {
+  return data.getUint32(offset + 4, true) === 0
+    ? data.getUint32(offset, true)
+    : data.getBigUint64(offset, true);
+}
+
 /** Undefined when a budget instruction is malformed or repeated: the runtime refuses such a transaction. */
 export function readComputeBudget(
   view: TransactionView,
@@ -71,7 +81,7 @@ export function readComputeBudget(
 ): ComputeBudget | undefined {
   if (view.config) return v1Budget(view.config);
   let statedTags = 0;
-  let price = 0n;
+  let price: number | bigint = 0;
   let statedLimit: number | undefined;
   let defaultLimit = 0;
   let loadedBytesLimit = MOST_LOADED_BYTES;
@@ -83,7 +93,7 @@ export function readComputeBudget(
     if (tag === 0 || statedTags & (1 << tag)) return undefined;
     statedTags |= 1 << tag;
     const payloadOffset = instruction.dataOffset + 1;
-    if (tag === BudgetTag.UnitPrice) price = view.data.getBigUint64(payloadOffset, true);
+    if (tag === BudgetTag.UnitPrice) price = readU64(view.data, payloadOffset);
     else if (tag === BudgetTag.UnitLimit) statedLimit = view.data.getUint32(payloadOffset, true);
     else if (tag === BudgetTag.LoadedBytesLimit) loadedBytesLimit = view.data.getUint32(payloadOffset, true);
   }
@@ -92,7 +102,7 @@ export function readComputeBudget(
     price: Math.min(Number(price), HIGHEST_PRICE),
     unitLimit,
     loadedBytesLimit: Math.min(loadedBytesLimit, MOST_LOADED_BYTES),
-    priorityFeeLamports: price === 0n ? 0 : priorityFeeLamports(price, unitLimit),
+    priorityFeeLamports: priorityFeeLamports(price, unitLimit),
     statedTags,
   };
 }

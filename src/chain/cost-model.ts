@@ -15,6 +15,7 @@ const PRECOMPILES = Trait.Secp256k1 | Trait.Ed25519 | Trait.Secp256r1;
 
 /** Sums `weight` over the signatures that precompile instructions verify. */
 function sumPrecompileSignatures(view: TransactionView, weight: (traits: number) => number): number {
+  if (!(view.allTraits & PRECOMPILES)) return 0;
   let sum = 0;
   for (const { programIndex, dataOffset, dataLength } of view.instructions) {
     const traits = view.keyTraits[programIndex]!;

@@ -1,20 +1,23 @@
 // Sets of account keys in typed arrays. A Map would need a string per key, thousands of times a block.
-import { getRandomValues } from 'node:crypto';
+// The eight words of a key are written out, because V8 does not unroll loops.
 import type { AccountKey } from './account-key.js';
 
 export const KEY_WORDS = 8;
 
-// Anyone can put any key in a block, so the hash is salted to keep them from forcing collisions.
-// The salt affects no result.
-const SALT = getRandomValues(new Int32Array(KEY_WORDS)).map((word) => word | 0x10001);
+// Anyone can put any key in a block, so the factors are secret, to keep them from forcing collisions.
+// They affect no result. Their fractions are what carries a word's top bits down into the hash.
+const factor = (): number => (1 + Math.random()) * 2 ** 16;
+const [F0, F1, F2, F3] = [factor(), factor(), factor(), factor()];
+const [F4, F5, F6, F7] = [factor(), factor(), factor(), factor()];
 
-function hashWords(words: Int32Array, start: number): number {
-  let hash = SALT[0]!;
-  for (let word = 0; word < KEY_WORDS; word++) {
-    hash = Math.imul(hash ^ words[start + word]!, SALT[word]!);
-    hash ^= hash >>> 16;
-  }
-  return Math.imul(hash, 0x9e3779b1) >>> 8;
+// prettier-ignore
+function hashOf(a: number, b: number, c: number, d: number, e: number, f: number, g: number, h: number): number {
+  return (a * F0 + b * F1 + (c * F2 + d * F3) + (e * F4 + f * F5 + (g * F6 + h * F7))) & 0x3fff_ffff;
+}
+
+// prettier-ignore
+function hashAt(w: Int32Array, at: number): number {
+  return hashOf(w[at]!, w[at + 1]!, w[at + 2]!, w[at + 3]!, w[at + 4]!, w[at + 5]!, w[at + 6]!, w[at + 7]!);
 }
 
 /** One key, loaded and hashed once, to be looked up in any number of tables. */
@@ -23,17 +26,17 @@ export class KeyProbe {
   hash = 0;
 
   loadBytes(source: DataView, offset: number): this {
-    for (let word = 0; word < KEY_WORDS; word++) this.words[word] = source.getInt32(offset + 4 * word, true);
-    this.hash = hashWords(this.words, 0);
+    for (let word = 0; word < 8; word++) this.words[word] = source.getInt32(offset + 4 * word, true);
+    this.hash = hashAt(this.words, 0);
     return this;
   }
 
   loadKey(key: AccountKey): this {
-    for (let word = 0, at = 0; word < KEY_WORDS; word++, at += 4) {
+    for (let word = 0, at = 0; word < 8; word++, at += 4) {
       const low = key.charCodeAt(at) | (key.charCodeAt(at + 1) << 8);
       this.words[word] = low | (key.charCodeAt(at + 2) << 16) | (key.charCodeAt(at + 3) << 24);
     }
-    this.hash = hashWords(this.words, 0);
+    this.hash = hashAt(this.words, 0);
     return this;
   }
 }
@@ -53,43 +56,56 @@ export class KeyTable {
 
   static of(keys: readonly AccountKey[]): KeyTable {
     const table = new KeyTable();
-    const probe = new KeyProbe();
-    for (const key of keys) table.add(probe.loadKey(key));
+    const source = new DataView(Uint8Array.from(Buffer.from(keys.join(''), 'latin1')).buffer);
+    keys.forEach((_, index) => table.add(source, 32 * index));
     return table;
   }
 
   /** The key's number, or -1. */
-  find(probe: KeyProbe): number {
-    return this.#cells[this.#cellOf(probe)]! - 1;
-  }
-
-  /** The key's number, new or not. */
-  add(probe: KeyProbe): number {
-    if (this.size * KEY_WORDS === this.words.length) this.#grow();
-    const cell = this.#cellOf(probe);
-    if (this.#cells[cell] === 0) {
-      const start = this.size * KEY_WORDS;
-      for (let word = 0; word < KEY_WORDS; word++) this.words[start + word] = probe.words[word]!;
-      this.#cells[cell] = ++this.size;
-    }
-    return this.#cells[cell]! - 1;
-  }
-
-  clear(): void {
-    this.size = 0;
-    this.#cells.fill(0);
-  }
-
-  #cellOf(probe: KeyProbe): number {
+  find({ hash, words: key }: KeyProbe): number {
+    const { words } = this;
     const cells = this.#cells;
-    const mask = cells.length - 1;
-    for (let cell = probe.hash & mask; ; cell = (cell + 1) & mask) {
-      if (cells[cell] === 0) return cell;
-      const start = (cells[cell]! - 1) * KEY_WORDS;
+    for (let cell = hash & (cells.length - 1); ; cell = (cell + 1) & (cells.length - 1)) {
+      const number = cells[cell]! - 1;
+      if (number < 0) return -1;
       let word = 0;
-      while (word < KEY_WORDS && this.words[start + word] === probe.words[word]) word++;
-      if (word === KEY_WORDS) return cell;
+      while (word < 8 && words[8 * number + word] === key[word]) word++;
+      if (word === 8) return number;
     }
+  }
+
+  /** The number of the key at `offset`, new or not. This runs for every key of every transaction. */
+  add(source: DataView, offset: number): number {
+    if (8 * this.size === this.words.length) this.#grow();
+    const { words } = this;
+    const cells = this.#cells;
+    const a = source.getInt32(offset, true);
+    const b = source.getInt32(offset + 4, true);
+    const c = source.getInt32(offset + 8, true);
+    const d = source.getInt32(offset + 12, true);
+    const e = source.getInt32(offset + 16, true);
+    const f = source.getInt32(offset + 20, true);
+    const g = source.getInt32(offset + 24, true);
+    const h = source.getInt32(offset + 28, true);
+    let cell = hashOf(a, b, c, d, e, f, g, h) & (cells.length - 1);
+    for (; cells[cell] !== 0; cell = (cell + 1) & (cells.length - 1)) {
+      const at = 8 * (cells[cell]! - 1);
+      const startsAlike =
+        words[at] === a && words[at + 1] === b && words[at + 2] === c && words[at + 3] === d;
+      if (!startsAlike || words[at + 4] !== e || words[at + 5] !== f) continue;
+      if (words[at + 6] === g && words[at + 7] === h) return at >> 3;
+    }
+    const at = 8 * this.size;
+    words[at] = a;
+    words[at + 1] = b;
+    words[at + 2] = c;
+    words[at + 3] = d;
+    words[at + 4] = e;
+    words[at + 5] = f;
+    words[at + 6] = g;
+    words[at + 7] = h;
+    cells[cell] = ++this.size;
+    return at >> 3;
   }
 
   #grow(): void {
@@ -102,10 +118,9 @@ export class KeyTable {
   #buildCells(): Int32Array {
     const capacity = Math.max(1, this.words.length / KEY_WORDS);
     const cells = new Int32Array(2 ** Math.ceil(Math.log2(2 * capacity)));
-    const mask = cells.length - 1;
     for (let key = 0; key < this.size; key++) {
-      let cell = hashWords(this.words, key * KEY_WORDS) & mask;
-      while (cells[cell] !== 0) cell = (cell + 1) & mask;
+      let cell = hashAt(this.words, 8 * key) & (cells.length - 1);
+      while (cells[cell] !== 0) cell = (cell + 1) & (cells.length - 1);
       cells[cell] = key + 1;
     }
     return cells;

@@ -31,10 +31,10 @@ export function loadLookedUpKeys(view: TransactionView, tables: readonly (Buffer
     for (let i = 0; table && i < count; i++, end += KEY_BYTES) {
       const start = bytes[indexesOffset + i]! * KEY_BYTES;
       for (let byte = 0; byte < KEY_BYTES; byte++) bytes[end + byte] = table[start + byte]!;
-      view.addKey(end);
+      view.addKeys(end, 1, KEY_BYTES);
     }
   };
   view.lookups.forEach((lookup, i) => load(tables[i], lookup.writableOffset, lookup.writableCount));
-  view.loadedWritableCount = view.keyOffsets.length - view.staticKeyCount;
+  view.loadedWritableCount = view.keyCount - view.staticKeyCount;
   view.lookups.forEach((lookup, i) => load(tables[i], lookup.readonlyOffset, lookup.readonlyCount));
 }

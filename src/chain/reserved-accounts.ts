@@ -1,6 +1,6 @@
 // The accounts that the runtime treats specially. All are reserved: none can be write-locked.
 import { keyOf } from './account-key.js';
-import { KeyProbe, KeyTable } from './key-table.js';
+import { KeySet } from './key-set.js';
 
 export const SYSTEM_PROGRAM = '11111111111111111111111111111111';
 export const COMPUTE_BUDGET_PROGRAM = 'ComputeBudget111111111111111111111111111111';
@@ -57,18 +57,10 @@ const TRAITS_BY_ADDRESS: [string, number][] = [
   ].map((address): [string, number] => [address, 0]),
 ];
 
-const KEYS = TRAITS_BY_ADDRESS.map(([address]) => keyOf(address));
-const TABLE = KeyTable.of(KEYS);
+const RESERVED = new KeySet(TRAITS_BY_ADDRESS.map(([address]) => keyOf(address)));
 const TRAITS = TRAITS_BY_ADDRESS.map(([, traits]) => traits | Trait.Reserved);
 
-// Two bytes rule out nearly every ordinary key without hashing it.
-const POSSIBLE_PREFIXES = new Uint8Array(2 ** 16);
-for (const key of KEYS) POSSIBLE_PREFIXES[(key.charCodeAt(0) << 8) | key.charCodeAt(1)] = 1;
-
-const probe = new KeyProbe();
-
 export function traitsAt(source: DataView, offset: number): number {
-  if (POSSIBLE_PREFIXES[source.getUint16(offset)] === 0) return 0;
-  const index = TABLE.find(probe.loadBytes(source, offset));
+  const index = RESERVED.indexAt(source, offset);
   return index < 0 ? 0 : TRAITS[index]!;
 }

@@ -48,8 +48,12 @@ export class TransactionView {
   readonlyUnsigned = 0;
   blockhashOffset = 0;
   /** Keys are in the runtime's order: static, loaded writable, loaded read-only. */
-  keyOffsets: number[] = [];
-  keyTraits: number[] = [];
+  keyCount = 0;
+  /** Reused, so only the first `keyCount` entries of these two mean anything. */
+  readonly keyOffsets: number[] = [];
+  readonly keyTraits: number[] = [];
+  /** The traits of all the keys together. */
+  allTraits = 0;
   staticKeyCount = 0;
   loadedWritableCount = 0;
   instructions: InstructionView[] = [];
@@ -61,10 +65,9 @@ export class TransactionView {
     this.version = 'legacy';
     this.signatureCount = this.requiredSignatures = this.readonlySigned = this.readonlyUnsigned = 0;
     this.staticKeyCount = this.loadedWritableCount = 0;
-    this.keyOffsets = [];
-    this.keyTraits = [];
+    this.keyCount = this.allTraits = 0;
     this.instructions = [];
-    this.lookups = [];
+    if (this.lookups.length > 0) this.lookups = [];
     this.config = undefined;
     return this;
   }
@@ -76,10 +79,17 @@ export class TransactionView {
     this.data = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
   }
 
-  addKey(offset: number): void {
-    if (this.keyOffsets.length === MOST_KEYS) throw new MalformedError(`it has over ${MOST_KEYS} accounts`);
-    this.keyOffsets.push(offset);
-    this.keyTraits.push(traitsAt(this.data, offset));
+  /** Adds `count` keys that lie `stride` bytes apart. */
+  addKeys(firstOffset: number, count: number, stride: number): void {
+    const { data, keyOffsets, keyTraits, keyCount } = this;
+    if (keyCount + count > MOST_KEYS) throw new MalformedError(`it has over ${MOST_KEYS} accounts`);
+    let allTraits = 0;
+    for (let index = keyCount, offset = firstOffset; index < keyCount + count; index++, offset += stride) {
+      keyOffsets[index] = offset;
+      allTraits |= keyTraits[index] = traitsAt(data, offset);
+    }
+    this.allTraits |= allTraits;
+    this.keyCount += count;
   }
 
   /** Throws unless the header and the instructions agree with the static keys. */

@@ -49,7 +49,7 @@ function readHeader(view: TransactionView, cursor: Cursor): void {
 }
 
 function readStaticKeys(view: TransactionView, cursor: Cursor, count: number): void {
-  for (let key = 0; key < count; key++) view.addKey(cursor.take(KEY_BYTES));
+  view.addKeys(cursor.take(count * KEY_BYTES), count, KEY_BYTES);
   view.staticKeyCount = count;
 }
 

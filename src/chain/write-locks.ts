@@ -2,12 +2,6 @@ import { type AccountKey, keyAt } from './account-key.js';
 import { Trait } from './reserved-accounts.js';
 import type { TransactionView } from './transaction-view.js';
 
-function asksToWrite(view: TransactionView, index: number): boolean {
-  if (index < view.requiredSignatures) return index < view.requiredSignatures - view.readonlySigned;
-  if (index < view.staticKeyCount) return index < view.staticKeyCount - view.readonlyUnsigned;
-  return index < view.staticKeyCount + view.loadedWritableCount;
-}
-
 /** How a transaction uses an account, from the weakest claim to the strongest. */
 export const Role = {
   ReadOnly: 0,
@@ -17,22 +11,33 @@ export const Role = {
 } as const;
 export type Role = (typeof Role)[keyof typeof Role];
 
-export function roleOf(view: TransactionView, index: number): Role {
-  if (!asksToWrite(view, index) || view.keyTraits[index] !== 0) return Role.ReadOnly;
-  for (const instruction of view.instructions) {
-    if (instruction.programIndex !== index) continue;
-    // A program stays writable only where it could be being upgraded.
-    const mayUpgrade = view.keyTraits.some((traits) => traits & Trait.UpgradeableLoader);
-    return mayUpgrade ? Role.WriteLocked : Role.DemotedProgram;
+const roles = new Uint8Array(256);
+
+/** The role of each of the view's keys. The result is overwritten by the next call. */
+export function rolesOf(view: TransactionView): Uint8Array {
+  const { requiredSignatures, staticKeyCount, keyCount, keyTraits } = view;
+  const signedEnd = requiredSignatures - view.readonlySigned;
+  const unsignedEnd = staticKeyCount - view.readonlyUnsigned;
+  const loadedEnd = staticKeyCount + view.loadedWritableCount;
+  const { WriteLocked, ReadOnly, DemotedProgram } = Role;
+  for (let index = 0; index < keyCount; index++) {
+    const writableEnd =
+      index < requiredSignatures ? signedEnd : index < staticKeyCount ? unsignedEnd : loadedEnd;
+    roles[index] = index < writableEnd && keyTraits[index] === 0 ? WriteLocked : ReadOnly;
   }
-  return Role.WriteLocked;
+  // A called program stays writable only where it could be being upgraded.
+  if (view.allTraits & Trait.UpgradeableLoader) return roles;
+  for (const { programIndex } of view.instructions)
+    if (roles[programIndex] === WriteLocked) roles[programIndex] = DemotedProgram;
+  return roles;
 }
 
 export function writeLockedKeys(view: TransactionView): AccountKey[] {
+  const keyRoles = rolesOf(view);
   const keys: AccountKey[] = [];
-  view.keyOffsets.forEach((offset, index) => {
-    if (roleOf(view, index) === Role.WriteLocked) keys.push(keyAt(view.bytes, offset));
-  });
+  for (let index = 0; index < view.keyCount; index++) {
+    if (keyRoles[index] === Role.WriteLocked) keys.push(keyAt(view.bytes, view.keyOffsets[index]!));
+  }
   return keys;
 }
 

@@ -51,7 +51,8 @@ class Writer extends BinaryWriter {
 function writeMessage(out: Writer): void {
   const { bytes, config } = view;
   out.numbers(MessageField.header, view.requiredSignatures, view.readonlySigned, view.readonlyUnsigned);
-  for (const offset of view.keyOffsets) out.blob(MessageField.keys, bytes, offset, KEY_BYTES);
+  for (const offset of view.keyOffsets.slice(0, view.keyCount))
+    out.blob(MessageField.keys, bytes, offset, KEY_BYTES);
   out.blob(MessageField.blockhash, bytes, view.blockhashOffset, KEY_BYTES);
   for (const instruction of view.instructions) {
     out.nested(MessageField.instructions, () => {

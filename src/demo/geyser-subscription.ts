@@ -1,6 +1,6 @@
 // What a Yellowstone client asked for, and the updates that a block therefore becomes.
 import { RequestField } from '../ingest/yellowstone/fields.js';
-import { bytesTag, ProtoReader, varintTag } from '../ingest/yellowstone/proto-reader.js';
+import { bytesTag, FieldList, fieldSet, varintTag } from '../ingest/yellowstone/field-list.js';
 import { blockMetaUpdate, blockUpdate, transactionUpdates } from './encode-updates.js';
 import type { LedgerBlock } from './ledger.js';
 
@@ -16,22 +16,16 @@ export interface Subscription {
 const NON_VOTE_FILTER = Buffer.from([bytesTag(2), 2, varintTag(1), 0]);
 
 export function readSubscription(request: Buffer): Subscription {
-  const reader = new ProtoReader(request);
-  const subscription: Subscription = { isPing: false, blocks: false, blocksMeta: false };
-  while (reader.at < request.length) {
-    const tag = reader.varint(request.length);
-    const start = reader.at;
-    if (tag === varintTag(RequestField.fromSlot)) subscription.fromSlot = reader.varint(request.length);
-    else reader.skip(tag, request.length);
-    subscription.isPing ||= tag === bytesTag(RequestField.ping);
-    subscription.blocks ||= tag === bytesTag(RequestField.blocks);
-    subscription.blocksMeta ||= tag === bytesTag(RequestField.blocksMeta);
-    if (tag !== bytesTag(RequestField.transactions)) continue;
-    subscription.transactions = request.subarray(start, reader.at).includes(NON_VOTE_FILTER)
-      ? 'non-vote'
-      : 'all';
-  }
-  return subscription;
+  const fields = new FieldList(fieldSet(...Object.values(RequestField))).read(request, 0, request.length);
+  const filter = fields.indexOf(RequestField.transactions);
+  const isNonVote = request.subarray(fields.starts[filter], fields.ends[filter]).includes(NON_VOTE_FILTER);
+  return {
+    isPing: fields.indexOf(RequestField.ping) >= 0,
+    blocks: fields.indexOf(RequestField.blocks) >= 0,
+    blocksMeta: fields.indexOf(RequestField.blocksMeta) >= 0,
+    transactions: filter < 0 ? undefined : isNonVote ? 'non-vote' : 'all',
+    fromSlot: fields.number(request, RequestField.fromSlot),
+  };
 }
 
 export function updatesFor(block: LedgerBlock, { transactions, blocks, blocksMeta }: Subscription): Buffer[] {

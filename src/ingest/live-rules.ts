@@ -6,7 +6,7 @@ import {
   type RuleOverrides,
   rulesAt,
 } from '../chain/cluster-rules.js';
-import type { KeyTable } from '../chain/key-table.js';
+import type { KeySet } from '../chain/key-set.js';
 import type { Clock } from '../support/clock.js';
 import { type Log, messageOf } from '../support/log.js';
 import { type ClusterFacts, fetchClusterFacts } from '../upstream/feature-gates.js';
@@ -22,7 +22,7 @@ interface Dependencies {
   log: Log;
   status: StatusBoard;
   overrides: RuleOverrides;
-  tipAccounts: KeyTable;
+  tipAccounts: KeySet;
 }
 
 /** The cluster's rules: from its feature gates, read once an epoch, or else from the mainnet table. */

@@ -83,14 +83,22 @@ export class AccountRing {
     const { fromSlot, includeVotes, blockCount } = lookback;
     const slotsBefore = countBelow(this.writtenSlots, fromSlot, 0, this.writtenSlots.length);
     const keepsAll = slotsBefore === 0 && (includeVotes || !this.#hasSeenVotes);
-    const isKept = (_: number, i: number): boolean =>
-      this.#origins[i]! >= 2 * fromSlot && (includeVotes || this.#origins[i]! % 2 === 0);
     const emptyBlocks = blockCount - (this.writtenSlots.length - slotsBefore);
     this.#lastLookbackId = lookback.id;
     return (this.#lastSamples = new SampleSet(
-      [keepsAll ? this.#prices : this.#prices.filter(isKept)],
+      [keepsAll ? this.#prices : this.#pricesFrom(fromSlot, includeVotes)],
       lookback.emptyBlocksAsZero ? emptyBlocks : 0,
     ));
+  }
+
+  #pricesFrom(fromSlot: number, includeVotes: boolean): number[] {
+    const origins = this.#origins;
+    const kept: number[] = [];
+    for (let i = 0; i < origins.length; i++) {
+      if (origins[i]! >= 2 * fromSlot && (includeVotes || (origins[i]! & 1) === 0))
+        kept.push(this.#prices[i]!);
+    }
+    return kept;
   }
 
   #forgetSlots(fromSlot: number, beforeSlot: number): void {

@@ -48,6 +48,8 @@ export class IndexedBlock implements ChainLink {
     }
     this.#useStarts = starts;
     this.#uses = uses;
+    // Nearly every request needs these, so none should have to wait for them.
+    this.sortedPrices(NOT_A_NON_VOTE_SAMPLE);
   }
 
   /** The numbers of the transactions that use the account in `leastRole` or a stronger one. */
@@ -70,7 +72,9 @@ export class IndexedBlock implements ChainLink {
     let sorted = this.#sortedPrices.get(excludedFlags);
     if (!sorted) {
       const { prices, flags } = this.fees;
-      sorted = prices.filter((_, transaction) => !(flags[transaction]! & excludedFlags)).sort();
+      const kept: number[] = [];
+      for (let i = 0; i < flags.length; i++) if (!(flags[i]! & excludedFlags)) kept.push(prices[i]!);
+      sorted = new Float64Array(kept).sort();
       this.#sortedPrices.set(excludedFlags, sorted);
     }
     return sorted;

@@ -12,8 +12,8 @@ export interface SampleChoice {
 }
 
 const MOST_CACHED_ACCOUNTS = 30_000;
-/** Numbers held across all cached accounts, per block of ring capacity. */
-const CACHED_NUMBERS_PER_BLOCK = 10_000;
+/** The cache may hold as many numbers as the ring holds references, and at least this many. */
+const LEAST_CACHE_BUDGET = 1_000_000;
 const MOST_CACHED_LOOKBACKS = 1_000;
 
 /** The global and per-account price samples of the ring. Work is shared until the next block. */
@@ -22,11 +22,12 @@ export class PriceSamples {
   readonly #lookbacks = new Map<number, Lookback>();
   #lookbacksSerial = 0;
   #nextLookbackId = 1;
+  #cacheBudget = LEAST_CACHE_BUDGET;
 
   constructor(private readonly ring: BlockRing) {
     this.#accounts = new LRUCache({
       max: MOST_CACHED_ACCOUNTS,
-      maxSize: CACHED_NUMBERS_PER_BLOCK * Math.max(150, ring.capacity),
+      maxSize: Number.MAX_SAFE_INTEGER,
       sizeCalculation: ({ chargedSize }) => chargedSize,
     });
   }
@@ -35,6 +36,8 @@ export class PriceSamples {
     if (this.#lookbacksSerial !== this.ring.serial || this.#lookbacks.size === MOST_CACHED_LOOKBACKS) {
       this.#lookbacks.clear();
       this.#lookbacksSerial = this.ring.serial;
+      const references = this.ring.blocks.reduce((sum, block) => sum + block.fees.referenceCount, 0);
+      this.#cacheBudget = Math.max(LEAST_CACHE_BUDGET, references);
     }
     const blockCount = Math.min(wanted, this.ring.blocks.length);
     const key = 4 * blockCount + (includeVotes ? 2 : 0) + (emptyBlocksAsZero ? 1 : 0);
@@ -84,6 +87,7 @@ export class PriceSamples {
     // Charging for some growth in advance saves telling the cache about every block.
     if (!cached || (changed && ring.size > cached.chargedSize)) {
       this.#accounts.set(key, { ring, chargedSize: Math.ceil(1.25 * ring.size) + 4 });
+      while (this.#accounts.calculatedSize > this.#cacheBudget) this.#accounts.pop();
     }
     return ring;
   }

@@ -7,7 +7,8 @@ import { readWireTransaction } from '../../src/chain/wire-transaction.js';
 import { encodeRpcBlock } from '../../src/demo/encode-rpc-block.js';
 import { blockUpdate } from '../../src/demo/encode-updates.js';
 import { decodeRpcBlock } from '../../src/ingest/rpc/decode-rpc-block.js';
-import { decodeBlockUpdate, scanTransaction, scanUpdate } from '../../src/ingest/yellowstone/scan-update.js';
+import { scanTransaction } from '../../src/ingest/yellowstone/scan-transaction.js';
+import { decodeBlockUpdate, scanUpdate } from '../../src/ingest/yellowstone/scan-update.js';
 import { PING_REQUEST, subscribeRequest } from '../../src/ingest/yellowstone/subscribe-request.js';
 import { block, bytesOf, feesOf, newBuilder, POOL, START, tip, tx, vote } from '../support/blocks.js';
 import { anyTransaction } from '../support/kit-transactions.js';
@@ -42,16 +43,16 @@ const anyBlock = fc
   .map((transactions) => block(START, [...transactions, vote(), tip(5000)]));
 
 function asWeSeeIt(bytes: Buffer) {
-  const { reader, spans, ...summary } = scanUpdate(bytes);
+  const { bytes: read, spans, ...summary } = scanUpdate(bytes);
   const transactions = Array.from({ length: spans.length / 2 }, (_, i) => {
-    const scanned = scanTransaction(reader, spans[2 * i], spans[2 * i + 1]);
+    const scanned = scanTransaction(read, spans[2 * i], spans[2 * i + 1]);
     const { view } = scanned;
     const hex = (offset, length) => bytes.toString('hex', offset, offset + length);
     return {
       signature: hex(view.signatureOffset, 64),
       version: view.version,
       header: [view.requiredSignatures, view.readonlySigned, view.readonlyUnsigned],
-      keys: view.keyOffsets.map((offset) => hex(offset, 32)),
+      keys: view.keyOffsets.slice(0, view.keyCount).map((offset) => hex(offset, 32)),
       loadedWritableCount: view.loadedWritableCount,
       instructions: view.instructions.map((each) => [
         each.programIndex,

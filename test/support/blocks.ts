@@ -1,7 +1,7 @@
 // Small blocks that a reader can work out by hand.
 import { keyBytes, keyOf } from '../../src/chain/account-key.js';
 import { BlockBuilder } from '../../src/chain/block-builder.js';
-import { KeyTable } from '../../src/chain/key-table.js';
+import { KeySet } from '../../src/chain/key-set.js';
 import { BUILT_IN_TIP_ACCOUNTS } from '../../src/chain/tip-accounts.js';
 import { DEMO_RULES, FIRST_SLOT } from '../../src/demo/auction.js';
 import { encodeRpcBlock } from '../../src/demo/encode-rpc-block.js';
@@ -20,7 +20,7 @@ export const VOTE_ACCOUNT = addressFor('vote account');
 export const JITO = BUILT_IN_TIP_ACCOUNTS.jito[0];
 
 const random = new SeededRandom('test blocks');
-const TIP_ACCOUNTS = KeyTable.of(Object.values(BUILT_IN_TIP_ACCOUNTS).flat().map(keyOf));
+const TIP_ACCOUNTS = new KeySet(Object.values(BUILT_IN_TIP_ACCOUNTS).flat().map(keyOf));
 
 export const bytesOf = (address: string) => keyBytes(keyOf(address));
 

@@ -39,8 +39,8 @@ function addLoadedKeys(loaded: unknown, firstOffset: number): void {
     if (typeof address !== 'string' || !decodeAddressInto(address, scratch, offset)) {
       throw new MalformedError('a loaded address is not valid');
     }
-    view.addKey(offset);
   });
+  view.addKeys(firstOffset, expected, KEY_BYTES);
   view.loadedWritableCount = writable.length;
 }
 

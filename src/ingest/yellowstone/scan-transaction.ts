@@ -1,164 +1,142 @@
 // Reads one SubscribeUpdateTransactionInfo, stepping over logs, token balances and inner instructions.
-import { KEY_BYTES } from '../../chain/account-key.js';
 import type { Outcome } from '../../chain/block-builder.js';
 import { MalformedError } from '../../chain/malformed-error.js';
-import { type InstructionView, SIGNATURE_BYTES, TransactionView } from '../../chain/transaction-view.js';
+import {
+  type InstructionView,
+  SIGNATURE_BYTES,
+  TransactionView,
+  type V1Config,
+} from '../../chain/transaction-view.js';
+import { bytesTag, endOfVarint, FieldList, fieldSet, KEY_STRIDE, varintAt } from './field-list.js';
 import { InfoField, InstructionField, MessageField, MetaField, TransactionField } from './fields.js';
-import { bytesTag, ProtoReader, varintTag } from './proto-reader.js';
 
-/** Reads a small message of numbers. Field n lands at position n - 1. */
-function readNumbers(reader: ProtoReader, outerEnd: number, count: number): (number | undefined)[] {
-  const numbers = new Array<number | undefined>(count);
-  for (const end = reader.endOfField(outerEnd); reader.at < end;) {
-    const tag = reader.varint(end);
-    if (tag % 8 === 0 && tag >= varintTag(1) && tag <= varintTag(count))
-      numbers[tag / 8 - 1] = reader.varint(end);
-    else reader.skip(tag, end);
-  }
-  return numbers;
+// Copied to local constants, which V8 folds into the code. It does not do that for imports.
+const { transaction: TRANSACTION, meta: META, index: INDEX } = InfoField;
+const { signatures: SIGNATURES, message: MESSAGE } = TransactionField;
+const {
+  header: HEADER,
+  keys: KEYS,
+  instructions: INSTRUCTIONS,
+  versioned: VERSIONED,
+  config: CONFIG,
+} = MessageField;
+const { programIndex: PROGRAM_INDEX, data: DATA } = InstructionField;
+const { error: ERROR, fee: FEE, unitsConsumed: UNITS_CONSUMED, costUnits: COST_UNITS } = MetaField;
+const {
+  loadedWritable: WRITABLE,
+  loadedReadonly: READONLY,
+  preBalances: PRE,
+  postBalances: POST,
+} = MetaField;
+const [SIGNATURE_TAG, INSTRUCTION_TAG] = [bytesTag(SIGNATURES), bytesTag(INSTRUCTIONS)];
+
+const info = new FieldList(fieldSet(TRANSACTION, META, INDEX));
+const transaction = new FieldList(fieldSet(SIGNATURES, MESSAGE));
+const message = new FieldList(fieldSet(HEADER, KEYS, INSTRUCTIONS, VERSIONED, CONFIG), fieldSet(KEYS));
+const instruction = new FieldList(fieldSet(PROGRAM_INDEX, DATA));
+const meta = new FieldList(
+  fieldSet(ERROR, FEE, PRE, POST, WRITABLE, READONLY, UNITS_CONSUMED, COST_UNITS),
+  fieldSet(WRITABLE, READONLY),
+);
+const numbers = new FieldList(fieldSet(1, 2, 3, 4));
+
+function readInside(inner: FieldList, bytes: Buffer, outer: FieldList, field: number): FieldList {
+  const index = outer.indexOf(field);
+  if (index < 0) throw new MalformedError('a transaction lacks its message, its header or its meta');
+  return inner.read(bytes, outer.starts[index]!, outer.ends[index]!);
 }
 
-function readInstruction(reader: ProtoReader, outerEnd: number): InstructionView {
-  const instruction = { programIndex: 0, accountsOffset: 0, accountCount: 0, dataOffset: 0, dataLength: 0 };
-  for (const end = reader.endOfField(outerEnd); reader.at < end;) {
-    const tag = reader.varint(end);
-    if (tag === varintTag(InstructionField.programIndex)) {
-      instruction.programIndex = reader.varint(end);
-    } else if (tag === bytesTag(InstructionField.data)) {
-      const dataEnd = reader.endOfField(end);
-      instruction.dataOffset = reader.at;
-      instruction.dataLength = dataEnd - reader.at;
-      reader.at = dataEnd;
-    } else {
-      reader.skip(tag, end);
+function addKeys(view: TransactionView, { count, tags, starts, ends }: FieldList, field: number): void {
+  for (let i = 0; i < count; i++) {
+    if (tags[i]! >> 3 === field)
+      view.addKeys(starts[i]!, ((ends[i]! - starts[i]!) / KEY_STRIDE + 1) | 0, KEY_STRIDE);
+  }
+}
+
+function readInstruction(bytes: Buffer, start: number, end: number): InstructionView {
+  const data = instruction.read(bytes, start, end).indexOf(DATA);
+  const dataOffset = data < 0 ? 0 : instruction.starts[data]!;
+  const dataLength = data < 0 ? 0 : instruction.ends[data]! - dataOffset;
+  const programIndex = instruction.number(bytes, PROGRAM_INDEX) ?? 0;
+  return { programIndex, accountsOffset: 0, accountCount: 0, dataOffset, dataLength };
+}
+
+function readConfig(bytes: Buffer): V1Config {
+  readInside(numbers, bytes, message, CONFIG);
+  const [priorityFeeLamports, unitLimit, loadedBytesLimit, heapBytes] = [1, 2, 3, 4].map((field) =>
+    numbers.number(bytes, field),
+  );
+  return { priorityFeeLamports, unitLimit, loadedBytesLimit, heapBytes };
+}
+
+function readMessage(view: TransactionView, bytes: Buffer): void {
+  const { count, tags, starts, ends } = readInside(message, bytes, transaction, MESSAGE);
+  readInside(numbers, bytes, message, HEADER);
+  view.requiredSignatures = numbers.number(bytes, 1) ?? 0;
+  view.readonlySigned = numbers.number(bytes, 2) ?? 0;
+  view.readonlyUnsigned = numbers.number(bytes, 3) ?? 0;
+  addKeys(view, message, KEYS);
+  view.staticKeyCount = view.keyCount;
+  for (let i = 0; i < count; i++) {
+    if (tags[i] === INSTRUCTION_TAG) view.instructions.push(readInstruction(bytes, starts[i]!, ends[i]!));
+  }
+  // v0 and v1 are both "versioned". Only the config, even an empty one, tells them apart.
+  if (message.indexOf(CONFIG) >= 0) view.config = readConfig(bytes);
+  view.version = view.config ? 1 : message.number(bytes, VERSIONED) ? 0 : 'legacy';
+  view.checkShape();
+}
+
+function readSignatures(view: TransactionView): void {
+  const { count, tags, starts, ends } = transaction;
+  for (let i = 0; i < count; i++) {
+    if (tags[i] !== SIGNATURE_TAG) continue;
+    if (ends[i]! - starts[i]! !== SIGNATURE_BYTES)
+      throw new MalformedError('a signature is not 64 bytes long');
+    if (view.signatureCount++ === 0) view.signatureOffset = starts[i]!;
+  }
+  if (view.signatureCount !== view.requiredSignatures)
+    throw new MalformedError('a transaction lacks signatures');
+}
+
+/** Protobuf lets a list of numbers come packed or one field each. Either way they are varints in a row. */
+function balanceOf(bytes: Buffer, field: number, keyIndex: number): number {
+  const { count, tags, starts, ends } = meta;
+  for (let i = 0, seen = 0; i < count; i++) {
+    for (let at = starts[i]!; tags[i]! >> 3 === field && at < ends[i]!; seen++) {
+      const next = endOfVarint(bytes, at, ends[i]!);
+      if (seen === keyIndex) return varintAt(bytes, at);
+      at = next;
     }
   }
-  return instruction;
+  throw new MalformedError('a transaction has fewer balances than accounts');
 }
 
-/** After `scan`, `view` is the transaction and the scanner itself is its outcome. */
-export class TransactionScanner implements Outcome {
-  readonly view = new TransactionView();
+export interface ScannedTransaction extends Outcome {
+  view: TransactionView;
   /** The transaction's position in its block. */
-  index = 0;
-  failed = false;
-  feeLamports = 0;
-  unitsConsumed: number | undefined;
-  costUnits: number | undefined;
-  #metaStart = -1;
-  #metaEnd = -1;
-  #writableOffsets: number[] = [];
-  #readonlyOffsets: number[] = [];
+  index: number;
+}
 
-  /** Reads from the reader's position up to `end`. */
-  scan(reader: ProtoReader, end: number): void {
-    const view = this.view.reset(reader.bytes);
-    this.index = this.feeLamports = 0;
-    this.failed = false;
-    this.unitsConsumed = this.costUnits = undefined;
-    this.#metaStart = -1;
-    this.#writableOffsets = [];
-    this.#readonlyOffsets = [];
-    while (reader.at < end) {
-      const tag = reader.varint(end);
-      if (tag === bytesTag(InfoField.transaction)) this.#readTransaction(reader, reader.endOfField(end));
-      else if (tag === bytesTag(InfoField.meta)) this.#readMeta(reader, reader.endOfField(end));
-      else if (tag === varintTag(InfoField.index)) this.index = reader.varint(end);
-      else reader.skip(tag, end);
-    }
-    if (this.#metaStart < 0) throw new MalformedError('a transaction has no meta');
-    view.staticKeyCount = view.keyOffsets.length;
-    view.loadedWritableCount = this.#writableOffsets.length;
-    view.checkShape();
-    if (view.signatureCount !== view.requiredSignatures)
-      throw new MalformedError('a transaction lacks signatures');
-    for (const offset of this.#writableOffsets) view.addKey(offset);
-    for (const offset of this.#readonlyOffsets) view.addKey(offset);
-  }
+const view = new TransactionView();
+const balanceChange = (key: number): number =>
+  balanceOf(view.bytes, POST, key) - balanceOf(view.bytes, PRE, key);
 
-  balanceChange(keyIndex: number): number {
-    return this.#balance(MetaField.postBalances, keyIndex) - this.#balance(MetaField.preBalances, keyIndex);
-  }
-
-  #readTransaction(reader: ProtoReader, end: number): void {
-    const { view } = this;
-    while (reader.at < end) {
-      const tag = reader.varint(end);
-      if (tag === bytesTag(TransactionField.signatures)) {
-        const offset = reader.fixedBytes(end, SIGNATURE_BYTES);
-        if (view.signatureCount++ === 0) view.signatureOffset = offset;
-      } else if (tag === bytesTag(TransactionField.message)) {
-        this.#readMessage(reader, reader.endOfField(end));
-      } else {
-        reader.skip(tag, end);
-      }
-    }
-  }
-
-  #readMessage(reader: ProtoReader, end: number): void {
-    const { view } = this;
-    let isVersioned = false;
-    while (reader.at < end) {
-      const tag = reader.varint(end);
-      if (tag === bytesTag(MessageField.keys)) {
-        view.addKey(reader.fixedBytes(end, KEY_BYTES));
-      } else if (tag === bytesTag(MessageField.instructions)) {
-        view.instructions.push(readInstruction(reader, end));
-      } else if (tag === bytesTag(MessageField.header)) {
-        const header = readNumbers(reader, end, 3);
-        view.requiredSignatures = header[0] ?? 0;
-        view.readonlySigned = header[1] ?? 0;
-        view.readonlyUnsigned = header[2] ?? 0;
-      } else if (tag === varintTag(MessageField.versioned)) {
-        isVersioned = reader.varint(end) !== 0;
-      } else if (tag === bytesTag(MessageField.config)) {
-        const [priorityFeeLamports, unitLimit, loadedBytesLimit, heapBytes] = readNumbers(reader, end, 4);
-        view.config = { priorityFeeLamports, unitLimit, loadedBytesLimit, heapBytes };
-      } else {
-        reader.skip(tag, end);
-      }
-    }
-    // v0 and v1 are both "versioned". Only the config, even an empty one, tells them apart.
-    view.version = view.config ? 1 : isVersioned ? 0 : 'legacy';
-  }
-
-  #readMeta(reader: ProtoReader, end: number): void {
-    this.#metaStart = reader.at;
-    this.#metaEnd = end;
-    while (reader.at < end) {
-      const tag = reader.varint(end);
-      if (tag === bytesTag(MetaField.loadedWritable))
-        this.#writableOffsets.push(reader.fixedBytes(end, KEY_BYTES));
-      else if (tag === bytesTag(MetaField.loadedReadonly))
-        this.#readonlyOffsets.push(reader.fixedBytes(end, KEY_BYTES));
-      else if (tag === varintTag(MetaField.fee)) this.feeLamports = reader.varint(end);
-      else if (tag === varintTag(MetaField.unitsConsumed)) this.unitsConsumed = reader.varint(end);
-      else if (tag === varintTag(MetaField.costUnits)) this.costUnits = reader.varint(end);
-      else {
-        this.failed ||= tag === bytesTag(MetaField.error);
-        reader.skip(tag, end);
-      }
-    }
-  }
-
-  /** Protobuf lets a list of numbers come packed or one field each. */
-  #balance(field: number, keyIndex: number): number {
-    const reader = new ProtoReader(this.view.bytes);
-    const end = this.#metaEnd;
-    let seen = 0;
-    for (reader.at = this.#metaStart; reader.at < end;) {
-      const tag = reader.varint(end);
-      if (tag === bytesTag(field)) {
-        for (const listEnd = reader.endOfField(end); reader.at < listEnd;) {
-          const balance = reader.varint(listEnd);
-          if (seen++ === keyIndex) return balance;
-        }
-      } else if (tag === varintTag(field) && seen++ === keyIndex) {
-        return reader.varint(end);
-      } else {
-        reader.skip(tag, end);
-      }
-    }
-    throw new MalformedError('a transaction has fewer balances than accounts');
-  }
+/** The result is good until the next call. */
+export function scanTransaction(bytes: Buffer, start: number, end: number): ScannedTransaction {
+  readInside(transaction, bytes, info.read(bytes, start, end), TRANSACTION);
+  readMessage(view.reset(bytes), bytes);
+  readSignatures(view);
+  readInside(meta, bytes, info, META);
+  addKeys(view, meta, WRITABLE);
+  view.loadedWritableCount = view.keyCount - view.staticKeyCount;
+  addKeys(view, meta, READONLY);
+  return {
+    view,
+    index: info.number(bytes, INDEX) ?? 0,
+    failed: meta.indexOf(ERROR) >= 0,
+    feeLamports: meta.number(bytes, FEE) ?? 0,
+    unitsConsumed: meta.number(bytes, UNITS_CONSUMED),
+    costUnits: meta.number(bytes, COST_UNITS),
+    balanceChange,
+  };
 }

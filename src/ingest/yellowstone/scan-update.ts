@@ -2,9 +2,9 @@
 import type { BlockBuilder, BlockPosition } from '../../chain/block-builder.js';
 import type { BlockFees } from '../../chain/block-fees.js';
 import { MalformedError } from '../../chain/malformed-error.js';
+import { bytesTag, FieldList, fieldSet } from './field-list.js';
 import { BlockField, BlockMetaField, TransactionUpdateField, UpdateField } from './fields.js';
-import { bytesTag, ProtoReader, varintTag } from './proto-reader.js';
-import { TransactionScanner } from './scan-transaction.js';
+import { scanTransaction } from './scan-transaction.js';
 
 export interface BlockSummary extends BlockPosition {
   /** All of the block's transactions, whatever the subscription filters out. */
@@ -13,7 +13,7 @@ export interface BlockSummary extends BlockPosition {
 
 export interface BlockUpdate extends BlockSummary {
   kind: 'block';
-  reader: ProtoReader;
+  bytes: Buffer;
   /** The start and end of each transaction, in turn. */
   spans: number[];
 }
@@ -21,7 +21,7 @@ export interface BlockUpdate extends BlockSummary {
 export interface TransactionUpdate {
   kind: 'transaction';
   slot: number;
-  reader: ProtoReader;
+  bytes: Buffer;
   start: number;
   end: number;
 }
@@ -33,86 +33,68 @@ export type Update =
   | { kind: 'ping' }
   | { kind: 'other' };
 
-const scanner = new TransactionScanner();
+const envelope = new FieldList(
+  fieldSet(UpdateField.transaction, UpdateField.block, UpdateField.ping, UpdateField.blockMeta),
+);
+const body = new FieldList(
+  fieldSet(
+    ...Object.values(BlockField),
+    ...Object.values(BlockMetaField),
+    ...Object.values(TransactionUpdateField),
+  ),
+);
+const wrapper = new FieldList(fieldSet(1));
 
-function readSummary(
-  reader: ProtoReader,
-  end: number,
-  fields: typeof BlockField | typeof BlockMetaField,
-  spans?: number[],
-): BlockSummary {
-  const summary = { slot: 0, parentSlot: 0, blockHeight: 0, unixSeconds: 0, executedCount: 0 };
-  while (reader.at < end) {
-    const tag = reader.varint(end);
-    if (spans && tag === bytesTag(BlockField.transactions)) {
-      const transactionEnd = reader.endOfField(end);
-      spans.push(reader.at, transactionEnd);
-      reader.at = transactionEnd;
-    } else if (tag === varintTag(fields.slot)) summary.slot = reader.varint(end);
-    else if (tag === varintTag(fields.parentSlot)) summary.parentSlot = reader.varint(end);
-    else if (tag === varintTag(fields.executedCount)) summary.executedCount = reader.varint(end);
-    else if (tag === bytesTag(fields.time)) summary.unixSeconds = reader.wrappedVarint(end);
-    else if (tag === bytesTag(fields.height)) summary.blockHeight = reader.wrappedVarint(end);
-    else reader.skip(tag, end);
-  }
-  return summary;
+/** Time and height are each a message that holds one number. */
+function wrappedNumber(bytes: Buffer, field: number): number {
+  const index = body.indexOf(field);
+  return index < 0 ? 0 : (wrapper.read(bytes, body.starts[index]!, body.ends[index]!).number(bytes, 1) ?? 0);
 }
 
-function readTransactionUpdate(reader: ProtoReader, end: number): TransactionUpdate {
-  const update: TransactionUpdate = { kind: 'transaction', slot: 0, reader, start: 0, end: 0 };
-  while (reader.at < end) {
-    const tag = reader.varint(end);
-    if (tag === bytesTag(TransactionUpdateField.info)) {
-      update.end = reader.endOfField(end);
-      update.start = reader.at;
-      reader.at = update.end;
-    } else if (tag === varintTag(TransactionUpdateField.slot)) update.slot = reader.varint(end);
-    else reader.skip(tag, end);
-  }
-  return update;
+function readSummary(bytes: Buffer, fields: typeof BlockField | typeof BlockMetaField): BlockSummary {
+  return {
+    slot: body.number(bytes, fields.slot) ?? 0,
+    parentSlot: body.number(bytes, fields.parentSlot) ?? 0,
+    blockHeight: wrappedNumber(bytes, fields.height),
+    unixSeconds: wrappedNumber(bytes, fields.time),
+    executedCount: body.number(bytes, fields.executedCount) ?? 0,
+  };
+}
+
+function readBlock(bytes: Buffer): BlockUpdate {
+  const spans: number[] = [];
+  const tag = bytesTag(BlockField.transactions);
+  for (let i = 0; i < body.count; i++) if (body.tags[i] === tag) spans.push(body.starts[i]!, body.ends[i]!);
+  return { kind: 'block', ...readSummary(bytes, BlockField), bytes, spans };
+}
+
+function readTransaction(bytes: Buffer): TransactionUpdate {
+  const index = body.indexOf(TransactionUpdateField.info);
+  if (index < 0) throw new MalformedError('a transaction update is empty');
+  const slot = body.number(bytes, TransactionUpdateField.slot) ?? 0;
+  return { kind: 'transaction', slot, bytes, start: body.starts[index]!, end: body.ends[index]! };
 }
 
 export function scanUpdate(bytes: Buffer): Update {
-  const reader = new ProtoReader(bytes);
-  let update: Update = { kind: 'other' };
-  for (const end = bytes.length; reader.at < end;) {
-    const tag = reader.varint(end);
-    if (tag === bytesTag(UpdateField.transaction)) {
-      update = readTransactionUpdate(reader, reader.endOfField(end));
-    } else if (tag === bytesTag(UpdateField.block)) {
-      const spans: number[] = [];
-      update = {
-        kind: 'block',
-        ...readSummary(reader, reader.endOfField(end), BlockField, spans),
-        reader,
-        spans,
-      };
-    } else if (tag === bytesTag(UpdateField.blockMeta)) {
-      update = { kind: 'blockMeta', ...readSummary(reader, reader.endOfField(end), BlockMetaField) };
-    } else {
-      if (tag === bytesTag(UpdateField.ping)) update = { kind: 'ping' };
-      reader.skip(tag, end);
-    }
-  }
-  return update;
-}
-
-/** The result is overwritten by the next call. */
-export function scanTransaction(reader: ProtoReader, start: number, end: number): TransactionScanner {
-  reader.at = start;
-  scanner.scan(reader, end);
-  return scanner;
+  const last = envelope.read(bytes, 0, bytes.length).count - 1;
+  const tag = last < 0 ? 0 : envelope.tags[last]!;
+  if ((tag & 7) !== 2) return { kind: 'other' };
+  if (tag === bytesTag(UpdateField.ping)) return { kind: 'ping' };
+  body.read(bytes, envelope.starts[last]!, envelope.ends[last]!);
+  if (tag === bytesTag(UpdateField.block)) return readBlock(bytes);
+  if (tag === bytesTag(UpdateField.transaction)) return readTransaction(bytes);
+  return { kind: 'blockMeta', ...readSummary(bytes, BlockMetaField) };
 }
 
 export function decodeBlockUpdate(update: BlockUpdate, builder: BlockBuilder): BlockFees {
-  const { reader, spans, slot, parentSlot, blockHeight, unixSeconds, executedCount } = update;
+  const { bytes, spans, slot, parentSlot, blockHeight, unixSeconds, executedCount } = update;
   if (spans.length !== 2 * executedCount) {
     throw new MalformedError(
       `slot ${slot} came with ${spans.length / 2} of its ${executedCount} transactions`,
     );
   }
   for (let i = 0; i < spans.length; i += 2) {
-    const transaction = scanTransaction(reader, spans[i]!, spans[i + 1]!);
+    const transaction = scanTransaction(bytes, spans[i]!, spans[i + 1]!);
     builder.add(transaction.view, transaction);
   }
   return builder.finish({ slot, parentSlot, blockHeight, unixSeconds });

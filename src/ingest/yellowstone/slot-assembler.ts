@@ -2,7 +2,8 @@ import type { BlockBuilder } from '../../chain/block-builder.js';
 import type { BlockFees } from '../../chain/block-fees.js';
 import { MalformedError } from '../../chain/malformed-error.js';
 import type { Clock } from '../../support/clock.js';
-import { type BlockSummary, scanTransaction, type TransactionUpdate } from './scan-update.js';
+import { scanTransaction } from './scan-transaction.js';
+import { type BlockSummary, type TransactionUpdate } from './scan-update.js';
 
 interface OpenSlot {
   builder: BlockBuilder;
@@ -42,11 +43,11 @@ export class SlotAssembler {
 
   constructor(private readonly options: AssemblerOptions) {}
 
-  addTransaction({ slot, reader, start, end }: TransactionUpdate): void {
+  addTransaction({ slot, bytes, start, end }: TransactionUpdate): void {
     const open = this.#open(slot);
     if (!open) return;
-    const transaction = scanTransaction(reader, start, end);
-    const { bytes, signatureOffset } = transaction.view;
+    const transaction = scanTransaction(bytes, start, end);
+    const { signatureOffset } = transaction.view;
     const signature = bytes.toString('latin1', signatureOffset, signatureOffset + SIGNATURE_ID_BYTES);
     if (open.signatures.has(signature)) return;
     open.signatures.add(signature);

@@ -1,0 +1,69 @@
+// The real server in its own process, with five blocks a second arriving.
+import assert from 'node:assert/strict';
+import { encodeBase58 } from '../dist/chain/base58.js';
+import { bodyOf, compareLoad, reportThroughput } from './support/compare-load.js';
+import { startFeed } from './support/feed.js';
+import { startBareRoute, startFeegauge, startLoadGenerator } from './support/processes.js';
+import { report, show } from './support/report.js';
+
+const OPTIONS = [{ recommended: true }, { priorityLevel: 'High' }, { includeAllPriorityFeeLevels: true }];
+
+export async function measureHttp({ requests }, feed, server) {
+  const [generator, bare] = [startLoadGenerator(), await startBareRoute()];
+  const urls = [server.url, bare.url];
+  const bodies = (paramsOf) =>
+    requests.map((request, i) =>
+      bodyOf('getPriorityFeeEstimate', [{ ...paramsOf(request), options: OPTIONS[i % 3] }], i),
+    );
+
+  const byKeys = 'Estimates by accountKeys, of a bare route';
+  const perSecond = await reportThroughput(
+    byKeys,
+    60,
+    generator,
+    urls,
+    bodies(({ accountKeys }) => ({ accountKeys })),
+  );
+  const { ours, theirs, ratio, range } = await compareLoad(generator, urls, {
+    set: byKeys,
+    perSecond: perSecond / 2,
+    figure: 'p99Ms',
+  });
+  report(
+    "p99 at half that load, over the bare route's",
+    ratio,
+    'x',
+    { atMost: 2 },
+    `${show(ours)} ms against ${show(theirs)} ms; rounds ${range.map(show).join(' to ')}x`,
+  );
+  const byTransaction = bodies(({ wire }) => ({ transaction: encodeBase58(wire) }));
+  await reportThroughput(
+    'Estimates by base58 transaction, of a bare route',
+    35,
+    generator,
+    urls,
+    byTransaction,
+  );
+  await reportThroughput(
+    'Forwarded getSlot, of the upstream itself',
+    35,
+    generator,
+    [server.url, feed.settings.RPC_URL],
+    [bodyOf('getSlot', [], 1)],
+  );
+  assert.ok((await server.ready()).slot >= feed.slot - 2, 'ingest fell behind');
+  report('Peak resident memory under this load', (await server.memory()).peakBytes / 1e6, ' MB', {
+    atMost: 400,
+  });
+  await Promise.all([generator.stop(), bare.stop()]);
+}
+
+export default async function http(workload) {
+  const feed = await startFeed(workload);
+  const server = await startFeegauge(feed.settings);
+  await feed.fillAndKeepSending();
+  await server.reach(feed.slot);
+  await measureHttp(workload, feed, server);
+  await server.stop();
+  feed.close();
+}

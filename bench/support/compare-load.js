@@ -1,0 +1,28 @@
+import { median, report, show } from './report.js';
+
+const ROUNDS = 5;
+const ROUND_MS = 2000;
+const WARM_UP_MS = 3000;
+
+export const bodyOf = (method, params, id) => JSON.stringify({ jsonrpc: '2.0', id, method, params });
+
+/** Loads two servers in turn with the same requests, and gives the round with the median ratio of `figure`. */
+export async function compareLoad(generator, urls, { set, bodies, perSecond, figure = 'perSecond' }) {
+  if (bodies) for (const url of urls) await generator.ask({ url, set, bodies, durationMs: WARM_UP_MS });
+  const rounds = [];
+  while (rounds.length < ROUNDS) {
+    const round = [];
+    for (const url of urls)
+      round.push((await generator.ask({ url, set, perSecond, durationMs: ROUND_MS }))[figure]);
+    rounds.push({ ours: round[0], theirs: round[1], ratio: round[0] / round[1] });
+  }
+  const ratios = rounds.map(({ ratio }) => ratio);
+  return { ...rounds[ratios.indexOf(median(ratios))], range: [Math.min(...ratios), Math.max(...ratios)] };
+}
+
+export async function reportThroughput(name, atLeast, generator, urls, bodies) {
+  const { ours, theirs, ratio, range } = await compareLoad(generator, urls, { set: name, bodies });
+  const spread = range.map((each) => Math.round(100 * each)).join(' to ');
+  report(name, 100 * ratio, '%', { atLeast }, `${show(ours)}/s against ${show(theirs)}/s; rounds ${spread}%`);
+  return ours;
+}

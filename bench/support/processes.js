@@ -1,0 +1,65 @@
+import { fork } from 'node:child_process';
+import { once } from 'node:events';
+import { tmpdir } from 'node:os';
+import { createInterface } from 'node:readline';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { fileURLToPath } from 'node:url';
+
+const pathOf = (name) => fileURLToPath(new URL(name, import.meta.url));
+
+function start(name, options = {}) {
+  const child = fork(pathOf(name), [], {
+    execArgv: [],
+    serialization: 'advanced',
+    cwd: tmpdir(),
+    ...options,
+  });
+  const kill = () => child.kill();
+  process.on('exit', kill);
+  const exited = once(child, 'exit');
+  return {
+    child,
+    async ask(message) {
+      child.send(message);
+      const died = exited.then(() => Promise.reject(new Error(`${name} exited`)));
+      return (await Promise.race([once(child, 'message'), died]))[0];
+    },
+    async stop() {
+      process.off('exit', kill);
+      kill();
+      await exited;
+    },
+  };
+}
+
+export const startLoadGenerator = () => start('load-generator.js');
+
+export async function startBareRoute() {
+  const server = start('bare-route.js');
+  return { ...server, url: await server.ask('listen') };
+}
+
+/** The built command, as an operator runs it. BENCH_NODE_ARGS adds flags such as --cpu-prof. */
+export async function startFeegauge(settings) {
+  const execArgv = [
+    '--import',
+    pathOf('memory-probe.js'),
+    ...(process.env.BENCH_NODE_ARGS?.split(' ') ?? []),
+  ];
+  const server = start('../../dist/cli.js', {
+    execArgv,
+    env: { PORT: '0', ...settings },
+    stdio: ['ignore', 'pipe', 'inherit', 'ipc'],
+  });
+  const [line] = await once(createInterface(server.child.stdout), 'line');
+  const url = /http:[^"]+/.exec(line)[0];
+  const ready = async () => (await fetch(`${url}/ready`)).json();
+  async function reach(slot) {
+    for (let tries = 0; tries < 30_000; tries++, await sleep(2)) {
+      const report = await ready();
+      if (report.slot >= slot && report.status === 'ready') return report;
+    }
+    throw new Error(`the server did not reach slot ${slot}`);
+  }
+  return { ...server, url, ready, reach, memory: () => server.ask('memory') };
+}
