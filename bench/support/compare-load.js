@@ -1,7 +1,8 @@
 import { median, report, show } from './report.js';
 
-const ROUNDS = 5;
-const ROUND_MS = 2000;
+// Many short rounds, so that a busy moment on the machine hits both servers alike.
+const ROUNDS = 15;
+const ROUND_MS = 800;
 const WARM_UP_MS = 3000;
 
 export const bodyOf = (method, params, id) => JSON.stringify({ jsonrpc: '2.0', id, method, params });

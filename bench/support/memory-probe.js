@@ -1,8 +1,12 @@
 // Loaded into the server under test, to report the whole process's resident memory.
+import { existsSync, readFileSync } from 'node:fs';
 import { isMainThread } from 'node:worker_threads';
 
-if (isMainThread) {
-  process.on('message', () =>
-    process.send({ bytes: process.memoryUsage.rss(), peakBytes: 1024 * process.resourceUsage().maxRSS }),
-  );
+function peakBytes() {
+  // On Linux, maxRSS starts at the size of the process that forked this one.
+  const status = existsSync('/proc/self/status') ? readFileSync('/proc/self/status', 'utf8') : '';
+  return 1024 * Number(/VmHWM:\s*(\d+)/.exec(status)?.[1] ?? process.resourceUsage().maxRSS);
 }
+
+if (isMainThread)
+  process.on('message', () => process.send({ bytes: process.memoryUsage.rss(), peakBytes: peakBytes() }));

@@ -3,14 +3,12 @@ import { TransactionFlag } from '../chain/block-fees.js';
 import { KeyProbe } from '../chain/key-table.js';
 import { Role } from '../chain/write-locks.js';
 import type { BlockRing } from './block-ring.js';
-import { NOT_A_SAMPLE } from './indexed-block.js';
-import { SampleSet } from './sample-set.js';
+import { type IndexedBlock, NOT_A_SAMPLE } from './indexed-block.js';
+import { interpolatePercentile, SampleSet } from './sample-set.js';
 import { countBelow } from './sorted-runs.js';
 
 /** Which samples an estimate draws on. */
 export interface Lookback {
-  /** Differs for every choice of samples, and after every block. */
-  id: number;
   fromSlot: number;
   blockCount: number;
   includeVotes: boolean;
@@ -18,118 +16,171 @@ export interface Lookback {
   global: SampleSet;
 }
 
-interface Sample {
-  price: number;
-  origin: number;
-}
-
 const probe = new KeyProbe();
+/** Samples on their way in, as price and origin in turn. */
+const incoming: number[] = [0.5];
+const MOST_INSERTION_SORTED = 16;
+
+function sortIncoming(length: number): void {
+  if (length > 2 * MOST_INSERTION_SORTED) {
+    const pairs = Array.from({ length: length / 2 }, (_, i) => ({
+      price: incoming[2 * i]!,
+      origin: incoming[2 * i + 1]!,
+    }));
+    pairs
+      .sort((a, b) => a.price - b.price)
+      .forEach(({ price, origin }, i) => {
+        incoming[2 * i] = price;
+        incoming[2 * i + 1] = origin;
+      });
+    return;
+  }
+  for (let next = 2; next < length; next += 2) {
+    const price = incoming[next]!;
+    const origin = incoming[next + 1]!;
+    let at = next;
+    for (; at > 0 && incoming[at - 2]! > price; at -= 2) {
+      incoming[at] = incoming[at - 2]!;
+      incoming[at + 1] = incoming[at - 1]!;
+    }
+    incoming[at] = price;
+    incoming[at + 1] = origin;
+  }
+}
 
 /**
  * One account's samples across the ring, kept in price order. It is brought up to date only when asked
  * for, so accounts that nobody asks about cost nothing, and a new block costs one lookup and a merge.
  */
 export class AccountRing {
-  /** Ascending: the slots in which a successful transaction, vote or not, write-locked the account. */
+  /** No percentile of the account is above this. */
+  highestPrice = 0;
+  /** Ascending: the slots in which a successful transaction, vote or not, wrote the account. */
   readonly writtenSlots: number[] = [];
-  readonly #prices: number[] = [];
-  /** Beside each price: its slot times two, plus one for a vote. */
-  readonly #origins: number[] = [];
-  #hasSeenVotes = false;
+  /**
+   * Price and origin in turn, up to `#length`. An origin is the slot times two, plus one for a vote.
+   * It starts with a fraction so that V8 stores doubles from the outset, and it never shrinks.
+   */
+  readonly #entries: number[] = [0.5, 0];
+  #length = 0;
+  #voteCount = 0;
+  #oldestSlot = Infinity;
+  #slotCount = 0;
   #serial = 0;
-  #lastLookbackId = 0;
-  #lastSamples: SampleSet | undefined;
 
   constructor(private readonly key: AccountKey) {}
 
+  /** How many numbers it holds. */
   get size(): number {
-    return this.#prices.length + this.writtenSlots.length;
+    return this.#entries.length + this.#slotCount;
   }
 
-  /** Says whether the account's samples changed. */
-  catchUp(ring: BlockRing): boolean {
-    if (this.#serial === ring.serial) return false;
-    const { writtenSlots } = this;
-    const oldestSlot = ring.blocks[0]!.slot;
-    const hasAged = writtenSlots.length > 0 && writtenSlots[0]! < oldestSlot;
-    if (hasAged) this.#forgetSlots(0, oldestSlot);
-    const added: Sample[] = [];
+  isCurrent(ring: BlockRing): boolean {
+    return this.#serial === ring.serial;
+  }
+
+  catchUp(ring: BlockRing): void {
+    const { byArrival, oldestSlot } = ring;
+    if (this.#oldestSlot < oldestSlot) this.#forgetSlots(0, oldestSlot);
     probe.loadKey(this.key);
-    for (const block of ring.arrivedAfter(this.#serial)) {
-      const { slot, flags, prices } = block.fees;
-      const addedBefore = added.length;
-      for (const transaction of block.transactionsUsing(probe, Role.DemotedProgram)) {
-        if (flags[transaction]! & NOT_A_SAMPLE) continue;
-        const isVote = (flags[transaction]! & TransactionFlag.Vote) !== 0;
-        this.#hasSeenVotes ||= isVote;
-        added.push({ price: prices[transaction]!, origin: 2 * slot + (isVote ? 1 : 0) });
-      }
-      if (added.length === addedBefore) continue;
-      const position = countBelow(writtenSlots, slot, 0, writtenSlots.length);
-      // A fuller copy of a block replaces the samples of the first.
-      if (position < writtenSlots.length && writtenSlots[position] === slot)
-        this.#forgetSlots(slot, slot + 1);
-      if (position === writtenSlots.length) writtenSlots.push(slot);
-      else writtenSlots.splice(position, 0, slot);
-    }
-    if (added.length > 0) this.#merge(added);
+    let first = byArrival.length;
+    while (first > 0 && byArrival[first - 1]!.serial > this.#serial) first--;
+    let length = 0;
+    for (let i = first; i < byArrival.length; i++) length = this.#gather(byArrival[i]!, length);
+    if (length > 0) this.#merge(length);
+    this.highestPrice = this.#length > 0 ? this.#entries[this.#length - 2]! : 0;
     this.#serial = ring.serial;
-    return hasAged || added.length > 0;
   }
 
-  /** Good until the next `catchUp`. */
-  samples(lookback: Lookback): SampleSet {
-    if (this.#lastSamples && this.#lastLookbackId === lookback.id) return this.#lastSamples;
-    const { fromSlot, includeVotes, blockCount } = lookback;
-    const slotsBefore = countBelow(this.writtenSlots, fromSlot, 0, this.writtenSlots.length);
-    const keepsAll = slotsBefore === 0 && (includeVotes || !this.#hasSeenVotes);
-    const emptyBlocks = blockCount - (this.writtenSlots.length - slotsBefore);
-    this.#lastLookbackId = lookback.id;
-    return (this.#lastSamples = new SampleSet(
-      [keepsAll ? this.#prices : this.#pricesFrom(fromSlot, includeVotes)],
-      lookback.emptyBlocksAsZero ? emptyBlocks : 0,
-    ));
+  /** The same as `samples(lookback).percentile(percent)`, but reading in place when no sample is left out. */
+  percentile(lookback: Lookback, percent: number): number {
+    const count = this.#length >> 1;
+    const keepsAll =
+      this.#oldestSlot >= lookback.fromSlot && (lookback.includeVotes || this.#voteCount === 0);
+    if (!keepsAll)
+      return this.#voteCount === count && !lookback.includeVotes
+        ? 0
+        : this.samples(lookback).percentile(percent);
+    const zeros = lookback.emptyBlocksAsZero ? lookback.blockCount - this.#slotCount : 0;
+    const entries = this.#entries;
+    const at = (index: number): number =>
+      index < zeros ? 0 : entries[2 * Math.min(index - zeros, count - 1)]!;
+    return count === 0
+      ? 0
+      : Math.round(interpolatePercentile(zeros + count, percent, (index) => [at(index), at(index + 1)]));
   }
 
-  #pricesFrom(fromSlot: number, includeVotes: boolean): number[] {
-    const origins = this.#origins;
-    const kept: number[] = [];
-    for (let i = 0; i < origins.length; i++) {
-      if (origins[i]! >= 2 * fromSlot && (includeVotes || (origins[i]! & 1) === 0))
-        kept.push(this.#prices[i]!);
+  samples({ fromSlot, includeVotes, blockCount, emptyBlocksAsZero }: Lookback): SampleSet {
+    const entries = this.#entries;
+    const prices: number[] = [];
+    for (let at = 0; at < this.#length; at += 2) {
+      const origin = entries[at + 1]!;
+      if (origin >= 2 * fromSlot && (includeVotes || (origin & 1) === 0)) prices.push(entries[at]!);
     }
-    return kept;
+    const writtenBlocks = this.#slotCount - countBelow(this.writtenSlots, fromSlot, 0, this.#slotCount);
+    return new SampleSet([prices], emptyBlocksAsZero ? blockCount - writtenBlocks : 0);
+  }
+
+  /** Appends the block's samples to `incoming`, and gives its new length. */
+  #gather(block: IndexedBlock, lengthBefore: number): number {
+    const transactions = block.transactionsUsing(probe, Role.DemotedProgram);
+    const { slot, flags, prices } = block.fees;
+    let length = lengthBefore;
+    for (const transaction of transactions) {
+      if (flags[transaction]! & NOT_A_SAMPLE) continue;
+      incoming[length++] = prices[transaction]!;
+      incoming[length++] = 2 * slot + (flags[transaction]! & TransactionFlag.Vote ? 1 : 0);
+    }
+    if (length === lengthBefore) return length;
+    const slots = this.writtenSlots;
+    if (slots.length === 0 || slots[slots.length - 1]! < slot) {
+      slots.push(slot);
+    } else {
+      // A late block goes into its place, and a fuller copy of a block replaces the first.
+      this.#forgetSlots(slot, slot + 1);
+      slots.splice(countBelow(slots, slot, 0, slots.length), 0, slot);
+    }
+    this.#oldestSlot = slots[0]!;
+    this.#slotCount = slots.length;
+    return length;
   }
 
   #forgetSlots(fromSlot: number, beforeSlot: number): void {
-    const prices = this.#prices;
-    const origins = this.#origins;
+    const entries = this.#entries;
+    const length = this.#length;
     let kept = 0;
-    for (let i = 0; i < prices.length; i++) {
-      if (origins[i]! >= 2 * fromSlot && origins[i]! < 2 * beforeSlot) continue;
-      prices[kept] = prices[i]!;
-      origins[kept++] = origins[i]!;
+    for (let at = 0; at < length; at += 2) {
+      const origin = entries[at + 1]!;
+      if (origin >= 2 * fromSlot && origin < 2 * beforeSlot) {
+        this.#voteCount -= origin & 1;
+      } else {
+        entries[kept++] = entries[at]!;
+        entries[kept++] = origin;
+      }
     }
-    prices.length = origins.length = kept;
+    this.#length = kept;
     const slots = this.writtenSlots;
-    const first = countBelow(slots, fromSlot, 0, slots.length);
-    slots.splice(first, countBelow(slots, beforeSlot, first, slots.length) - first);
+    if (fromSlot === 0) while (slots.length > 0 && slots[0]! < beforeSlot) slots.shift();
+    else if (slots.includes(fromSlot)) slots.splice(slots.indexOf(fromSlot), 1);
+    this.#oldestSlot = slots.length > 0 ? slots[0]! : Infinity;
+    this.#slotCount = slots.length;
   }
 
   /** Merges from the back, so no second array is needed. */
-  #merge(added: Sample[]): void {
-    const prices = this.#prices;
-    const origins = this.#origins;
-    if (added.length > 1) added.sort((a, b) => a.price - b.price);
-    let old = prices.length - 1;
-    for (const { price, origin } of added) {
-      prices.push(price);
-      origins.push(origin);
-    }
-    for (let next = added.length - 1, target = prices.length - 1; next >= 0; target--) {
-      const takesOld = old >= 0 && prices[old]! > added[next]!.price;
-      prices[target] = takesOld ? prices[old]! : added[next]!.price;
-      origins[target] = takesOld ? origins[old--]! : added[next--]!.origin;
+  #merge(incomingLength: number): void {
+    sortIncoming(incomingLength);
+    const entries = this.#entries;
+    let old = this.#length - 2;
+    this.#length += incomingLength;
+    while (entries.length < this.#length) entries.push(0);
+    for (let next = incomingLength - 2, target = this.#length - 2; next >= 0; next -= 2, target -= 2) {
+      const price = incoming[next]!;
+      for (; old >= 0 && entries[old]! > price; old -= 2, target -= 2) {
+        entries[target] = entries[old]!;
+        entries[target + 1] = entries[old + 1]!;
+      }
+      entries[target] = price;
+      this.#voteCount += (entries[target + 1] = incoming[next + 1]!) & 1;
     }
   }
 }

@@ -6,8 +6,10 @@ import { IndexedBlock } from './indexed-block.js';
 export class BlockRing {
   /** The serial of the block taken last. It changes exactly when the ring does. */
   serial = 0;
+  /** The same blocks as `blocks`, in the order they were taken. */
+  byArrival: readonly IndexedBlock[] = [];
+  oldestSlot = 0;
   readonly #window: SlotWindow<IndexedBlock>;
-  #byArrival: IndexedBlock[] = [];
 
   constructor(readonly capacity: number) {
     this.#window = new SlotWindow(capacity);
@@ -31,9 +33,9 @@ export class BlockRing {
     if (!isTaken(this.#window.classify(fees))) return undefined;
     const block = new IndexedBlock(fees, ++this.serial);
     const agedOut = this.#window.insert(block);
-    const oldestSlot = this.blocks[0]!.slot;
-    this.#byArrival = this.#byArrival.filter(({ slot }) => slot >= oldestSlot && slot !== block.slot);
-    this.#byArrival.push(block);
+    this.oldestSlot = this.blocks[0]!.slot;
+    const kept = this.byArrival.filter(({ slot }) => slot >= this.oldestSlot && slot !== block.slot);
+    this.byArrival = [...kept, block];
     return agedOut;
   }
 
@@ -43,12 +45,5 @@ export class BlockRing {
 
   blocksFrom(slot: number): IndexedBlock[] {
     return this.blocks.slice(this.#window.positionOf(slot));
-  }
-
-  /** The blocks still held that were taken after `serial`. */
-  arrivedAfter(serial: number): IndexedBlock[] {
-    let first = this.#byArrival.length;
-    while (first > 0 && this.#byArrival[first - 1]!.serial > serial) first--;
-    return this.#byArrival.slice(first);
   }
 }

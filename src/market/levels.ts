@@ -16,15 +16,16 @@ export const LEVEL_NAMES = Object.keys(LEVEL_PERCENTILES) as LevelName[];
 /** The least that is ever recommended, in micro-lamports per compute unit. */
 export const RECOMMENDED_FLOOR = 10_000;
 
+/** Gives the price at a percentile. */
+export type Pricer = (percent: number) => number;
+
 /** A transaction competes in every set at once, so the dearest one decides. */
-export function priceAt(percent: number, sets: readonly Distribution[]): number {
-  let price = 0;
-  for (const set of sets) price = Math.max(price, set.percentile(percent));
-  return price;
+export function pricerOf(sets: readonly Distribution[]): Pricer {
+  return (percent) => Math.max(...sets.map((set) => set.percentile(percent)));
 }
 
-export function levelsOf(sets: readonly Distribution[], highestPrice = Infinity): Levels {
-  const at = (percent: number): number => Math.min(highestPrice, priceAt(percent, sets));
+export function levelsOf(priceAt: Pricer, highestPrice = Infinity): Levels {
+  const at = (percent: number): number => Math.min(highestPrice, priceAt(percent));
   const { min, low, medium, high, veryHigh, unsafeMax } = LEVEL_PERCENTILES;
   return {
     min: at(min),

@@ -1,8 +1,9 @@
-import { LRUCache } from 'lru-cache';
 import type { AccountKey } from '../chain/account-key.js';
+import { RecentMap } from '../support/recent-map.js';
 import { AccountRing, type Lookback } from './account-ring.js';
 import type { BlockRing } from './block-ring.js';
 import { NOT_A_NON_VOTE_SAMPLE, NOT_A_SAMPLE } from './indexed-block.js';
+import type { Pricer } from './levels.js';
 import { SampleSet } from './sample-set.js';
 
 export interface SampleChoice {
@@ -11,33 +12,29 @@ export interface SampleChoice {
   emptyBlocksAsZero: boolean;
 }
 
-const MOST_CACHED_ACCOUNTS = 30_000;
-/** The cache may hold as many numbers as the ring holds references, and at least this many. */
+/** What an account's objects take, counted in numbers like its samples. */
+const ACCOUNT_OVERHEAD = 60;
+/** A generation of cached accounts may hold as many numbers as the ring holds references, and at least this many. */
 const LEAST_CACHE_BUDGET = 1_000_000;
 const MOST_CACHED_LOOKBACKS = 1_000;
 
 /** The global and per-account price samples of the ring. Work is shared until the next block. */
 export class PriceSamples {
-  readonly #accounts: LRUCache<AccountKey, { ring: AccountRing; chargedSize: number }>;
+  readonly #accounts = new RecentMap<AccountKey, AccountRing>(
+    LEAST_CACHE_BUDGET,
+    (ring) => ACCOUNT_OVERHEAD + ring.size,
+  );
   readonly #lookbacks = new Map<number, Lookback>();
   #lookbacksSerial = 0;
-  #nextLookbackId = 1;
-  #cacheBudget = LEAST_CACHE_BUDGET;
 
-  constructor(private readonly ring: BlockRing) {
-    this.#accounts = new LRUCache({
-      max: MOST_CACHED_ACCOUNTS,
-      maxSize: Number.MAX_SAFE_INTEGER,
-      sizeCalculation: ({ chargedSize }) => chargedSize,
-    });
-  }
+  constructor(private readonly ring: BlockRing) {}
 
   lookback({ blockCount: wanted, includeVotes, emptyBlocksAsZero }: SampleChoice): Lookback {
     if (this.#lookbacksSerial !== this.ring.serial || this.#lookbacks.size === MOST_CACHED_LOOKBACKS) {
       this.#lookbacks.clear();
       this.#lookbacksSerial = this.ring.serial;
       const references = this.ring.blocks.reduce((sum, block) => sum + block.fees.referenceCount, 0);
-      this.#cacheBudget = Math.max(LEAST_CACHE_BUDGET, references);
+      this.#accounts.generationWeight = Math.max(LEAST_CACHE_BUDGET, references);
     }
     const blockCount = Math.min(wanted, this.ring.blocks.length);
     const key = 4 * blockCount + (includeVotes ? 2 : 0) + (emptyBlocksAsZero ? 1 : 0);
@@ -52,7 +49,6 @@ export class PriceSamples {
         );
       const fromSlot = blocks[0]?.slot ?? Infinity;
       lookback = {
-        id: this.#nextLookbackId++,
         fromSlot,
         blockCount,
         includeVotes,
@@ -64,9 +60,19 @@ export class PriceSamples {
     return lookback;
   }
 
-  /** Good until the next block. */
   ofAccount(key: AccountKey, lookback: Lookback): SampleSet {
     return this.#accountRing(key).samples(lookback);
+  }
+
+  /** Gives the highest value of a percentile in the global set and the accounts' sets. */
+  pricer(keys: readonly AccountKey[], lookback: Lookback): Pricer {
+    const rings = keys.map((key) => this.#accountRing(key));
+    return (percent) => {
+      let price = lookback.global.percentile(percent);
+      for (const ring of rings)
+        if (ring.highestPrice > price) price = Math.max(price, ring.percentile(lookback, percent));
+      return price;
+    };
   }
 
   /** The accounts' sets joined. A block is empty only if it is empty for all of them. */
@@ -81,14 +87,12 @@ export class PriceSamples {
   }
 
   #accountRing(key: AccountKey): AccountRing {
-    const cached = this.#accounts.get(key);
-    const ring = cached?.ring ?? new AccountRing(key);
-    const changed = ring.catchUp(this.ring);
-    // Charging for some growth in advance saves telling the cache about every block.
-    if (!cached || (changed && ring.size > cached.chargedSize)) {
-      this.#accounts.set(key, { ring, chargedSize: Math.ceil(1.25 * ring.size) + 4 });
-      while (this.#accounts.calculatedSize > this.#cacheBudget) this.#accounts.pop();
-    }
-    return ring;
+    let account = this.#accounts.get(key);
+    if (!account) this.#accounts.set(key, (account = new AccountRing(key)));
+    if (account.isCurrent(this.ring)) return account;
+    const sizeBefore = account.size;
+    account.catchUp(this.ring);
+    this.#accounts.addWeight(account.size - sizeBefore);
+    return account;
   }
 }

@@ -1,14 +1,15 @@
 // A parsed getPriorityFeeEstimate question, answered from the market.
 import { type AccountKey, addressOf } from '../chain/account-key.js';
 import { MOST_UNITS, priceForFee, PROGRAM_DEFAULT_UNITS } from '../chain/compute-budget.js';
-import { type Levels, levelsOf, priceAt, RECOMMENDED_FLOOR } from '../market/levels.js';
+import type { Lookback } from '../market/account-ring.js';
+import { type Levels, levelsOf, type Pricer, pricerOf, RECOMMENDED_FLOOR } from '../market/levels.js';
 import type { BlockFill } from '../market/market.js';
 import { meanAndStdev, type SampleSet } from '../market/sample-set.js';
 import { type EstimateOptions, PRIORITY_LEVELS } from './estimate-options.js';
 import type { MethodContext } from './method.js';
 
 export interface EstimateQuestion {
-  /** Without repeats. */
+  /** A repeat counts once. */
   accounts: readonly AccountKey[];
   options: EstimateOptions;
   /** V1's way: the accounts form one set. */
@@ -32,21 +33,29 @@ export interface Estimate {
   blockFill?: BlockFill;
 }
 
-/** The global set first, then one per account, or one for all of them. */
-export function sampleSetsOf(
-  { market }: MethodContext,
-  { accounts, options, pooled }: EstimateQuestion,
-): SampleSet[] {
-  const { samples } = market;
-  const lookback = samples.lookback({
+function lookbackOf({ market }: MethodContext, options: EstimateOptions): Lookback {
+  return market.samples.lookback({
     blockCount: options.lookbackSlots ?? market.ring.capacity,
     includeVotes: options.includeVote ?? false,
     emptyBlocksAsZero: options.evaluateEmptySlotAsZero ?? true,
   });
-  const sets = [lookback.global];
-  if (pooled) sets.push(samples.pooled(accounts, lookback));
-  else for (const account of accounts) sets.push(samples.ofAccount(account, lookback));
-  return sets;
+}
+
+/** The global set first, then one per account, or one for all of them. */
+export function sampleSetsOf(context: MethodContext, question: EstimateQuestion): SampleSet[] {
+  const { options, pooled } = question;
+  const accounts = [...new Set(question.accounts)];
+  const { samples } = context.market;
+  const lookback = lookbackOf(context, options);
+  const ofAccounts = pooled
+    ? [samples.pooled(accounts, lookback)]
+    : accounts.map((account) => samples.ofAccount(account, lookback));
+  return [lookback.global, ...ofAccounts];
+}
+
+export function pricerFor(context: MethodContext, question: EstimateQuestion): Pricer {
+  if (question.pooled) return pricerOf(sampleSetsOf(context, question));
+  return context.market.samples.pricer(question.accounts, lookbackOf(context, question.options));
 }
 
 function highestAllowedPrice({ settings }: MethodContext, { options, unitLimit }: EstimateQuestion): number {
@@ -61,28 +70,29 @@ function detailsOf(
   { accounts, pooled }: EstimateQuestion,
   cap: number,
 ): [string, SetDetails][] {
-  const names = ['Global', ...(pooled ? ['All Accounts'] : accounts.map(addressOf))];
+  const names = ['Global', ...(pooled ? ['All Accounts'] : [...new Set(accounts)].map(addressOf))];
   const details = sets.map((set, index): [string, SetDetails] => [
     names[index]!,
-    { estimates: levelsOf([set], cap), ...meanAndStdev(set), skew: null, count: set.count },
+    { estimates: levelsOf(pricerOf([set]), cap), ...meanAndStdev(set), skew: null, count: set.count },
   ]);
   return details.sort(([a], [b]) => (a < b ? 1 : -1));
 }
 
 export function estimate(context: MethodContext, question: EstimateQuestion): Estimate {
   const { options } = question;
-  const sets = sampleSetsOf(context, question);
+  const priceAt = pricerFor(context, question);
   const cap = highestAllowedPrice(context, question);
   const reply: Estimate = {};
   if (!options.includeAllPriorityFeeLevels || options.recommended || options.percentile !== undefined) {
-    const price = priceAt(options.percentile ?? PRIORITY_LEVELS[options.priorityLevel ?? 'Default'], sets);
+    const price = priceAt(options.percentile ?? PRIORITY_LEVELS[options.priorityLevel ?? 'Default']);
     reply.priorityFeeEstimate = Math.min(
       cap,
       options.recommended ? Math.max(price, RECOMMENDED_FLOOR) : price,
     );
   }
-  if (options.includeAllPriorityFeeLevels) reply.priorityFeeLevels = levelsOf(sets, cap);
-  if (options.includeDetails) reply.priorityFeeEstimateDetails = detailsOf(sets, question, cap);
+  if (options.includeAllPriorityFeeLevels) reply.priorityFeeLevels = levelsOf(priceAt, cap);
+  if (options.includeDetails)
+    reply.priorityFeeEstimateDetails = detailsOf(sampleSetsOf(context, question), question, cap);
   if (options.includeBlockFill) reply.blockFill = context.market.blockFill();
   return reply;
 }

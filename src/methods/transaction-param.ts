@@ -39,7 +39,7 @@ function billedUnitLimit(view: TransactionView): number | undefined {
 export function questionAbout(view: TransactionView, options: EstimateOptions): EstimateQuestion {
   const needsLimit = options.maxLamports !== undefined && options.computeUnitLimit === undefined;
   return {
-    accounts: [...new Set(writeLockedKeys(view))],
+    accounts: writeLockedKeys(view),
     options,
     unitLimit: needsLimit ? billedUnitLimit(view) : undefined,
   };

@@ -1,5 +1,6 @@
 import type { FastifyInstance, FastifyReply } from 'fastify';
 import type { Settings } from '../config/settings.js';
+import { Cancellation } from '../support/cancellation.js';
 import { decodeText } from '../support/decode-text.js';
 import type { RateLimiter } from './guards/rate-limiter.js';
 import type { Dispatcher } from './json-rpc/dispatcher.js';
@@ -14,10 +15,16 @@ function send(response: FastifyReply, { body, retryAfterSeconds }: Reply): void 
   response.header('content-type', JSON_TYPE).send(body);
 }
 
-function abortWhenClosed({ raw }: FastifyReply): AbortSignal {
-  const controller = new AbortController();
-  raw.once('close', () => raw.writableFinished || controller.abort());
-  return controller.signal;
+/** The usual reply, without Fastify's send pipeline: there is nothing to serialise and no header to merge. */
+function sendPlain({ raw }: FastifyReply, body: string): void {
+  raw.sendDate = false;
+  raw.writeHead(200, ['content-type', JSON_TYPE, 'content-length', Buffer.byteLength(body)]).end(body);
+}
+
+function abortWhenClosed({ raw }: FastifyReply): Cancellation {
+  const cancellation = new Cancellation();
+  raw.on('close', () => raw.writableFinished || cancellation.abort());
+  return cancellation;
 }
 
 /** JSON-RPC at any path, since some clients put their key there. */
@@ -28,7 +35,9 @@ export function addRpcRoute(
   settings: Settings,
 ): void {
   server.removeAllContentTypeParsers();
-  server.addContentTypeParser('*', { parseAs: 'buffer' }, (_request, body, done) => done(null, body));
+  server.addContentTypeParser('application/json', { parseAs: 'buffer' }, (_request, body, done) =>
+    done(null, body),
+  );
   server.post<{ Body: Buffer | undefined }>('/*', {
     onRequest(request, _response, done) {
       // Every body is read as JSON, so a missing or malformed content type must not be refused.
@@ -39,11 +48,16 @@ export function addRpcRoute(
       const envelope = readEnvelope(request.body ? decodeText(request.body) : '', settings);
       if (envelope.isBatch) limiter.addDebt(request.caller, envelope.calls.length - 1);
       const reply = dispatcher.dispatch(envelope, () => abortWhenClosed(response));
-      if (!(reply instanceof Promise)) return send(response, reply);
-      reply.then(
-        (awaited) => send(response, awaited),
-        (error: unknown) => response.send(error),
-      );
+      const finish = (done: Reply): void => {
+        const isPlain =
+          typeof done.body === 'string' &&
+          done.retryAfterSeconds === undefined &&
+          settings.corsOrigins.length === 0;
+        if (isPlain) sendPlain(response, done.body as string);
+        else send(response, done);
+      };
+      if (!(reply instanceof Promise)) return finish(reply);
+      reply.then(finish, (error: unknown) => response.send(error));
     },
   });
 }

@@ -4,6 +4,7 @@ import { PassThrough, pipeline, type Readable } from 'node:stream';
 import { promisify } from 'node:util';
 import { createGunzip, gunzip } from 'node:zlib';
 import { type Dispatcher, Pool } from 'undici';
+import type { Signal } from '../support/cancellation.js';
 import { ConnectionError } from './upstream-error.js';
 
 export interface HttpRequest {
@@ -13,7 +14,7 @@ export interface HttpRequest {
   timeoutMs: number;
   /** A longer reply comes as a stream. */
   bufferUpToBytes: number;
-  signal?: AbortSignal;
+  signal?: Signal;
 }
 
 export interface HttpReply {

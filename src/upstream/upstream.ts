@@ -1,4 +1,5 @@
 import type { z } from 'zod';
+import type { Signal } from '../support/cancellation.js';
 import type { Clock } from '../support/clock.js';
 import type { Log } from '../support/log.js';
 import type { Redact } from '../support/redact.js';
@@ -30,7 +31,7 @@ export interface UpstreamOptions {
 }
 
 export interface CallOptions {
-  signal?: AbortSignal;
+  signal?: Signal;
   timeoutMs?: number;
   /** Never send it a second time, even after a failure. */
   onlyOnce?: boolean;

@@ -1,10 +1,9 @@
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
 import { keyOf } from '../../src/chain/account-key.js';
-import { priceAt } from '../../src/market/levels.js';
 import { Market } from '../../src/market/market.js';
 import { SampleSet } from '../../src/market/sample-set.js';
-import { sampleSetsOf } from '../../src/methods/estimate.js';
+import { pricerFor, sampleSetsOf } from '../../src/methods/estimate.js';
 import {
   block,
   feesOf,
@@ -29,8 +28,7 @@ const slotsOf = (market) => market.ring.blocks.map(({ slot }) => slot - START);
 
 it('raises an estimate for a contested account and for no other', () => {
   const market = marketOf([block(START, [...txs([10, 10, 10, 10]), ...txs([900, 900], [POOL])])]);
-  const medianFor = (account) =>
-    priceAt(50, sampleSetsOf({ market }, { accounts: [keyOf(account)], options: {} }));
+  const medianFor = (account) => pricerFor({ market }, { accounts: [keyOf(account)], options: {} })(50);
   expect([medianFor(POOL), medianFor(WALLET)]).toEqual([900, 10]);
 });
 
@@ -121,6 +119,9 @@ it('answers as a plain copy-and-sort does while blocks arrive late, twice and fu
         for (const { percent, ...asked } of questions) {
           const blocks = held.slice(-asked.options.lookbackSlots).map((s) => seen.get(s));
           const expected = plainSets(blocks, asked.accounts, { ...asked.options, pooled: asked.pooled });
+          expect(pricerFor({ market }, asked)(percent)).toBe(
+            Math.max(...expected.map((samples) => plainPercentile(samples, percent))),
+          );
           expect(sampleSetsOf({ market }, asked).map((set) => [set.count, set.percentile(percent)])).toEqual(
             expected.map((samples) => [samples.length, plainPercentile(samples, percent)]),
           );

@@ -44,8 +44,9 @@ export async function addGuards(
       maxAge: PREFLIGHT_CACHE_SECONDS,
     });
   }
+  if (gate.isOpenToAll) return;
   server.addHook('onRequest', (request, response, done) => {
-    const admission = gate.isOpenToAll || request.routeOptions.config.isOpen ? 0 : gate.admit(request.raw);
+    const admission = request.routeOptions.config.isOpen ? 0 : gate.admit(request.raw);
     if (typeof admission !== 'number') return reject(response, admission);
     request.caller = admission;
     done();

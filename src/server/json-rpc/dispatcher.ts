@@ -1,6 +1,7 @@
 import { setImmediate as letOthersRun } from 'node:timers/promises';
 import type { Method } from '../../methods/method.js';
 import { ErrorCode, RpcError } from '../../methods/rpc-error.js';
+import type { Signal } from '../../support/cancellation.js';
 import type { Clock } from '../../support/clock.js';
 import { type Log, messageOf } from '../../support/log.js';
 import type { MethodFilter } from '../guards/method-filter.js';
@@ -27,7 +28,7 @@ export class Dispatcher {
   constructor(private readonly options: DispatcherOptions) {}
 
   /** `whenGone` gives a signal that aborts if the client leaves. It is asked for only when needed. */
-  dispatch({ isBatch, calls }: Envelope, whenGone: () => AbortSignal): Reply | Promise<Reply> {
+  dispatch({ isBatch, calls }: Envelope, whenGone: () => Signal): Reply | Promise<Reply> {
     if (isBatch) return this.#dispatchBatch(calls, whenGone());
     const call = calls[0]!;
     if (this.#isForwarded(call)) return this.#forwardOne(call, whenGone());
@@ -40,13 +41,13 @@ export class Dispatcher {
   }
 
   /** For a transport that cannot stream. */
-  async dispatchToText(call: Call, gone: AbortSignal): Promise<ReplyText> {
+  async dispatchToText(call: Call, gone: Signal): Promise<ReplyText> {
     return this.#isForwarded(call)
       ? (await this.#forwardBatch([call], gone)).replies[0]
       : this.#answerHere(call);
   }
 
-  async #dispatchBatch(calls: Envelope['calls'], gone: AbortSignal): Promise<Reply> {
+  async #dispatchBatch(calls: Envelope['calls'], gone: Signal): Promise<Reply> {
     const { clock } = this.options;
     const forwarded = calls.filter((call) => this.#isForwarded(call));
     const forwarding = forwarded.length > 0 ? this.#forwardBatch(forwarded, gone) : undefined;
@@ -75,7 +76,7 @@ export class Dispatcher {
     return 'method' in call && !methods.has(call.method) && forwardFilter(call.method) === undefined;
   }
 
-  async #forwardOne(call: Call, gone: AbortSignal): Promise<Reply> {
+  async #forwardOne(call: Call, gone: Signal): Promise<Reply> {
     const { forwarder, metrics, clock } = this.options;
     const startedMs = clock.monotonicMs();
     const reply = await forwarder.forwardOne(call, gone);
@@ -83,7 +84,7 @@ export class Dispatcher {
     return reply;
   }
 
-  async #forwardBatch(calls: Call[], gone: AbortSignal): Promise<BatchReply> {
+  async #forwardBatch(calls: Call[], gone: Signal): Promise<BatchReply> {
     const { forwarder, metrics, clock } = this.options;
     const startedMs = clock.monotonicMs();
     const replies = await forwarder.forwardBatch(calls, gone);

@@ -1,5 +1,6 @@
 import type { Readable } from 'node:stream';
 import { ErrorCode, RpcError } from '../../methods/rpc-error.js';
+import type { Signal } from '../../support/cancellation.js';
 import type { Redact } from '../../support/redact.js';
 import type { HttpReply } from '../../upstream/http-post.js';
 import { redactIfError } from '../../upstream/rpc-reply.js';
@@ -43,7 +44,7 @@ export class Forwarder {
     private readonly redact: Redact,
   ) {}
 
-  async forwardOne(call: Call, signal?: AbortSignal): Promise<Reply> {
+  async forwardOne(call: Call, signal?: Signal): Promise<Reply> {
     const read = (reply: HttpReply, isLastChance: boolean): Reply => {
       if (!Buffer.isBuffer(reply.body)) {
         if (call.idText !== undefined) return { body: reply.body };
@@ -60,7 +61,7 @@ export class Forwarder {
     }
   }
 
-  async forwardBatch(calls: readonly Call[], signal?: AbortSignal): Promise<BatchReply> {
+  async forwardBatch(calls: readonly Call[], signal?: Signal): Promise<BatchReply> {
     const ids = upstreamIds(calls);
     const texts = calls.map((call, index) => callText(call, ids[index]));
     // Some providers refuse batches, so a lone call does not travel in one.

@@ -1,6 +1,7 @@
 import { WebSocket } from 'ws';
 import type { Settings } from '../../config/settings.js';
 import { ErrorCode, RpcError } from '../../methods/rpc-error.js';
+import { Cancellation } from '../../support/cancellation.js';
 import type { Clock } from '../../support/clock.js';
 import type { Log } from '../../support/log.js';
 import type { Redact } from '../../support/redact.js';
@@ -30,7 +31,7 @@ const LONGEST_UPSTREAM_ERROR_BYTES = 4096;
 
 /** One client's socket. Our own methods are answered here, and the rest is relayed to the upstream's PubSub. */
 export class Session {
-  readonly #gone = new AbortController();
+  readonly #gone = new Cancellation();
   #relay: Relay | undefined;
   #callsUnderWay = 0;
 
@@ -70,7 +71,7 @@ export class Session {
 
   async #answer(call: Call): Promise<void> {
     if (++this.#callsUnderWay === MOST_CALLS_AT_ONCE) this.socket.pause();
-    const reply = await this.context.dispatcher.dispatchToText(call, this.#gone.signal);
+    const reply = await this.context.dispatcher.dispatchToText(call, this.#gone);
     if (this.#callsUnderWay-- === MOST_CALLS_AT_ONCE) this.socket.resume();
     if (reply !== undefined) this.#send(reply);
   }
