@@ -2,8 +2,8 @@
 import assert from 'node:assert/strict';
 import { encodeBase58 } from '../dist/chain/base58.js';
 import { bodyOf, compareLoad, reportThroughput } from './support/compare-load.js';
-import { startFeed } from './support/feed.js';
-import { startBareRoute, startFeegauge, startLoadGenerator } from './support/processes.js';
+import { withLiveServer } from './support/live-server.js';
+import { startBareRoute, startLoadGenerator } from './support/processes.js';
 import { report, show } from './support/report.js';
 
 const OPTIONS = [{ recommended: true }, { priorityLevel: 'High' }, { includeAllPriorityFeeLevels: true }];
@@ -58,12 +58,5 @@ export async function measureHttp({ requests }, feed, server) {
   await Promise.all([generator.stop(), bare.stop()]);
 }
 
-export default async function http(workload) {
-  const feed = await startFeed(workload);
-  const server = await startFeegauge(feed.settings);
-  await feed.fillAndKeepSending();
-  await server.reach(feed.slot);
-  await measureHttp(workload, feed, server);
-  await server.stop();
-  feed.close();
-}
+export default (workload) =>
+  withLiveServer(workload, {}, (feed, server) => measureHttp(workload, feed, server));

@@ -4,8 +4,7 @@ import { request } from 'node:http';
 import { text } from 'node:stream/consumers';
 import { addressFor } from '../dist/demo/seeded-random.js';
 import { bodyOf } from './support/compare-load.js';
-import { startFeed } from './support/feed.js';
-import { startFeegauge } from './support/processes.js';
+import { withLiveServer } from './support/live-server.js';
 import { median, report, show } from './support/report.js';
 
 const REPEATS = 100;
@@ -27,12 +26,7 @@ async function timedPost(url, body) {
   return { reply: JSON.parse(await text(response)), ms: performance.now() - startMs };
 }
 
-export default async function limits(workload) {
-  const feed = await startFeed(workload);
-  const server = await startFeegauge(feed.settings);
-  await feed.fillAndKeepSending();
-  await server.reach(feed.slot);
-
+async function measureLimits(_feed, server) {
   const bodies = Object.values(OVERSIZED).map((body) => Buffer.from(body));
   const [timesMs, residentBytes] = [[], []];
   for (let round = 0; round < 2 * REPEATS; round++) {
@@ -77,6 +71,6 @@ export default async function limits(workload) {
     { atMost: 5 },
     `${show(median(othersMs))} ms during ${show(batch.ms)} ms`,
   );
-  await server.stop();
-  feed.close();
 }
+
+export default (workload) => withLiveServer(workload, {}, measureLimits);

@@ -20,6 +20,14 @@
 # The most that is ever advised, in micro-lamports per compute unit.
 # maxPrice: 5000000
 
+# Accounts that always get an hour of history.
+# watchAccounts: [C2aFPdENg4A2HQsmrd5rTw5TaYBX5Ku887cWjbFKtZpw]
+
+# Relays whose tips are measured, beside Jito and Helius Sender.
+# relays:
+#   - name: my-relay
+#     tipAccounts: [NextbLoCkVtMGcV47JzewQdvBpLqT9TxQFozQkN98pE]
+
 # Seconds without a new block before /ready fails, and before estimates do.
 # staleAfterSeconds: 10
 # refuseAfterSeconds: 60

@@ -2,6 +2,7 @@
 import type { DestinationStream } from 'pino';
 import { Registry } from 'prom-client';
 import { ConfigError } from './config/config-error.js';
+import { tipAccountsOf } from './config/relays.js';
 import { redactorFor } from './config/secrets.js';
 import type { Settings } from './config/settings.js';
 import { createDriftAlarm } from './ingest/drift-alarm.js';
@@ -63,14 +64,20 @@ export async function startApp(settings: Settings, options: AppOptions = {}): Pr
     redact,
   });
 
-  const market = new Market(settings.maxLookbackSlots);
+  const market = new Market(settings.maxLookbackSlots, {
+    watchAccounts: settings.watchAccounts,
+    tipAccounts: tipAccountsOf(settings.relays),
+  });
   const health = new FeedHealth(settings, clock);
-  const context = { settings, market, health, lookupTables: new LookupTables(upstream) };
+  const context = { settings, market, health, upstream, clock, lookupTables: new LookupTables(upstream) };
   const readiness = (): ReadinessReport => readinessReport(context, simulated);
 
   const registry = new Registry();
   const ingestMetrics = new IngestMetrics(registry, market.ring, health, sourceKindsOf(settings));
   registerMarketMetrics(registry, context);
+
+  await refuseMixedClusters(upstream);
+  const server = await startServer({ context, registry, readiness, redact, log });
 
   const warnOfDrift = createDriftAlarm(log, clock);
   const ingest = new WorkerSupervisor({
@@ -85,10 +92,12 @@ export async function startApp(settings: Settings, options: AppOptions = {}): Pr
     }),
     output: {
       block(block, source, ageMs) {
+        const isNewest = block.slot > market.slot;
         if (!market.add(block)) return;
         health.noteBlock(block, ageMs, market.ring.blocks.length);
         ingestMetrics.noteBlock(block, source);
         warnOfDrift(block);
+        if (isNewest) server.publish();
       },
       status(status) {
         health.noteStatus(status);
@@ -103,19 +112,13 @@ export async function startApp(settings: Settings, options: AppOptions = {}): Pr
     random: Math.random,
   });
 
-  try {
-    await refuseMixedClusters(upstream);
-    const server = await startServer({ context, upstream, registry, readiness, redact, clock, log });
-    ingest.start();
-    log.info(`listening on ${server.url}${simulated ? ', with simulated data' : ''}`);
-    let closing: Promise<void> | undefined;
-    const close = async (): Promise<void> => {
-      await server.close();
-      await Promise.all([ingest.stop(), upstream.close()]);
-    };
-    return { url: server.url, log, readiness, close: () => (closing ??= close()) };
-  } catch (error) {
-    await upstream.close();
-    throw error;
-  }
+  ingest.start();
+  log.info(`listening on ${server.url}${simulated ? ', with simulated data' : ''}`);
+
+  let closing: Promise<void> | undefined;
+  const close = async (): Promise<void> => {
+    await server.close();
+    await Promise.all([ingest.stop(), upstream.close()]);
+  };
+  return { url: server.url, log, readiness, close: () => (closing ??= close()) };
 }

@@ -1,7 +1,9 @@
 // Every setting, once. Its flag, variable and YAML names all derive from the name here.
 import { z } from 'zod';
 import { choice, decimal, integer } from '../support/lenient-schema.js';
+import { relays } from './relays.js';
 import {
+  addressText,
   apiKey,
   commaList,
   grpcEndpoint,
@@ -38,6 +40,11 @@ export const SETTINGS = {
 
   maxLookbackSlots: integer(1, 10_000).default(150).describe('Blocks in the ring'),
   maxPrice: integer(0).optional().describe('Cap on every advised price, in micro-lamports per CU'),
+  watchAccounts: commaList(addressText)
+    .refine((accounts) => accounts.length <= 100, { error: 'may hold at most 100 accounts' })
+    .default([])
+    .describe('Accounts to keep an hour of history for'),
+  relays: relays.default([]).describe('Transaction relays and their tip accounts'),
   staleAfterSeconds: decimal(0.1, 1e9).default(10).describe('Age of the data at which /ready fails'),
   refuseAfterSeconds: decimal(0.1, 1e9).default(60).describe('Age of the data at which estimates fail'),
   clockToleranceSeconds: decimal(0, 1e10).default(20).describe('How far block times may trail this clock'),
@@ -54,6 +61,7 @@ export const SETTINGS = {
   maxAccountKeys: integer(1, 10_000).default(500).describe('Most accountKeys in a call'),
   maxTransactionBytes: integer(1232, 16_384).default(4096).describe('Largest transaction to estimate'),
   maxWsConnections: integer(0, 1e6).default(2000).describe('Most open WebSockets'),
+  maxSubscriptions: integer(0, 1e6).default(10_000).describe('Most open subscriptions to our own topics'),
   maxWsMessageBytes: integer(1024, 256 * MIB)
     .default(128 * 1024)
     .describe('Largest WebSocket message from a client'),

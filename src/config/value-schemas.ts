@@ -1,6 +1,8 @@
 // Kinds of setting that need more than a number or a word. Those that may be secret never echo their value.
+import { parse as parseYaml } from 'yaml';
 import { z } from 'zod';
-import { reading, reject } from '../support/lenient-schema.js';
+import { parseAddress } from '../chain/account-key.js';
+import { list, reading, reject } from '../support/lenient-schema.js';
 
 export function unquote(text: string): string {
   return text
@@ -81,3 +83,30 @@ export const origin = reading('an origin such as https://app.example.com, or *',
   const parsed = typeof value === 'string' && !value.includes('*') ? parseUrl(value) : undefined;
   return parsed && parsed.pathname.length <= 1 ? `${parsed.protocol}//${parsed.host}` : undefined;
 });
+
+export const addressText = reading('a base58 address of 32 bytes', (value) =>
+  typeof value === 'string' && parseAddress(value) !== undefined ? value : undefined,
+);
+
+export const labelName = reading('up to 40 letters, digits and dashes', (value) =>
+  typeof value === 'string' && /^[a-z\d][a-z\d-]{0,39}$/i.test(value) ? value : undefined,
+);
+
+/** A YAML list of objects with distinct names. A flag or a variable gives it as JSON. */
+export function namedList<T extends { name: string }>(item: z.ZodType<T>, mostItems: number): z.ZodType<T[]> {
+  const fromText = (value: unknown, context: z.RefinementCtx): unknown => {
+    try {
+      const items: unknown = typeof value === 'string' ? parseYaml(value, { logLevel: 'error' }) : value;
+      if (Array.isArray(items)) return items;
+    } catch {
+      // Reported below, without the parser's quotation of the text.
+    }
+    return reject(context, 'must be a list, in YAML or JSON');
+  };
+  return z.preprocess(fromText, list(item, mostItems)).superRefine((items, context) => {
+    const repeat = items.findIndex(
+      ({ name }, index) => items.findIndex((other) => other.name === name) < index,
+    );
+    if (repeat >= 0) reject(context, 'is already taken', [repeat, 'name']);
+  });
+}

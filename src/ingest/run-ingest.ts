@@ -1,7 +1,7 @@
 import { keyOf } from '../chain/account-key.js';
 import { KeySet } from '../chain/key-set.js';
 import type { ChainLink } from '../chain/slot-window.js';
-import { BUILT_IN_TIP_ACCOUNTS } from '../chain/tip-accounts.js';
+import { tipAccountsOf } from '../config/relays.js';
 import { redactorFor } from '../config/secrets.js';
 import type { Settings } from '../config/settings.js';
 import type { Random } from '../support/backoff.js';
@@ -73,7 +73,7 @@ export async function runIngest(
   });
   const status = new StatusBoard((current) => output.status(current));
   const { slotTimeMs: slotMs, blockCostLimit, accountCostLimit } = settings;
-  const tipAccounts = new KeySet(Object.values(BUILT_IN_TIP_ACCOUNTS).flat().map(keyOf));
+  const tipAccounts = new KeySet(Object.values(tipAccountsOf(settings.relays)).flat().map(keyOf));
   const overrides = { slotMs, blockCostLimit, accountCostLimit };
   const rules = new LiveRules({ upstream, clock, log, status, overrides, tipAccounts });
   const sequencer = new Sequencer(settings.maxLookbackSlots, held, output);

@@ -8,6 +8,7 @@ import { Role } from '../chain/write-locks.js';
 export const NOT_A_SAMPLE = TransactionFlag.Failed | TransactionFlag.NoBid;
 export const NOT_A_NON_VOTE_SAMPLE = NOT_A_SAMPLE | TransactionFlag.Vote;
 
+const MOST_ACCOUNT_FIGURES = 256;
 const NONE: readonly number[] = [];
 
 /** A block that can also say which of its transactions use an account. */
@@ -20,7 +21,8 @@ export class IndexedBlock implements ChainLink {
   readonly #useStarts: Uint32Array;
   /** A transaction's number, with the key's role in the lowest `ROLE_BITS`. */
   readonly #uses: Uint16Array | Uint32Array;
-  readonly #sortedPrices = new Map<number, Float64Array>();
+  readonly #figures = new Map<string | number, unknown>();
+  readonly #accountFigures = new Map<string, unknown>();
 
   /** `serial` counts blocks in order of arrival, so a cache can tell which it has not seen. */
   constructor(
@@ -69,14 +71,27 @@ export class IndexedBlock implements ChainLink {
 
   /** The prices of all transactions that have none of `excludedFlags`, sorted once. */
   sortedPrices(excludedFlags: number): Float64Array {
-    let sorted = this.#sortedPrices.get(excludedFlags);
-    if (!sorted) {
+    return this.remember(excludedFlags, () => {
       const { prices, flags } = this.fees;
       const kept: number[] = [];
       for (let i = 0; i < flags.length; i++) if (!(flags[i]! & excludedFlags)) kept.push(prices[i]!);
-      sorted = new Float64Array(kept).sort();
-      this.#sortedPrices.set(excludedFlags, sorted);
-    }
-    return sorted;
+      return new Float64Array(kept).sort();
+    });
+  }
+
+  /** Computes a figure once for as long as the block lives. There must be only a few names. */
+  remember<Figure>(name: string | number, compute: () => Figure): Figure {
+    let figure = this.#figures.get(name) as Figure | undefined;
+    if (figure === undefined) this.#figures.set(name, (figure = compute()));
+    return figure;
+  }
+
+  /** Likewise for names that callers choose, such as accounts. When there are too many, it starts afresh. */
+  rememberFor<Figure>(name: string, compute: () => Figure): Figure {
+    let figure = this.#accountFigures.get(name) as Figure | undefined;
+    if (figure !== undefined) return figure;
+    if (this.#accountFigures.size === MOST_ACCOUNT_FIGURES) this.#accountFigures.clear();
+    this.#accountFigures.set(name, (figure = compute()));
+    return figure;
   }
 }

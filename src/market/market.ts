@@ -1,25 +1,49 @@
-import type { AccountKey } from '../chain/account-key.js';
+import { type AccountKey, keyOf } from '../chain/account-key.js';
 import type { BlockFees } from '../chain/block-fees.js';
-import { FILL_LOOKBACK_BLOCKS, type FillFigures, fillFigures, usagesOf } from './block-fill.js';
+import { BUILT_IN_TIP_ACCOUNTS, type TipAccounts } from '../chain/tip-accounts.js';
+import { FILL_LOOKBACK_BLOCKS, type FillFigures, fillFigures } from './block-fill.js';
 import { BlockRing } from './block-ring.js';
+import { History } from './history/history.js';
+import { hottestAccounts } from './hot-accounts.js';
 import { PriceSamples } from './price-samples.js';
+import { slicesOf } from './slice.js';
+import { type TipMarket, tipMarket } from './tips.js';
+import { type WindowName, type WindowView, windowView } from './windows.js';
 
 export interface BlockFill extends FillFigures {
   slot: number;
   blocks: number;
 }
 
-const MOST_REMEMBERED_VIEWS = 5_000;
+export interface MarketOptions {
+  watchAccounts?: readonly string[];
+  tipAccounts?: TipAccounts;
+}
+
+const MOST_REMEMBERED_VIEWS = 2_000;
 
 /** Everything known about the fee market. It has no clock and does no I/O: blocks go in, figures come out. */
 export class Market {
   readonly ring: BlockRing;
   readonly samples: PriceSamples;
+  readonly #history: History;
+  readonly #tipAccounts: Map<string, Set<AccountKey>>;
   readonly #views = new Map<string, unknown>();
 
-  constructor(capacity: number) {
+  constructor(
+    capacity: number,
+    { watchAccounts = [], tipAccounts = BUILT_IN_TIP_ACCOUNTS }: MarketOptions = {},
+  ) {
     this.ring = new BlockRing(capacity);
     this.samples = new PriceSamples(this.ring);
+    this.#history = new History(watchAccounts.map(keyOf), (count) => this.hottest(count));
+    this.#tipAccounts = new Map(
+      Object.entries(tipAccounts).map(([relay, accounts]) => [relay, new Set(accounts.map(keyOf))]),
+    );
+  }
+
+  get relayNames(): string[] {
+    return [...this.#tipAccounts.keys()];
   }
 
   /** The newest slot, or 0 before the first block. */
@@ -29,23 +53,45 @@ export class Market {
 
   /** False if the block was a duplicate or too old. */
   add(block: BlockFees): boolean {
-    if (!this.ring.add(block)) return false;
+    const agedOut = this.ring.add(block);
+    if (!agedOut) return false;
     this.#views.clear();
+    for (const old of agedOut) this.#history.archive(old);
     return true;
   }
 
   /** Computes a view once per block. `key` must name everything that the view depends on. */
   oncePerBlock<View>(key: string, compute: () => View): View {
     if (this.#views.has(key)) return this.#views.get(key) as View;
-    const view = compute();
+    // Frozen, since every caller gets the same object, and so may share its JSON too.
+    const view = Object.freeze(compute());
     if (this.#views.size < MOST_REMEMBERED_VIEWS) this.#views.set(key, view);
     return view;
   }
 
   blockFill(account?: AccountKey, blockCount = FILL_LOOKBACK_BLOCKS): BlockFill {
     return this.oncePerBlock(`fill ${blockCount} ${account ?? ''}`, () => {
-      const usages = usagesOf(this.ring.newestBlocks(blockCount), account);
-      return { ...fillFigures(usages), slot: this.slot, blocks: usages.length };
+      const slices = slicesOf(this.ring.newestBlocks(blockCount), account);
+      return { ...fillFigures(slices), slot: this.slot, blocks: slices.length };
     });
+  }
+
+  window(name: WindowName, account?: AccountKey): WindowView {
+    return this.oncePerBlock(`window ${name} ${account ?? ''}`, () =>
+      windowView(this.ring, this.#history, name, account),
+    );
+  }
+
+  hottest(limit: number, blockCount = FILL_LOOKBACK_BLOCKS): AccountKey[] {
+    return this.oncePerBlock(`hot ${limit} ${blockCount}`, () =>
+      hottestAccounts(this.ring.newestBlocks(blockCount), limit),
+    );
+  }
+
+  /** `relay` must be one of `relayNames`. */
+  tips(relay: string): TipMarket {
+    return this.oncePerBlock(`tips ${relay}`, () =>
+      tipMarket(this.ring.blocks, relay, this.#tipAccounts.get(relay)!),
+    );
   }
 }

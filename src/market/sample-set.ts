@@ -11,7 +11,6 @@ export interface Distribution {
   readonly count: number;
   percentile(percent: number): number;
   countAtOrBelow(price: number): number;
-  moments(): Moments;
 }
 
 /** Hyndman-Fan type 8, unrounded. `pairAt` gives the sorted samples at an index and after it. */
@@ -30,7 +29,18 @@ export function interpolatePercentile(
   return below + (position - whole) * (above - below);
 }
 
+export function momentsOf(runs: readonly Run[], zeros = 0): Moments {
+  let [sum, count] = [0, zeros];
+  for (const run of runs) for (let i = 0; i < run.length; i++, count++) sum += run[i]!;
+  const mean = count === 0 ? 0 : sum / count;
+  let squaredDeviations = zeros * mean ** 2;
+  for (const run of runs) for (let i = 0; i < run.length; i++) squaredDeviations += (run[i]! - mean) ** 2;
+  return { mean, squaredDeviations };
+}
+
 const MOST_REMEMBERED_PERCENTILES = 128;
+/** Up to here, one sort is quicker than selecting several percentiles across many short runs. */
+const MOST_MERGED_SAMPLES = 1_500;
 
 /** The union of some sorted runs and some zeros, queried in place without merging them. */
 export class SampleSet implements Distribution {
@@ -45,6 +55,15 @@ export class SampleSet implements Distribution {
     let count = zeros;
     for (const run of runs) count += run.length;
     this.count = count;
+  }
+
+  static forManyQueries(runs: readonly Float64Array[]): SampleSet {
+    const set = new SampleSet(runs);
+    if (set.count > MOST_MERGED_SAMPLES) return set;
+    const merged = new Float64Array(set.count);
+    let at = 0;
+    for (const run of runs) for (let i = 0; i < run.length; i++) merged[at++] = run[i]!;
+    return new SampleSet([merged.sort()]);
   }
 
   /** Rounded half up; 0 when there are no samples. */
@@ -70,14 +89,7 @@ export class SampleSet implements Distribution {
   }
 
   moments(): Moments {
-    if (this.#moments) return this.#moments;
-    let sum = 0;
-    for (const run of this.runs) for (let i = 0; i < run.length; i++) sum += run[i]!;
-    const mean = this.count === 0 ? 0 : sum / this.count;
-    let squaredDeviations = this.zeros * mean ** 2;
-    for (const run of this.runs)
-      for (let i = 0; i < run.length; i++) squaredDeviations += (run[i]! - mean) ** 2;
-    return (this.#moments = { mean, squaredDeviations });
+    return (this.#moments ??= momentsOf(this.runs, this.zeros));
   }
 
   readonly #pairAt = (index: number): [number, number] => {
@@ -88,11 +100,13 @@ export class SampleSet implements Distribution {
 }
 
 /** The mean and the sample standard deviation, rounded. Null where too few samples leave one undefined. */
-export function meanAndStdev(samples: Distribution): { mean: number | null; stdev: number | null } {
-  const { mean, squaredDeviations } = samples.moments();
+export function meanAndStdev(
+  count: number,
+  { mean, squaredDeviations }: Moments,
+): { mean: number | null; stdev: number | null } {
   return {
-    mean: samples.count > 0 ? Math.round(mean) : null,
-    stdev: samples.count > 1 ? Math.round(Math.sqrt(squaredDeviations / (samples.count - 1))) : null,
+    mean: count > 0 ? Math.round(mean) : null,
+    stdev: count > 1 ? Math.round(Math.sqrt(squaredDeviations / (count - 1))) : null,
   };
 }
 

@@ -1,10 +1,20 @@
 import { healthMethods } from './health.js';
 import { heliusMethods } from './helius.js';
 import type { Method, MethodContext } from './method.js';
+import { quickNodeMethods } from './quicknode.js';
+import { recentFeeMethods } from './recent-fees.js';
+import { tipMethods } from './tips.js';
 import { viewMethods } from './views.js';
 
 /** Every method that is answered here. Any other goes upstream. */
 export function allMethods(context: MethodContext): Map<string, Method> {
-  const dialects = [healthMethods, heliusMethods, viewMethods];
+  const dialects = [
+    healthMethods,
+    heliusMethods,
+    viewMethods,
+    recentFeeMethods,
+    quickNodeMethods,
+    tipMethods,
+  ];
   return new Map(dialects.flatMap((dialect) => Object.entries(dialect(context))));
 }

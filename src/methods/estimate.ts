@@ -6,7 +6,7 @@ import { type Levels, levelsOf, type Pricer, pricerOf, RECOMMENDED_FLOOR } from 
 import type { BlockFill } from '../market/market.js';
 import { meanAndStdev, type SampleSet } from '../market/sample-set.js';
 import { type EstimateOptions, PRIORITY_LEVELS } from './estimate-options.js';
-import type { MethodContext } from './method.js';
+import { cappedPrice, type MethodContext } from './method.js';
 
 export interface EstimateQuestion {
   /** A repeat counts once. */
@@ -58,8 +58,8 @@ export function pricerFor(context: MethodContext, question: EstimateQuestion): P
   return context.market.samples.pricer(question.accounts, lookbackOf(context, question.options));
 }
 
-function highestAllowedPrice({ settings }: MethodContext, { options, unitLimit }: EstimateQuestion): number {
-  const operatorCap = settings.maxPrice ?? Infinity;
+function highestAllowedPrice(context: MethodContext, { options, unitLimit }: EstimateQuestion): number {
+  const operatorCap = cappedPrice(context, Infinity);
   if (options.maxLamports === undefined) return operatorCap;
   const billedUnits = Math.min(MOST_UNITS, options.computeUnitLimit ?? unitLimit ?? PROGRAM_DEFAULT_UNITS);
   return Math.min(operatorCap, priceForFee(options.maxLamports, billedUnits));
@@ -73,7 +73,12 @@ function detailsOf(
   const names = ['Global', ...(pooled ? ['All Accounts'] : [...new Set(accounts)].map(addressOf))];
   const details = sets.map((set, index): [string, SetDetails] => [
     names[index]!,
-    { estimates: levelsOf(pricerOf([set]), cap), ...meanAndStdev(set), skew: null, count: set.count },
+    {
+      estimates: levelsOf(pricerOf([set]), cap),
+      ...meanAndStdev(set.count, set.moments()),
+      skew: null,
+      count: set.count,
+    },
   ]);
   return details.sort(([a], [b]) => (a < b ? 1 : -1));
 }

@@ -1,15 +1,91 @@
+// Block fill, rolling windows and hot accounts. Replies keep the column names of Raptor's priority-fee views.
+import { type AccountKey, addressOf } from '../chain/account-key.js';
+import { FILL_LOOKBACK_BLOCKS, fillFigures, percentOf } from '../market/block-fill.js';
+import { LEVEL_PERCENTILES } from '../market/levels.js';
+import { meanAndStdev, SampleSet } from '../market/sample-set.js';
+import { slicesOf } from '../market/slice.js';
+import type { WindowName } from '../market/windows.js';
 import { fields, integer } from '../support/lenient-schema.js';
-import { freshReply, type MethodContext, type MethodTable } from './method.js';
+import { cappedPrice, freshReply, type MethodContext, type MethodTable, sharedReply } from './method.js';
 import { address, parseObjectParams } from './params.js';
+import { coverageColumns, recommendation, windowParams } from './recommendation.js';
+
+const STATS_PERCENTILES = [0, 25, 50, 75, 90, 95, 99, 100];
+const CONGESTION_STEPS = { transactionsPerSecond: [200, 400, 700, 1000], consumedPercent: [30, 55, 75, 90] };
+const MOST_HOT_ACCOUNTS = 100;
+
+function stats({ market }: MethodContext, window: WindowName, account?: AccountKey): object {
+  const view = market.window(window, account);
+  const { prices, totals } = view;
+  const perSecond = view.coveredSeconds === 0 ? 0 : totals.nonVoteCount / view.coveredSeconds;
+  const stepsReached = (steps: number[], value: number): number =>
+    steps.filter((step) => value >= step).length;
+  return {
+    ...coverageColumns(market, window, view),
+    failed_count: totals.failedCount,
+    ...meanAndStdev(prices.count, totals.prices),
+    ...Object.fromEntries(STATS_PERCENTILES.map((percent) => [`p${percent}`, prices.percentile(percent)])),
+    tx_per_second: perSecond,
+    congestion_level: Math.max(
+      stepsReached(CONGESTION_STEPS.transactionsPerSecond, perSecond),
+      stepsReached(CONGESTION_STEPS.consumedPercent, percentOf(totals.unitsConsumed, totals.unitsRequested)),
+    ),
+  };
+}
+
+export interface HotAccount {
+  account: string;
+  median_capacity_used_pct: number | null;
+  transaction_count: number;
+  failed_count: number;
+  medium: number;
+  high: number;
+}
+
+export function hotAccounts(
+  context: MethodContext,
+  limit: number,
+  blockCount = FILL_LOOKBACK_BLOCKS,
+): HotAccount[] {
+  const { market } = context;
+  const blocks = market.ring.newestBlocks(blockCount);
+  return market.hottest(limit, blockCount).map((account) => {
+    const slices = slicesOf(blocks, account);
+    const prices = SampleSet.forManyQueries(slices.map((slice) => slice.prices));
+    return {
+      account: addressOf(account),
+      median_capacity_used_pct: fillFigures(slices).median_capacity_used_pct,
+      transaction_count: slices.reduce((sum, slice) => sum + slice.transactions!.length, 0),
+      failed_count: slices.reduce((sum, slice) => sum + slice.failedCount, 0),
+      medium: cappedPrice(context, prices.percentile(LEVEL_PERCENTILES.medium)),
+      high: cappedPrice(context, prices.percentile(LEVEL_PERCENTILES.high)),
+    };
+  });
+}
 
 export function viewMethods(context: MethodContext): MethodTable {
   const { market, settings } = context;
   const lookbackSlots = integer(1, settings.maxLookbackSlots).optional();
   const fillParams = fields({ account: address.optional(), lookbackSlots });
+  const hotParams = fields({ limit: integer(1, MOST_HOT_ACCOUNTS).default(20), lookbackSlots });
   return {
     getBlockFillMetrics(params) {
       const { account, lookbackSlots } = parseObjectParams(fillParams, params);
       return freshReply(context, () => market.blockFill(account, lookbackSlots));
+    },
+    getPriorityFeeRecommendation(params) {
+      const { window, account } = parseObjectParams(windowParams, params);
+      return recommendation(context, window, account);
+    },
+    getPriorityFeeStats(params) {
+      const { window, account } = parseObjectParams(windowParams, params);
+      return sharedReply(context, `stats ${window} ${account ?? ''}`, () => stats(context, window, account));
+    },
+    getHotAccounts(params) {
+      const { limit, lookbackSlots } = parseObjectParams(hotParams, params);
+      return sharedReply(context, `hot rows ${limit} ${lookbackSlots}`, () =>
+        hotAccounts(context, limit, lookbackSlots),
+      );
     },
   };
 }

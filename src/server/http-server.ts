@@ -3,8 +3,8 @@ import type { Settings } from '../config/settings.js';
 import { ErrorCode } from '../methods/rpc-error.js';
 import type { Log } from '../support/log.js';
 import { errorText } from './json-rpc/envelope.js';
-import { JSON_TYPE } from './rpc-route.js';
 
+export const JSON_TYPE = 'application/json; charset=utf-8';
 const REQUEST_DEADLINE_MS = 60_000;
 
 /** A refusal at the HTTP level, in the shape that JSON-RPC clients can read. */
@@ -20,6 +20,7 @@ export function refuse(response: FastifyReply, status: number, message: string):
 export function createHttpServer(settings: Settings, log: Log): FastifyInstance {
   const server = Fastify({
     bodyLimit: settings.maxBodyBytes,
+    routerOptions: { maxParamLength: 1024 },
     requestTimeout: REQUEST_DEADLINE_MS,
     frameworkErrors: (_error, _request, response) => refuse(response, 400, 'the URL is not valid'),
   });
@@ -28,8 +29,11 @@ export function createHttpServer(settings: Settings, log: Log): FastifyInstance 
   );
   server.setErrorHandler((error: FastifyError, _request, response) => {
     const status = error.statusCode ?? 500;
-    if (status === 413)
+    if (status === 413) {
+      // Closing on a client that is still sending resets it before it can read why. The rest is discarded.
+      response.removeHeader('connection');
       return refuse(response, 413, `the body is over the limit of ${settings.maxBodyBytes} bytes`);
+    }
     if (status < 500) return refuse(response, status, `the request cannot be read (${error.code})`);
     log.error(`a request failed: ${error.stack}`);
     refuse(response, 500, "Internal error; see the server's log");

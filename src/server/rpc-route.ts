@@ -3,11 +3,10 @@ import type { Settings } from '../config/settings.js';
 import { Cancellation } from '../support/cancellation.js';
 import { decodeText } from '../support/decode-text.js';
 import type { RateLimiter } from './guards/rate-limiter.js';
+import { JSON_TYPE } from './http-server.js';
 import type { Dispatcher } from './json-rpc/dispatcher.js';
 import { readEnvelope } from './json-rpc/envelope.js';
 import type { Reply } from './json-rpc/forwarder.js';
-
-export const JSON_TYPE = 'application/json; charset=utf-8';
 
 function send(response: FastifyReply, { body, retryAfterSeconds }: Reply): void {
   if (retryAfterSeconds !== undefined) response.code(429).header('retry-after', retryAfterSeconds);

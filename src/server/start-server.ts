@@ -1,11 +1,10 @@
 import type { Registry } from 'prom-client';
 import { allMethods } from '../methods/all-methods.js';
 import type { MethodContext } from '../methods/method.js';
-import type { Clock } from '../support/clock.js';
+import { feeTopics } from '../methods/topics.js';
 import type { Log } from '../support/log.js';
 import type { Redact } from '../support/redact.js';
 import { pubSubUrlOf } from '../upstream/pubsub-url.js';
-import type { Upstream } from '../upstream/upstream.js';
 import { Gate } from './guards/gate.js';
 import { addGuards } from './guards/http-guards.js';
 import { createMethodFilter } from './guards/method-filter.js';
@@ -18,20 +17,23 @@ import { RequestMetrics } from './metrics/request-metrics.js';
 import type { ReadinessReport } from './readiness.js';
 import { addRpcRoute } from './rpc-route.js';
 import { addStatusRoutes } from './status-routes.js';
+import { addTipFloorRoute } from './tip-routes.js';
+import { Hub } from './websocket/hub.js';
 import { SocketServer } from './websocket/socket-server.js';
+import { subscriptionMethodNames } from './websocket/subscriptions.js';
 
 export interface ServerParts {
   context: MethodContext;
-  upstream: Upstream;
   registry: Registry;
   readiness: () => ReadinessReport;
   redact: Redact;
-  clock: Clock;
   log: Log;
 }
 
 export interface RunningServer {
   url: string;
+  /** Tells subscribers that the ring has a new newest block. */
+  publish(): void;
   close(): Promise<void>;
 }
 
@@ -39,34 +41,50 @@ const LOOPBACK = /^(localhost|127\.[\d.]+|::1)$/;
 
 /** Puts HTTP and WebSocket in front of the methods, and listens. */
 export async function startServer(parts: ServerParts): Promise<RunningServer> {
-  const { context, upstream, registry, redact, clock, log } = parts;
-  const { settings } = context;
+  const { context, registry, redact, log } = parts;
+  const { settings, upstream, clock } = context;
   const { host, wsUrl } = settings;
   const methods = allMethods(context);
+  const topics = feeTopics(context);
+  const hub = new Hub(context, log);
   const gate = new Gate(settings, clock);
   const dispatcher = new Dispatcher({
     methods,
     forwarder: new Forwarder(upstream, redact),
     forwardFilter: createMethodFilter(settings, upstream.isConfigured),
-    metrics: new RequestMetrics(registry, methods.keys()),
+    metrics: new RequestMetrics(registry, [...methods.keys(), ...subscriptionMethodNames(topics)]),
     clock,
     log,
   });
-  const sockets = new SocketServer(gate, {
-    settings,
-    dispatcher,
-    limiter: gate.limiter,
-    relayFilter: createMethodFilter(settings, upstream.isConfigured || wsUrl.length > 0),
-    pubSubUrls: () => (wsUrl.length > 0 ? wsUrl : upstream.usableUrls.map(pubSubUrlOf)),
-    redact,
-    clock,
-    log,
-  });
+  const sockets = new SocketServer(
+    gate,
+    {
+      settings,
+      dispatcher,
+      topics,
+      hub,
+      limiter: gate.limiter,
+      relayFilter: createMethodFilter(settings, upstream.isConfigured || wsUrl.length > 0),
+      pubSubUrls: () => (wsUrl.length > 0 ? wsUrl : upstream.usableUrls.map(pubSubUrlOf)),
+      redact,
+      clock,
+      log,
+    },
+    context,
+  );
+  liveGauge(registry, 'subscriptions', 'Open subscriptions to our own topics', () => hub.listenerCount);
+  liveGauge(
+    registry,
+    'distinct_subscriptions',
+    'Values computed for subscribers after each block',
+    () => hub.channelCount,
+  );
   liveGauge(registry, 'websocket_connections', 'Open client WebSockets', () => sockets.connectionCount);
 
   const fastify = createHttpServer(settings, log);
   await addGuards(fastify, gate, settings);
   addRpcRoute(fastify, dispatcher, gate.limiter, settings);
+  addTipFloorRoute(fastify, context);
   addStatusRoutes(fastify, parts.readiness, registry);
   await fastify.ready();
 
@@ -79,6 +97,7 @@ export async function startServer(parts: ServerParts): Promise<RunningServer> {
   }
   return {
     url: `http://${host.includes(':') ? `[${host}]` : host}:${port}`,
+    publish: () => hub.publish(),
     async close() {
       await Promise.all([...drains.map((drain) => drain()), sockets.close()]);
     },

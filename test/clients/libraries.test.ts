@@ -2,6 +2,7 @@
 import { once } from 'node:events';
 import { connect } from 'node:net';
 import { createServer } from 'node:tls';
+import { Solana } from '@quicknode/sdk';
 import { generateKeyPairSigner } from '@solana/kit';
 import * as web3 from '@solana/web3.js';
 import { createHelius } from 'helius-sdk';
@@ -106,6 +107,32 @@ describe('helius-sdk 3', () => {
       const sender = spawnProgram(process.execPath, args, { env: { NODE_EXTRA_CA_CERTS: authority } });
       expect([await sender.exited, sender.output()]).toEqual([0, expect.stringContaining('confirmed')]);
       expect(landedPrices()).toEqual([POOL_PRICE]);
+    });
+  });
+});
+
+describe('other dialects', () => {
+  it("gives web3.js's getRecentPrioritizationFees", async () => {
+    const connection = new web3.Connection((await start()).url);
+    expect(await connection.getRecentPrioritizationFees()).toEqual([{ slot: START, prioritizationFee: 5 }]);
+    const lockedWritableAccounts = [new web3.PublicKey(POOL)];
+    expect(await connection.getRecentPrioritizationFees({ lockedWritableAccounts })).toEqual([
+      { slot: START, prioritizationFee: POOL_PRICE },
+    ]);
+  });
+
+  it('serves @quicknode/sdk', async () => {
+    const endpoint = new Solana({ endpointUrl: (await start()).url });
+    const { result } = await endpoint.fetchEstimatePriorityFees({ last_n_blocks: 100, account: PROGRAM });
+    expect(result.per_compute_unit).toMatchObject({ low: 5, extreme: POOL_PRICE });
+    const transaction = new web3.Transaction().add(usePool());
+    const prepared = await endpoint.prepareSmartTransaction({
+      transaction,
+      payerPublicKey: web3.Keypair.generate().publicKey,
+      feeLevel: 'high',
+    });
+    expect(web3.ComputeBudgetInstruction.decodeSetComputeUnitPrice(prepared.instructions[1])).toEqual({
+      microLamports: BigInt(POOL_PRICE),
     });
   });
 });

@@ -126,6 +126,7 @@ describe('limits', () => {
     request.on('error', () => {}).write('{');
     expect((await new Promise((resolve) => request.on('response', resolve))).statusCode).toBe(413);
     request.destroy();
+    for (let i = 0; i < 5; i++) expect((await server.post(' '.repeat(8e6))).status).toBe(413);
   });
 
   it('refuse what is one past them, and take what is at them', async () => {

@@ -12,6 +12,10 @@ it("serves kit's RPC and subscriptions", async () => {
     priorityFeeEstimate: 100n,
   });
 
+  expect(await rpc.getRecentPrioritizationFees([POOL]).send()).toEqual([
+    { slot: BigInt(START), prioritizationFee: 100n },
+  ]);
+
   const stop = new AbortController();
   const slots = (await rpcSubscriptions.slotNotifications().subscribe({ abortSignal: stop.signal }))[
     Symbol.asyncIterator

@@ -36,15 +36,9 @@ export class Dispatcher {
     return body instanceof Promise ? body.then((text) => ({ body: text })) : { body };
   }
 
-  answersHere(method: string): boolean {
-    return this.options.methods.has(method);
-  }
-
-  /** For a transport that cannot stream. */
-  async dispatchToText(call: Call, gone: Signal): Promise<ReplyText> {
-    return this.#isForwarded(call)
-      ? (await this.#forwardBatch([call], gone)).replies[0]
-      : this.#answerHere(call);
+  /** Answers with `method`, which a socket may have of its own, or else with one of ours. Undefined if neither. */
+  answerIfOurs(call: Call, method = this.options.methods.get(call.method)): Promise<ReplyText> | undefined {
+    return method && Promise.resolve(this.#answerHere(call, method));
   }
 
   async #dispatchBatch(calls: Envelope['calls'], gone: Signal): Promise<Reply> {
@@ -92,7 +86,7 @@ export class Dispatcher {
     return replies;
   }
 
-  #answerHere(call: Call | Refusal): ReplyText | Promise<ReplyText> {
+  #answerHere(call: Call | Refusal, given?: Method): ReplyText | Promise<ReplyText> {
     const { methods, forwardFilter, metrics, clock } = this.options;
     if ('error' in call) {
       metrics.observe('', 'error', 0);
@@ -108,7 +102,7 @@ export class Dispatcher {
       const known = this.#asRpcError(error, call.method);
       return call.idText && errorText(call.idText, known);
     };
-    const method = methods.get(call.method);
+    const method = given ?? methods.get(call.method);
     if (!method) return fail(forwardFilter(call.method));
     try {
       const result = method(call.params);

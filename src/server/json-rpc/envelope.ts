@@ -23,8 +23,19 @@ export interface Envelope {
   calls: (Call | Refusal)[];
 }
 
+const sharedTexts = new WeakMap<object, string>();
+
+/** A frozen value is one that many callers share, so its text is kept for as long as it lives. */
+export function jsonOf(value: unknown): string {
+  if (typeof value !== 'object' || value === null || !Object.isFrozen(value))
+    return JSON.stringify(value ?? null);
+  let text = sharedTexts.get(value);
+  if (text === undefined) sharedTexts.set(value, (text = JSON.stringify(value)));
+  return text;
+}
+
 export function resultText(idText: string, result: unknown): string {
-  return `{"jsonrpc":"2.0","result":${JSON.stringify(result ?? null)},"id":${idText}}`;
+  return `{"jsonrpc":"2.0","result":${jsonOf(result)},"id":${idText}}`;
 }
 
 export function errorText(

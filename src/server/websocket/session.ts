@@ -1,7 +1,7 @@
 import { WebSocket } from 'ws';
 import type { Settings } from '../../config/settings.js';
 import { ErrorCode, RpcError } from '../../methods/rpc-error.js';
-import { Cancellation } from '../../support/cancellation.js';
+import type { TopicTable } from '../../methods/topics.js';
 import type { Clock } from '../../support/clock.js';
 import type { Log } from '../../support/log.js';
 import type { Redact } from '../../support/redact.js';
@@ -10,12 +10,17 @@ import { rateLimitRejection } from '../guards/gate.js';
 import type { MethodFilter } from '../guards/method-filter.js';
 import type { RateLimiter } from '../guards/rate-limiter.js';
 import type { Dispatcher } from '../json-rpc/dispatcher.js';
-import { type Call, callText, errorText, readEnvelope } from '../json-rpc/envelope.js';
+import { callText, errorText, readEnvelope } from '../json-rpc/envelope.js';
+import type { Hub } from './hub.js';
+import type { Outbox } from './outbox.js';
 import { Relay } from './relay.js';
+import { Subscriptions } from './subscriptions.js';
 
 export interface SessionContext {
   settings: Settings;
   dispatcher: Dispatcher;
+  topics: TopicTable;
+  hub: Hub;
   limiter: RateLimiter;
   relayFilter: MethodFilter;
   pubSubUrls(): string[];
@@ -31,18 +36,20 @@ const LONGEST_UPSTREAM_ERROR_BYTES = 4096;
 
 /** One client's socket. Our own methods are answered here, and the rest is relayed to the upstream's PubSub. */
 export class Session {
-  readonly #gone = new Cancellation();
+  readonly #subscriptions: Subscriptions;
   #relay: Relay | undefined;
   #callsUnderWay = 0;
 
   constructor(
     private readonly socket: WebSocket,
+    private readonly outbox: Outbox,
     private readonly caller: number,
     private readonly context: SessionContext,
   ) {
+    this.#subscriptions = new Subscriptions(context.topics, context.hub, outbox);
     socket.on('message', (message) => this.#receive((message as Buffer).toString()));
     socket.on('close', () => {
-      this.#gone.abort();
+      this.#subscriptions.close();
       this.#relay?.close();
     });
   }
@@ -63,17 +70,18 @@ export class Session {
       const { status, message } = rateLimitRejection(waitSeconds);
       return this.#refuse(call.idText, new RpcError(status, message));
     }
-    if (dispatcher.answersHere(call.method)) return void this.#answer(call);
+    const answer = dispatcher.answerIfOurs(call, this.#subscriptions.methodFor(call.method));
+    if (answer) return void this.#sendWhenReady(answer);
     const refusal = relayFilter(call.method);
     if (refusal) return this.#refuse(call.idText, refusal);
     (this.#relay ??= this.#openRelay()).send(callText(call, call.idText));
   }
 
-  async #answer(call: Call): Promise<void> {
+  async #sendWhenReady(answer: Promise<string | undefined>): Promise<void> {
     if (++this.#callsUnderWay === MOST_CALLS_AT_ONCE) this.socket.pause();
-    const reply = await this.context.dispatcher.dispatchToText(call, this.#gone);
+    const reply = await answer;
     if (this.#callsUnderWay-- === MOST_CALLS_AT_ONCE) this.socket.resume();
-    if (reply !== undefined) this.#send(reply);
+    if (reply !== undefined) this.outbox.send(reply);
   }
 
   #openRelay(): Relay {
@@ -83,7 +91,7 @@ export class Session {
       mostBufferedBytes: settings.maxWsBufferBytes,
       clock,
       onMessage: (message) => {
-        this.#send(
+        this.outbox.send(
           message.length < LONGEST_UPSTREAM_ERROR_BYTES ? redactIfError(message.toString(), redact) : message,
         );
       },
@@ -95,15 +103,6 @@ export class Session {
   }
 
   #refuse(idText: string | undefined, error: RpcError): void {
-    if (idText !== undefined) this.#send(errorText(idText, error));
-  }
-
-  #send(message: string | Buffer): void {
-    if (this.socket.readyState !== WebSocket.OPEN) return;
-    if (this.socket.bufferedAmount <= this.context.settings.maxWsBufferBytes)
-      return this.socket.send(message, { binary: false });
-    // Leaving out a relayed message would go unnoticed, and a closing frame would wait behind the backlog.
-    this.context.log.warn("dropping a client's WebSocket: it is not reading what it subscribed to");
-    this.socket.terminate();
+    if (idText !== undefined) this.outbox.send(errorText(idText, error));
   }
 }

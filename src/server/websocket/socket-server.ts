@@ -1,9 +1,12 @@
 import { type IncomingMessage, STATUS_CODES } from 'node:http';
 import type { Duplex } from 'node:stream';
 import { WebSocketServer } from 'ws';
+import type { MethodContext } from '../../methods/method.js';
 import type { Gate, Rejection } from '../guards/gate.js';
 import { rejectionHeaders } from '../guards/http-guards.js';
+import { isTipStream, streamTips } from '../tip-routes.js';
 import { keepAlive } from './heartbeat.js';
+import { Outbox } from './outbox.js';
 import { CloseCode, Session, type SessionContext } from './session.js';
 
 const CLOSE_DEADLINE_MS = 1_000;
@@ -25,6 +28,7 @@ export class SocketServer {
   constructor(
     private readonly gate: Gate,
     private readonly context: SessionContext,
+    private readonly methodContext: MethodContext,
   ) {
     // One message a turn, so that a flood from one client cannot starve the others.
     const maxPayload = context.settings.maxWsMessageBytes;
@@ -46,7 +50,11 @@ export class SocketServer {
       // After a protocol error the library closes the socket itself, with the right code.
       socket.on('error', () => undefined);
       keepAlive(socket, this.context.clock);
-      new Session(socket, caller, this.context);
+      const { settings, hub, log } = this.context;
+      const outbox = new Outbox(socket, settings.maxWsBufferBytes, log);
+      if (!isTipStream(request.url)) new Session(socket, outbox, caller, this.context);
+      else if (hub.isFull) socket.close(CloseCode.TryAgainLater, 'too many subscriptions');
+      else streamTips(socket, outbox, hub, this.methodContext);
     });
   };
 

@@ -126,10 +126,7 @@ it("answers Drift's dlob-server: a batch, with its token in the path", async () 
 });
 
 it('answers getRecentPrioritizationFees with no params, an empty list, or addresses', async () => {
-  const { server, node } = await start();
-  node.methods.getRecentPrioritizationFees = (addresses) => [
-    { slot: START, prioritizationFee: addresses ? 40_000 : 5 },
-  ];
+  const { server } = await start();
   const replies = await Promise.all(
     [undefined, [], [[POOL]]].map((params) => server.result('getRecentPrioritizationFees', params)),
   );

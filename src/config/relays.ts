@@ -1,0 +1,22 @@
+import type { z } from 'zod';
+import { BUILT_IN_TIP_ACCOUNTS, type TipAccounts } from '../chain/tip-accounts.js';
+import { fields } from '../support/lenient-schema.js';
+import { addressText, commaList, labelName, namedList } from './value-schemas.js';
+
+const relay = fields({
+  name: labelName.transform((name) => name.toLowerCase()),
+  tipAccounts: commaList(addressText).default([]),
+});
+
+export type Relay = z.output<typeof relay>;
+
+export const relays = namedList(relay, 20);
+
+/** The built-in relays' accounts, and whatever the settings add to them or beside them. */
+export function tipAccountsOf(configured: readonly Relay[]): TipAccounts {
+  const accounts = new Map<string, readonly string[]>(Object.entries(BUILT_IN_TIP_ACCOUNTS));
+  for (const { name, tipAccounts } of configured) {
+    if (tipAccounts.length > 0) accounts.set(name, [...(accounts.get(name) ?? []), ...tipAccounts]);
+  }
+  return Object.fromEntries(accounts);
+}

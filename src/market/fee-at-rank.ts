@@ -1,0 +1,32 @@
+// getRecentPrioritizationFees's figure for a block: Agave's minimum, or Triton's percentile.
+import type { AccountKey } from '../chain/account-key.js';
+import { TransactionFlag } from '../chain/block-fees.js';
+import type { IndexedBlock } from './indexed-block.js';
+import { accountSlice, type Slice } from './slice.js';
+
+/** Failed transactions count here, unlike in an estimate. */
+const NOT_COUNTED = TransactionFlag.Vote | TransactionFlag.NoBid;
+
+function countedPrices({ block: { fees }, transactions = [] }: Slice): Float64Array {
+  const counted = transactions.filter((transaction) => !(fees.flags[transaction]! & NOT_COUNTED));
+  return new Float64Array(counted.map((transaction) => fees.prices[transaction]!)).sort();
+}
+
+function atRank(sorted: Float64Array, basisPoints: number): number | undefined {
+  return sorted[Math.floor((Math.min(basisPoints, 9_999) * sorted.length) / 10_000)];
+}
+
+/** The largest of the block's figure and each account's. Undefined if the block has no counted transaction. */
+export function feeAtRank(
+  block: IndexedBlock,
+  accounts: readonly AccountKey[],
+  basisPoints: number,
+): number | undefined {
+  let fee = atRank(block.sortedPrices(NOT_COUNTED), basisPoints);
+  if (fee === undefined) return undefined;
+  for (const account of accounts) {
+    const slice = accountSlice(block, account);
+    if (slice) fee = Math.max(fee, atRank((slice.countedPrices ??= countedPrices(slice)), basisPoints) ?? 0);
+  }
+  return fee;
+}

@@ -1,0 +1,35 @@
+// What can be subscribed to over WebSocket.
+import { estimate } from './estimate.js';
+import { questionReader } from './helius.js';
+import { freshReply, type MethodContext } from './method.js';
+import { parseObjectParams } from './params.js';
+import { recommendation, windowParams } from './recommendation.js';
+
+export interface Topic {
+  /** The same for subscriptions that always have the same value. */
+  key: string;
+  value(): unknown;
+}
+
+/** By name: `x` gives `xSubscribe`, `xUnsubscribe` and `xNotification`. Each reads the subscription's params. */
+export type TopicTable = Record<string, (params: unknown) => Topic | Promise<Topic>>;
+
+export function feeTopics(context: MethodContext): TopicTable {
+  const readQuestion = questionReader(context);
+  return {
+    priorityFee: (params) =>
+      readQuestion(params, (question, warnings) => ({
+        key: JSON.stringify([
+          [...new Set(question.accounts)].sort(),
+          question.options,
+          question.unitLimit,
+          warnings,
+        ]),
+        value: () => freshReply(context, () => estimate(context, question), warnings),
+      })),
+    recommendation(params) {
+      const { window, account } = parseObjectParams(windowParams, params);
+      return { key: `${window} ${account ?? ''}`, value: () => recommendation(context, window, account) };
+    },
+  };
+}
