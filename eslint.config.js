@@ -3,7 +3,18 @@ import globals from 'globals';
 import typescript from 'typescript-eslint';
 
 // A folder may import only from those before it.
-const LAYERS = ['support', 'chain', 'config', 'upstream', 'market', 'ingest', 'methods', 'server', 'demo'];
+const LAYERS = [
+  'support',
+  'chain',
+  'config',
+  'upstream',
+  'market',
+  'ingest',
+  'sending',
+  'methods',
+  'server',
+  'demo',
+];
 
 function forbidImports(files, folders, message) {
   const regex = `^(\\.\\./|\\./)+(${folders.join('|')})(/|\\.js$)`;
@@ -28,5 +39,22 @@ export default typescript.config(
       `Imports go one way: ${LAYERS.join(' < ')} < app < cli.`,
     ),
   ),
+  {
+    files: ['src/client/**/*.ts'],
+    rules: {
+      '@typescript-eslint/no-restricted-imports': [
+        'error',
+        {
+          patterns: [
+            {
+              group: ['../*'],
+              allowTypeImports: true,
+              message: 'The client takes only types from the server.',
+            },
+          ],
+        },
+      ],
+    },
+  },
   forbidImports(['src/app.ts'], ['demo', 'cli'], 'Only the CLI and tests import the demo.'),
 );

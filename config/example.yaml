@@ -23,8 +23,11 @@
 # Accounts that always get an hour of history.
 # watchAccounts: [C2aFPdENg4A2HQsmrd5rTw5TaYBX5Ku887cWjbFKtZpw]
 
-# Relays whose tips are measured, beside Jito and Helius Sender.
+# Relays. Their tips are measured, and those with a url get managed transactions too.
 # relays:
+#   - name: jito
+#     url: https://block-engine.example/api/v1/transactions
+#     minTipLamports: 1000
 #   - name: my-relay
 #     tipAccounts: [NextbLoCkVtMGcV47JzewQdvBpLqT9TxQFozQkN98pE]
 

@@ -11,8 +11,11 @@ import type { SourceKind } from './ingest/ingest-output.js';
 import { type SpawnWorker, spawnIngestWorker, WorkerSupervisor } from './ingest/worker-supervisor.js';
 import { loadTritonClient } from './ingest/yellowstone/triton-transport.js';
 import { Market } from './market/market.js';
+import { relayRoutes } from './sending/relays.js';
+import { Sender } from './sending/sender.js';
 import { createLog } from './server/logger.js';
 import { IngestMetrics } from './server/metrics/ingest-metrics.js';
+import { registerLandingMetrics } from './server/metrics/landing-metrics.js';
 import { registerMarketMetrics } from './server/metrics/market-metrics.js';
 import { type ReadinessReport, readinessReport } from './server/readiness.js';
 import { startServer } from './server/start-server.js';
@@ -55,29 +58,30 @@ export async function startApp(settings: Settings, options: AppOptions = {}): Pr
   const redact = redactorFor(settings);
   const log = createLog({ level: settings.logLevel, redact, simulated, destination: options.logDestination });
   const timeoutMs = settings.upstreamTimeoutSeconds * 1000;
-  const upstream = new Upstream({
-    urls: settings.rpcUrl,
-    timeoutMs,
-    openHttp: openHttpPool,
-    clock,
-    log,
-    redact,
-  });
+  const connect = (urls: string[], name?: string): Upstream =>
+    new Upstream({ urls, name, timeoutMs, openHttp: openHttpPool, clock, log, redact });
+  const upstream = connect(settings.rpcUrl);
 
   const market = new Market(settings.maxLookbackSlots, {
     watchAccounts: settings.watchAccounts,
     tipAccounts: tipAccountsOf(settings.relays),
   });
   const health = new FeedHealth(settings, clock);
-  const context = { settings, market, health, upstream, clock, lookupTables: new LookupTables(upstream) };
+  const parts = { settings, market, health, upstream, clock, log, lookupTables: new LookupTables(upstream) };
+  const sender = new Sender(
+    parts,
+    relayRoutes(settings.relays, (url, name) => connect([url], name)),
+  );
+  const context = { ...parts, sender };
   const readiness = (): ReadinessReport => readinessReport(context, simulated);
 
   const registry = new Registry();
   const ingestMetrics = new IngestMetrics(registry, market.ring, health, sourceKindsOf(settings));
   registerMarketMetrics(registry, context);
+  registerLandingMetrics(registry, sender);
 
   await refuseMixedClusters(upstream);
-  const server = await startServer({ context, registry, readiness, redact, log });
+  const server = await startServer({ context, registry, readiness, redact });
 
   const warnOfDrift = createDriftAlarm(log, clock);
   const ingest = new WorkerSupervisor({
@@ -97,6 +101,7 @@ export async function startApp(settings: Settings, options: AppOptions = {}): Pr
         health.noteBlock(block, ageMs, market.ring.blocks.length);
         ingestMetrics.noteBlock(block, source);
         warnOfDrift(block);
+        sender.noteBlock(block);
         if (isNewest) server.publish();
       },
       status(status) {
@@ -118,7 +123,7 @@ export async function startApp(settings: Settings, options: AppOptions = {}): Pr
   let closing: Promise<void> | undefined;
   const close = async (): Promise<void> => {
     await server.close();
-    await Promise.all([ingest.stop(), upstream.close()]);
+    await Promise.all([ingest.stop(), sender.close(), upstream.close()]);
   };
   return { url: server.url, log, readiness, close: () => (closing ??= close()) };
 }

@@ -41,6 +41,7 @@ export class TransactionView {
   bytes: Buffer = NO_BYTES;
   data: DataView = new DataView(NO_BYTES.buffer, 0, 0);
   version: TransactionVersion = 'legacy';
+  messageOffset = 0;
   signatureOffset = 0;
   signatureCount = 0;
   requiredSignatures = 0;

@@ -54,6 +54,7 @@ function readStaticKeys(view: TransactionView, cursor: Cursor, count: number): v
 }
 
 function readLegacyOrV0Message(view: TransactionView, cursor: Cursor): void {
+  view.messageOffset = cursor.at;
   if (cursor.at < cursor.end && cursor.bytes[cursor.at]! >= V0_PREFIX) {
     if (cursor.byte() !== V0_PREFIX) throw new MalformedError('its version is not legacy, 0 or 1');
     view.version = 0;
@@ -93,7 +94,7 @@ function readV1Config(cursor: Cursor, mask: number): V1Config {
 }
 
 function readV1(view: TransactionView, cursor: Cursor): void {
-  cursor.take(1);
+  view.messageOffset = cursor.take(1);
   view.version = 1;
   readHeader(view, cursor);
   const mask = cursor.u32();

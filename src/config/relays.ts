@@ -1,12 +1,18 @@
 import type { z } from 'zod';
 import { BUILT_IN_TIP_ACCOUNTS, type TipAccounts } from '../chain/tip-accounts.js';
-import { fields } from '../support/lenient-schema.js';
-import { addressText, commaList, labelName, namedList } from './value-schemas.js';
+import { fields, integer } from '../support/lenient-schema.js';
+import { addressText, commaList, labelName, namedList, url } from './value-schemas.js';
 
 const relay = fields({
   name: labelName.transform((name) => name.toLowerCase()),
+  url: url('http', 'https').optional(),
+  minTipLamports: integer(0).optional(),
   tipAccounts: commaList(addressText).default([]),
-});
+}).refine(
+  ({ name, minTipLamports, tipAccounts }) =>
+    !minTipLamports || tipAccounts.length > 0 || Object.hasOwn(BUILT_IN_TIP_ACCOUNTS, name),
+  { error: 'needs tipAccounts to go with it', path: ['minTipLamports'] },
+);
 
 export type Relay = z.output<typeof relay>;
 

@@ -1,6 +1,6 @@
 // Every setting, once. Its flag, variable and YAML names all derive from the name here.
 import { z } from 'zod';
-import { choice, decimal, integer } from '../support/lenient-schema.js';
+import { choice, decimal, flag, integer } from '../support/lenient-schema.js';
 import { relays } from './relays.js';
 import {
   addressText,
@@ -44,10 +44,22 @@ export const SETTINGS = {
     .refine((accounts) => accounts.length <= 100, { error: 'may hold at most 100 accounts' })
     .default([])
     .describe('Accounts to keep an hour of history for'),
-  relays: relays.default([]).describe('Transaction relays and their tip accounts'),
+  relays: relays.default([]).describe('Transaction relays: where to send, and their tip accounts'),
   staleAfterSeconds: decimal(0.1, 1e9).default(10).describe('Age of the data at which /ready fails'),
   refuseAfterSeconds: decimal(0.1, 1e9).default(60).describe('Age of the data at which estimates fail'),
   clockToleranceSeconds: decimal(0, 1e10).default(20).describe('How far block times may trail this clock'),
+
+  resendIntervalMs: integer(10, 60_000).default(500).describe('Time between copies of a managed transaction'),
+  nonceTimeLimitSeconds: decimal(0.1, 3600)
+    .default(90)
+    .describe('How long a durable-nonce transaction is resent'),
+  adaptiveFloor: decimal(0, 100).default(25).describe("Adaptive's lowest percentile"),
+  adaptiveCeiling: decimal(0, 100).default(95).describe("Adaptive's highest percentile"),
+  adaptiveTargetPercent: decimal(1, 99.9)
+    .default(90)
+    .describe('Share of transactions that should land in time'),
+  adaptiveTargetSlots: integer(1, 150).default(10).describe('Slots that count as in time'),
+  recommendedFollowsAdaptive: flag.default(false).describe('Make "recommended" use the Adaptive percentile'),
 
   slotTimeMs: integer(10, 10_000).optional().describe('Overrides the feature gates'),
   blockCostLimit: integer(1).optional().describe('Overrides the feature gates'),
@@ -60,6 +72,7 @@ export const SETTINGS = {
   maxJsonDepth: integer(8, 1000).default(64).describe('Deepest nesting in a request'),
   maxAccountKeys: integer(1, 10_000).default(500).describe('Most accountKeys in a call'),
   maxTransactionBytes: integer(1232, 16_384).default(4096).describe('Largest transaction to estimate'),
+  maxManagedTransactions: integer(1, 20_000).default(1000).describe('Most transactions being resent at once'),
   maxWsConnections: integer(0, 1e6).default(2000).describe('Most open WebSockets'),
   maxSubscriptions: integer(0, 1e6).default(10_000).describe('Most open subscriptions to our own topics'),
   maxWsMessageBytes: integer(1024, 256 * MIB)

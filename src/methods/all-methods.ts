@@ -1,8 +1,11 @@
 import { healthMethods } from './health.js';
 import { heliusMethods } from './helius.js';
 import type { Method, MethodContext } from './method.js';
+import { prepareMethods } from './prepare.js';
 import { quickNodeMethods } from './quicknode.js';
 import { recentFeeMethods } from './recent-fees.js';
+import { sendMethods } from './send.js';
+import { simulateMethods } from './simulate.js';
 import { tipMethods } from './tips.js';
 import { viewMethods } from './views.js';
 
@@ -15,6 +18,9 @@ export function allMethods(context: MethodContext): Map<string, Method> {
     recentFeeMethods,
     quickNodeMethods,
     tipMethods,
+    prepareMethods,
+    simulateMethods,
+    sendMethods,
   ];
   return new Map(dialects.flatMap((dialect) => Object.entries(dialect(context))));
 }

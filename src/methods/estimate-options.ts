@@ -19,7 +19,9 @@ export const transactionEncoding = choice(['base58', 'base64']);
 /** The options that decide a price, as opposed to the shape of the reply. */
 export function priceOptionFields({ maxLookbackSlots }: Settings) {
   return {
-    priorityLevel: choice(Object.keys(PRIORITY_LEVELS) as PriorityLevel[], { None: 'Min' }).optional(),
+    priorityLevel: choice([...(Object.keys(PRIORITY_LEVELS) as PriorityLevel[]), 'Adaptive'], {
+      None: 'Min',
+    }).optional(),
     percentile: decimal(0, 100).optional(),
     recommended: flag.optional(),
     lookbackSlots: integer(1, maxLookbackSlots).optional(),
@@ -53,3 +55,9 @@ export type EstimateOptions = z.output<ReturnType<typeof estimateOptions>>;
 
 /** With no options at all, Helius's code flips both of these defaults. */
 export const WITHOUT_OPTIONS: EstimateOptions = { includeVote: true, evaluateEmptySlotAsZero: false };
+
+/** For methods that set a price: unless told which, they use the recommended one. */
+export function recommendedByDefault(options: EstimateOptions): EstimateOptions {
+  const namesTarget = options.priorityLevel !== undefined || options.percentile !== undefined;
+  return { ...options, recommended: options.recommended ?? !namesTarget };
+}

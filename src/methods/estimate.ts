@@ -58,11 +58,20 @@ export function pricerFor(context: MethodContext, question: EstimateQuestion): P
   return context.market.samples.pricer(question.accounts, lookbackOf(context, question.options));
 }
 
-function highestAllowedPrice(context: MethodContext, { options, unitLimit }: EstimateQuestion): number {
+export function highestAllowedPrice(
+  context: MethodContext,
+  { options, unitLimit }: EstimateQuestion,
+): number {
   const operatorCap = cappedPrice(context, Infinity);
   if (options.maxLamports === undefined) return operatorCap;
   const billedUnits = Math.min(MOST_UNITS, options.computeUnitLimit ?? unitLimit ?? PROGRAM_DEFAULT_UNITS);
   return Math.min(operatorCap, priceForFee(options.maxLamports, billedUnits));
+}
+
+function percentileOf({ settings, sender }: MethodContext, options: EstimateOptions): number {
+  const followsAdaptive = options.recommended && settings.recommendedFollowsAdaptive;
+  const level = options.priorityLevel ?? (followsAdaptive ? 'Adaptive' : 'Default');
+  return options.percentile ?? (level === 'Adaptive' ? sender.adaptive.percentile : PRIORITY_LEVELS[level]);
 }
 
 function detailsOf(
@@ -89,7 +98,7 @@ export function estimate(context: MethodContext, question: EstimateQuestion): Es
   const cap = highestAllowedPrice(context, question);
   const reply: Estimate = {};
   if (!options.includeAllPriorityFeeLevels || options.recommended || options.percentile !== undefined) {
-    const price = priceAt(options.percentile ?? PRIORITY_LEVELS[options.priorityLevel ?? 'Default']);
+    const price = priceAt(percentileOf(context, options));
     reply.priorityFeeEstimate = Math.min(
       cap,
       options.recommended ? Math.max(price, RECOMMENDED_FLOOR) : price,

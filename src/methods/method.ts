@@ -1,23 +1,30 @@
-import type { Settings } from '../config/settings.js';
-import type { FeedHealth } from '../ingest/feed-health.js';
-import type { Market } from '../market/market.js';
-import type { Clock } from '../support/clock.js';
-import type { LookupTables } from '../upstream/lookup-tables.js';
-import type { Upstream } from '../upstream/upstream.js';
+import type { Sender } from '../sending/sender.js';
+import type { SendingContext } from '../sending/sending-context.js';
 import { ErrorCode, RpcError } from './rpc-error.js';
 
-export interface MethodContext {
-  settings: Settings;
-  market: Market;
-  health: FeedHealth;
-  upstream: Upstream;
-  lookupTables: LookupTables;
-  clock: Clock;
+export interface MethodContext extends SendingContext {
+  sender: Sender;
 }
 
-/** Gives the result or a promise of it. One that need not wait should not: that is the fast path. */
-export type Method = (params: unknown) => unknown;
+export interface Method {
+  /** Gives the result or a promise of it. One that need not wait should not: that is the fast path. */
+  (params: unknown): unknown;
+  /** For a Solana method that we only extend: other calls to it are forwarded. */
+  isFor?(params: unknown): boolean;
+  /** It is refused wherever this upstream method may not be forwarded. */
+  upstreamMethod?: string;
+}
+
 export type MethodTable = Record<string, Method>;
+
+export function usingUpstream(upstreamMethod: string, method: Method): Method {
+  return Object.assign(method, { upstreamMethod });
+}
+
+/** A result that is already JSON. */
+export class JsonText {
+  constructor(readonly text: string) {}
+}
 
 const NO_WARNINGS: readonly string[] = [];
 

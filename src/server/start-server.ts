@@ -1,8 +1,8 @@
 import type { Registry } from 'prom-client';
 import { allMethods } from '../methods/all-methods.js';
 import type { MethodContext } from '../methods/method.js';
+import { followPlainSend } from '../methods/send.js';
 import { feeTopics } from '../methods/topics.js';
-import type { Log } from '../support/log.js';
 import type { Redact } from '../support/redact.js';
 import { pubSubUrlOf } from '../upstream/pubsub-url.js';
 import { Gate } from './guards/gate.js';
@@ -27,7 +27,6 @@ export interface ServerParts {
   registry: Registry;
   readiness: () => ReadinessReport;
   redact: Redact;
-  log: Log;
 }
 
 export interface RunningServer {
@@ -41,8 +40,8 @@ const LOOPBACK = /^(localhost|127\.[\d.]+|::1)$/;
 
 /** Puts HTTP and WebSocket in front of the methods, and listens. */
 export async function startServer(parts: ServerParts): Promise<RunningServer> {
-  const { context, registry, redact, log } = parts;
-  const { settings, upstream, clock } = context;
+  const { context, registry, redact } = parts;
+  const { settings, upstream, clock, log } = context;
   const { host, wsUrl } = settings;
   const methods = allMethods(context);
   const topics = feeTopics(context);
@@ -52,6 +51,10 @@ export async function startServer(parts: ServerParts): Promise<RunningServer> {
     methods,
     forwarder: new Forwarder(upstream, redact),
     forwardFilter: createMethodFilter(settings, upstream.isConfigured),
+    onForward({ method, params }) {
+      const { slot } = context.market;
+      return method === 'sendTransaction' ? () => followPlainSend(context, params, slot) : undefined;
+    },
     metrics: new RequestMetrics(registry, [...methods.keys(), ...subscriptionMethodNames(topics)]),
     clock,
     log,

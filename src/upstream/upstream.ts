@@ -21,6 +21,8 @@ import {
 
 export interface UpstreamOptions {
   urls: readonly string[];
+  /** What messages call it. */
+  name?: string;
   timeoutMs: number;
   openHttp: OpenHttp;
   clock: Clock;
@@ -72,7 +74,7 @@ export class Upstream {
   constructor(private readonly options: UpstreamOptions) {
     this.genesisHash = options.genesisHash;
     this.#endpoints = options.urls.map((url, index) => ({
-      name: options.urls.length > 1 ? `RPC_URL ${index + 1}` : 'RPC_URL',
+      name: options.name ?? (options.urls.length > 1 ? `RPC_URL ${index + 1}` : 'RPC_URL'),
       url,
       target: options.openHttp(url),
       failures: 0,
@@ -103,6 +105,15 @@ export class Upstream {
     const parsed = shape.safeParse(await this.call(method, params, options));
     if (!parsed.success) throw new UpstreamError(`the upstream's answer to ${method} has an unknown shape`);
     return parsed.data;
+  }
+
+  /** Like `call`, but gives the whole reply as text, so that large integers stay whole. */
+  callForText(method: string, params: unknown[]): Promise<string> {
+    const read = (reply: HttpReply): string => {
+      resultOf(reply, this.options.redact);
+      return (reply.body as Buffer).toString();
+    };
+    return this.exchange(callText(method, params), MOST_REPLY_BYTES, read, {});
   }
 
   /** Posts `body` to each URL in turn until `read` accepts a reply. */

@@ -29,6 +29,7 @@ async function installAndRun(specifier: string) {
   const folder = temporaryFolder({ 'package.json': '{"type":"module"}' });
   await run(`npm install --no-audit --no-fund "${specifier}"`, folder);
   await expectEstimateFrom(join(folder, 'node_modules/.bin/feegauge'));
+  await run(`node --input-type=module -e "import { sendSmartTransaction } from 'feegauge/client'"`, folder);
 }
 
 it('works when installed from the packed tarball', async () => {

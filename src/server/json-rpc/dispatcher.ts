@@ -4,10 +4,12 @@ import { ErrorCode, RpcError } from '../../methods/rpc-error.js';
 import type { Signal } from '../../support/cancellation.js';
 import type { Clock } from '../../support/clock.js';
 import { type Log, messageOf } from '../../support/log.js';
+import { isErrorReply } from '../../upstream/rpc-reply.js';
+import { UpstreamError, UpstreamRpcError } from '../../upstream/upstream-error.js';
 import type { MethodFilter } from '../guards/method-filter.js';
 import type { RequestMetrics } from '../metrics/request-metrics.js';
 import { type Call, type Envelope, errorText, type Refusal, resultText } from './envelope.js';
-import type { BatchReply, Forwarder, Reply } from './forwarder.js';
+import { type BatchReply, type Forwarder, type Reply, upstreamFailure } from './forwarder.js';
 
 type ReplyText = string | undefined;
 
@@ -15,6 +17,8 @@ export interface DispatcherOptions {
   methods: ReadonlyMap<string, Method>;
   forwarder: Forwarder;
   forwardFilter: MethodFilter;
+  /** Told of each call about to be forwarded. What it gives back is run later, if the upstream accepts the call. */
+  onForward(call: Call): (() => void) | undefined;
   metrics: RequestMetrics;
   clock: Clock;
   log: Log;
@@ -22,6 +26,11 @@ export interface DispatcherOptions {
 
 /** How long a batch may hold the thread before other clients get a turn. */
 const TIME_SLICE_MS = 2;
+
+/** After the reply has gone out, so that it slows nothing. */
+function runIfAccepted(followUp: (() => void) | undefined, reply: Reply['body']): void {
+  if (followUp && typeof reply === 'string' && !isErrorReply(reply)) setImmediate(followUp);
+}
 
 /** Answers each call here or upstream, and puts the replies back in order. */
 export class Dispatcher {
@@ -37,7 +46,7 @@ export class Dispatcher {
   }
 
   /** Answers with `method`, which a socket may have of its own, or else with one of ours. Undefined if neither. */
-  answerIfOurs(call: Call, method = this.options.methods.get(call.method)): Promise<ReplyText> | undefined {
+  answerIfOurs(call: Call, method = this.#methodFor(call)): Promise<ReplyText> | undefined {
     return method && Promise.resolve(this.#answerHere(call, method));
   }
 
@@ -66,14 +75,22 @@ export class Dispatcher {
   }
 
   #isForwarded(call: Call | Refusal): call is Call {
-    const { methods, forwardFilter } = this.options;
-    return 'method' in call && !methods.has(call.method) && forwardFilter(call.method) === undefined;
+    return (
+      'method' in call && !this.#methodFor(call) && this.options.forwardFilter(call.method) === undefined
+    );
+  }
+
+  #methodFor({ method: name, params }: Call): Method | undefined {
+    const method = this.options.methods.get(name);
+    return method?.isFor?.(params) === false ? undefined : method;
   }
 
   async #forwardOne(call: Call, gone: Signal): Promise<Reply> {
     const { forwarder, metrics, clock } = this.options;
     const startedMs = clock.monotonicMs();
+    const followUp = this.options.onForward(call);
     const reply = await forwarder.forwardOne(call, gone);
+    runIfAccepted(followUp, reply.body);
     metrics.observe(call.method, 'forwarded', clock.monotonicMs() - startedMs);
     return reply;
   }
@@ -81,13 +98,15 @@ export class Dispatcher {
   async #forwardBatch(calls: Call[], gone: Signal): Promise<BatchReply> {
     const { forwarder, metrics, clock } = this.options;
     const startedMs = clock.monotonicMs();
+    const followUps = calls.map((call) => this.options.onForward(call));
     const replies = await forwarder.forwardBatch(calls, gone);
+    followUps.forEach((followUp, index) => runIfAccepted(followUp, replies.replies[index]));
     for (const { method } of calls) metrics.observe(method, 'forwarded', clock.monotonicMs() - startedMs);
     return replies;
   }
 
   #answerHere(call: Call | Refusal, given?: Method): ReplyText | Promise<ReplyText> {
-    const { methods, forwardFilter, metrics, clock } = this.options;
+    const { forwardFilter, metrics, clock } = this.options;
     if ('error' in call) {
       metrics.observe('', 'error', 0);
       return errorText(call.idText, call.error);
@@ -102,8 +121,11 @@ export class Dispatcher {
       const known = this.#asRpcError(error, call.method);
       return call.idText && errorText(call.idText, known);
     };
-    const method = given ?? methods.get(call.method);
-    if (!method) return fail(forwardFilter(call.method));
+    const method = given ?? this.#methodFor(call);
+    const barred = method
+      ? method.upstreamMethod && forwardFilter(method.upstreamMethod)
+      : forwardFilter(call.method);
+    if (barred || !method) return fail(barred);
     try {
       const result = method(call.params);
       return result instanceof Promise ? result.then(succeed, fail) : succeed(result);
@@ -114,6 +136,8 @@ export class Dispatcher {
 
   #asRpcError(error: unknown, method: string): RpcError {
     if (error instanceof RpcError) return error;
+    if (error instanceof UpstreamRpcError) return new RpcError(error.code, error.message, error.data);
+    if (error instanceof UpstreamError) return upstreamFailure(error);
     this.options.log.error(`${method} failed: ${(error as Error).stack ?? messageOf(error)}`);
     return new RpcError(ErrorCode.Internal, "Internal error; see the server's log");
   }

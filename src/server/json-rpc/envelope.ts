@@ -1,5 +1,6 @@
 // JSON-RPC 2.0 requests in, and replies out, as text.
 import type { Settings } from '../../config/settings.js';
+import { JsonText } from '../../methods/method.js';
 import { ErrorCode, RpcError } from '../../methods/rpc-error.js';
 import { isRecord } from '../../support/lenient-schema.js';
 import { type MessageSpan, scanMessages } from './message-spans.js';
@@ -27,6 +28,7 @@ const sharedTexts = new WeakMap<object, string>();
 
 /** A frozen value is one that many callers share, so its text is kept for as long as it lives. */
 export function jsonOf(value: unknown): string {
+  if (value instanceof JsonText) return value.text;
   if (typeof value !== 'object' || value === null || !Object.isFrozen(value))
     return JSON.stringify(value ?? null);
   let text = sharedTexts.get(value);

@@ -28,7 +28,7 @@ const STREAM_ABOVE_BYTES = 64 * 1024;
 const MOST_BATCH_REPLY_BYTES = 128 * 1024 * 1024;
 const NODE_FAULT = /^\{[^{]*"error"\s*:\s*\{[^{]*"code"\s*:\s*(-32005|-32429|429)\b/;
 
-function upstreamFailure(error: unknown): RpcError {
+export function upstreamFailure(error: unknown): RpcError {
   if (!(error instanceof UpstreamError)) throw error;
   return new RpcError(ErrorCode.Internal, `upstream failure: ${error.message}`);
 }

@@ -1,0 +1,135 @@
+import { createJsonRpcApi, type RpcApi } from '@solana/kit';
+import type { BlockFill } from '../market/market.js';
+import type { Estimate } from '../methods/estimate.js';
+import type { LandingReport } from '../methods/send.js';
+import type { HotAccount } from '../methods/views.js';
+import type { SendState } from '../sending/sent.js';
+
+type Warned<Reply> = Reply & { warnings?: string[] };
+type Window = '1s' | '10s' | '30s' | '1min' | '5min' | '1hr';
+type Tier = 'min' | 'low' | 'medium' | 'high' | 'very_high' | 'max';
+type Numbers<Name extends string> = Record<Name, number>;
+type Coverage = Numbers<'slot' | 'sample_count' | 'window_slots' | 'covered_slots'> & {
+  window: Window;
+  complete: boolean;
+  exact: boolean;
+};
+
+export interface PriceOptions {
+  priorityLevel?: 'Min' | 'Low' | 'Medium' | 'High' | 'VeryHigh' | 'UnsafeMax' | 'Default' | 'Adaptive';
+  percentile?: number;
+  recommended?: boolean;
+  lookbackSlots?: number;
+  includeVote?: boolean;
+  evaluateEmptySlotAsZero?: boolean;
+  maxLamports?: number;
+  computeUnitLimit?: number;
+  transactionEncoding?: 'base58' | 'base64';
+}
+
+export interface PrepareOptions extends PriceOptions {
+  computeUnitMargin?: number;
+  minPrice?: number;
+  maxPrice?: number;
+}
+
+interface EstimateRequest {
+  transaction?: string;
+  accountKeys?: readonly string[];
+  options?: PriceOptions & {
+    includeAllPriorityFeeLevels?: boolean;
+    includeDetails?: boolean;
+    includeBlockFill?: boolean;
+  };
+}
+
+interface Prepared extends Numbers<
+  'computeUnitLimit' | 'loadedAccountsDataSizeLimit' | 'priorityFeeEstimate' | 'priorityFeeLamports'
+> {
+  transaction: string;
+  blockhash: string;
+  /** Null for a durable nonce. */
+  lastValidBlockHeight: number | null;
+  schedulerPriority: { before: number | null; after: number };
+}
+
+export interface ManagedStatus {
+  state: SendState;
+  attempts: number;
+  sentSlot: number;
+  landedSlot: number | null;
+  err: unknown;
+}
+
+/** feegauge's own methods. Every figure is a number, never a bigint. */
+export type FeegaugeApi = {
+  getPriorityFeeEstimate(request?: EstimateRequest): Warned<Estimate>;
+  getBlockFillMetrics(request?: { account?: string; lookbackSlots?: number }): Warned<BlockFill>;
+  getPriorityFeeRecommendation(request?: {
+    window?: Window;
+    account?: string;
+  }): Warned<
+    Coverage &
+      Omit<BlockFill, 'blocks'> &
+      Numbers<Tier | `${Tier}_landing_${'rank' | 'inclusion'}_pct` | 'fee_volatility' | 'avg_cu_per_tx'>
+  >;
+  getPriorityFeeStats(request?: {
+    window?: Window;
+    account?: string;
+  }): Warned<
+    Coverage &
+      Record<'mean' | 'stdev', number | null> &
+      Numbers<
+        `p${0 | 25 | 50 | 75 | 90 | 95 | 99 | 100}` | 'failed_count' | 'tx_per_second' | 'congestion_level'
+      >
+  >;
+  getHotAccounts(request?: { limit?: number; lookbackSlots?: number }): Warned<HotAccount>[];
+  getTipEstimate(request?: {
+    relay?: string;
+  }): Warned<
+    { relay: string } & Numbers<
+      | 'slot'
+      | 'sample_count'
+      | `landed_tips_${25 | 50 | 75 | 95 | 99}th_percentile`
+      | 'ema_landed_tips_50th_percentile'
+    >
+  >;
+  prepareTransaction(request: { transaction: string; options?: PrepareOptions }): Warned<Prepared>;
+  sendManagedTransaction(
+    signed: string,
+    config?: { encoding?: 'base58' | 'base64'; skipPreflight?: boolean; lastValidBlockHeight?: number },
+  ): string;
+  getManagedTransactionStatus(signatures: readonly string[]): (ManagedStatus | null)[];
+  getLandingStats(): LandingReport;
+};
+
+/** The server's own answer, as opposed to a failure to reach it. */
+export class ServerError extends Error {
+  override name = 'FeegaugeServerError';
+
+  constructor(
+    message: string,
+    readonly code: number,
+    readonly data: unknown,
+  ) {
+    super(message);
+  }
+}
+
+/** Some of kit's transports read whole numbers as bigints. */
+function withNumbers(value: unknown): unknown {
+  return JSON.parse(
+    JSON.stringify(value, (_key, item: unknown) => (typeof item === 'bigint' ? Number(item) : item)),
+  );
+}
+
+/** For kit's `createRpc`. */
+export function createFeegaugeApi(): RpcApi<FeegaugeApi> {
+  return createJsonRpcApi<FeegaugeApi>({
+    responseTransformer(response) {
+      const { result, error } = withNumbers(response) as { result?: unknown; error?: ServerError };
+      if (error) throw new ServerError(error.message, error.code, error.data);
+      return result;
+    },
+  });
+}

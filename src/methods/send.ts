@@ -1,0 +1,118 @@
+import { MalformedError } from '../chain/malformed-error.js';
+import { readTransactionText } from '../chain/transaction-text.js';
+import { SIGNATURE_BYTES, type TransactionView } from '../chain/transaction-view.js';
+import { MOST_TRANSACTION_BYTES } from '../chain/wire-transaction.js';
+import { MOST_STATUSES_PER_CALL } from '../sending/chain-queries.js';
+import type { BucketStats } from '../sending/landing-stats.js';
+import { QueueFullError } from '../sending/sender.js';
+import { fields, flag, integer, isRecord, list, reading, text } from '../support/lenient-schema.js';
+import { transactionEncoding } from './estimate-options.js';
+import { type MethodContext, type MethodTable, usingUpstream } from './method.js';
+import { parseObjectParams, parseValue, positionalParams } from './params.js';
+import { ErrorCode, invalidParams, RpcError } from './rpc-error.js';
+import { readTransactionParam } from './transaction-param.js';
+
+const sendConfig = fields({
+  encoding: transactionEncoding.optional(),
+  skipPreflight: flag.optional(),
+  lastValidBlockHeight: integer(0).optional(),
+});
+const signature = reading('a base58 signature', (value) =>
+  typeof value === 'string' && /^[1-9A-HJ-NP-Za-km-z]{64,88}$/.test(value) ? value : undefined,
+);
+const signatures = list(signature, MOST_STATUSES_PER_CALL);
+const noParams = fields({});
+
+function isFullySigned({
+  bytes,
+  signatureOffset,
+  signatureCount,
+  requiredSignatures,
+}: TransactionView): boolean {
+  const offsets = Array.from(
+    { length: signatureCount },
+    (_, index) => signatureOffset + index * SIGNATURE_BYTES,
+  );
+  const isBlank = (offset: number): boolean =>
+    bytes.subarray(offset, offset + SIGNATURE_BYTES).every((byte) => byte === 0);
+  return signatureCount === requiredSignatures && !offsets.some(isBlank);
+}
+
+export interface LandingReport {
+  buckets: BucketStats[];
+  adaptive: {
+    percentile: number;
+    floor: number;
+    ceiling: number;
+    targetPercent: number;
+    targetSlots: number;
+    outcomes: number;
+    stuckAtCeiling: boolean;
+    note?: string;
+  };
+}
+
+export function landingReport({ sender, settings }: MethodContext): LandingReport {
+  const { percentile, outcomeCount, isStuckAtCeiling } = sender.adaptive;
+  return {
+    buckets: sender.stats.buckets(sender.tracker.pending.values()),
+    adaptive: {
+      percentile,
+      floor: settings.adaptiveFloor,
+      ceiling: settings.adaptiveCeiling,
+      targetPercent: settings.adaptiveTargetPercent,
+      targetSlots: settings.adaptiveTargetSlots,
+      outcomes: outcomeCount,
+      stuckAtCeiling: isStuckAtCeiling,
+      note: isStuckAtCeiling
+        ? 'transactions still miss at the ceiling, so price is probably not the cause'
+        : undefined,
+    },
+  };
+}
+
+/** Follows a plain sendTransaction that the upstream accepted. What we cannot read is simply not followed. */
+export function followPlainSend({ sender }: MethodContext, params: unknown, sentSlot: number): void {
+  const [transaction, config] = Array.isArray(params) ? (params as unknown[]) : [];
+  if (typeof transaction !== 'string') return;
+  try {
+    const likely = isRecord(config) && config.encoding === 'base64' ? 'base64' : 'base58';
+    const view = readTransactionText(transaction, likely, MOST_TRANSACTION_BYTES[1]);
+    if (isFullySigned(view)) sender.notePlainSend(view, sentSlot);
+  } catch (error) {
+    if (!(error instanceof MalformedError)) throw error;
+  }
+}
+
+export function sendMethods(context: MethodContext): MethodTable {
+  const { sender } = context;
+  return {
+    sendManagedTransaction: usingUpstream('sendTransaction', async (params) => {
+      const [transaction, config] = positionalParams(params, 2);
+      const { encoding, ...options } = parseValue(sendConfig, config ?? {}, 'config');
+      const view = readTransactionParam(context, parseValue(text, transaction, 'transaction'), encoding);
+      const mostBytes = MOST_TRANSACTION_BYTES[view.version];
+      if (!isFullySigned(view)) throw invalidParams('transaction is not fully signed');
+      if (view.bytes.length > mostBytes)
+        throw invalidParams(`transaction is ${view.bytes.length} bytes, over the limit of ${mostBytes}`);
+      return sender.manage(view, options).catch((error: unknown) => {
+        throw error instanceof QueueFullError ? new RpcError(ErrorCode.Unavailable, error.message) : error;
+      });
+    }),
+    async getManagedTransactionStatus(params) {
+      const sents = parseValue(signatures, positionalParams(params, 1)[0], 'signatures').map((each) =>
+        sender.tracker.find(each),
+      );
+      await sender.lookUpErrors(sents.filter((sent) => sent !== undefined));
+      return sents.map((sent) => {
+        if (!sent) return null;
+        const { state, attempts, sentSlot, landedSlot = null, err = 'the upstream has not said why' } = sent;
+        return { state, attempts, sentSlot, landedSlot, err };
+      });
+    },
+    getLandingStats(params) {
+      parseObjectParams(noParams, params);
+      return landingReport(context);
+    },
+  };
+}

@@ -1,0 +1,55 @@
+import type { Settings } from '../config/settings.js';
+
+type Goal = Pick<
+  Settings,
+  'adaptiveFloor' | 'adaptiveCeiling' | 'adaptiveTargetPercent' | 'adaptiveTargetSlots'
+>;
+
+const START_PERCENTILE = 50;
+/** Percentile points that a block's outcomes move it by, per unit of distance from the target share. */
+const GAIN = 12;
+/** It has left the ceiling once it is this far below. */
+const CEILING_RELEASE_POINTS = 10;
+
+/**
+ * A percentile that misses push up and timely landings ease down, in the proportion that balances at the
+ * target. A block's outcomes are averaged, so a busy sender moves it no faster than a steady one.
+ */
+export class Adaptive {
+  percentile: number;
+  /** Sends go on missing at the ceiling, so price is not what holds them back. */
+  isStuckAtCeiling = false;
+  outcomeCount = 0;
+  #hits = 0;
+  #misses = 0;
+
+  constructor(readonly goal: Goal) {
+    this.percentile = this.#clamp(START_PERCENTILE);
+  }
+
+  learn(landedInTime: boolean): void {
+    if (landedInTime) this.#hits++;
+    else this.#misses++;
+  }
+
+  /** Call once a block. */
+  step(): void {
+    const outcomes = this.#hits + this.#misses;
+    if (outcomes === 0) return;
+    const { adaptiveTargetPercent, adaptiveCeiling, adaptiveFloor } = this.goal;
+    const shortfall = adaptiveTargetPercent / 100 - this.#hits / outcomes;
+    if (shortfall > 0 && this.percentile === adaptiveCeiling) this.isStuckAtCeiling = true;
+    this.percentile = this.#clamp(this.percentile + GAIN * shortfall);
+    const hasLeft = this.percentile <= Math.max(adaptiveFloor, adaptiveCeiling - CEILING_RELEASE_POINTS);
+    if (shortfall < 0 && hasLeft) this.isStuckAtCeiling = false;
+    this.outcomeCount += outcomes;
+    this.#hits = this.#misses = 0;
+  }
+
+  #clamp(percentile: number): number {
+    return Math.min(
+      this.goal.adaptiveCeiling,
+      Math.max(this.goal.adaptiveFloor, Math.round(100 * percentile) / 100),
+    );
+  }
+}

@@ -1,0 +1,65 @@
+import type { Pricer } from '../market/levels.js';
+import { median } from '../market/sample-set.js';
+import type { Sent } from './sent.js';
+
+/** Bucket i runs from edge i up to edge i + 1. The edges are the priority levels. */
+export const BUCKET_EDGES = [0, 25, 50, 75, 95, 100];
+const LANDINGS_IN_MEDIANS = 1_000;
+
+export interface BucketStats {
+  fromPercentile: number;
+  toPercentile: number;
+  sent: number;
+  landed: number;
+  expired: number;
+  abandoned: number;
+  pending: number;
+  medianSlotsToLand: number | null;
+  medianPriorityFeeLamports: number | null;
+}
+
+/** The highest level that the price reaches, so a transaction priced at `High` is in the bucket from 75. */
+export function bucketOf(price: number, priceAt: Pricer): number {
+  return BUCKET_EDGES.slice(1, -1).filter((percent) => price >= priceAt(percent)).length;
+}
+
+export function slotsToLand({ landedSlot, sentSlot }: Sent): number | undefined {
+  return landedSlot === undefined ? undefined : Math.max(0, landedSlot - sentSlot);
+}
+
+/** Outcomes since the server started, by where the price stood when it was sent. */
+export class LandingStats {
+  readonly #tallies = BUCKET_EDGES.slice(1).map(() => ({
+    landed: 0,
+    expired: 0,
+    abandoned: 0,
+    slots: [] as number[],
+    fees: [] as number[],
+  }));
+
+  record(sent: Sent): void {
+    const tally = this.#tallies[sent.bucket ?? -1];
+    const slots = slotsToLand(sent);
+    if (!tally) return;
+    if (slots === undefined) return void tally[sent.state === 'expired' ? 'expired' : 'abandoned']++;
+    const place = tally.landed++ % LANDINGS_IN_MEDIANS;
+    tally.slots[place] = slots;
+    tally.fees[place] = sent.priorityFeeLamports;
+  }
+
+  buckets(stillPending: Iterable<Sent>): BucketStats[] {
+    const pendingCounts = this.#tallies.map(() => 0);
+    for (const { bucket } of stillPending) if (bucket !== undefined) pendingCounts[bucket]!++;
+    return this.#tallies.map(({ landed, expired, abandoned, slots, fees }, bucket) => ({
+      fromPercentile: BUCKET_EDGES[bucket]!,
+      toPercentile: BUCKET_EDGES[bucket + 1]!,
+      sent: landed + expired + abandoned + pendingCounts[bucket]!,
+      landed,
+      expired,
+      abandoned,
+      pending: pendingCounts[bucket]!,
+      medianSlotsToLand: landed > 0 ? median(slots) : null,
+      medianPriorityFeeLamports: landed > 0 ? median(fees) : null,
+    }));
+  }
+}

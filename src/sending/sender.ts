@@ -1,0 +1,170 @@
+import type { BlockFees } from '../chain/block-fees.js';
+import type { TransactionView } from '../chain/transaction-view.js';
+import { writeLockedKeys } from '../chain/write-locks.js';
+import { Adaptive } from './adaptive.js';
+import { Broadcast, type SendListener } from './broadcast.js';
+import { fetchStatuses } from './chain-queries.js';
+import { Expiry } from './expiry.js';
+import { bucketOf, LandingStats } from './landing-stats.js';
+import { Lessons } from './lessons.js';
+import type { RelayRoute } from './relays.js';
+import type { SendingContext } from './sending-context.js';
+import { describeSent, type Sent, signatureOf } from './sent.js';
+import { Tracker } from './tracker.js';
+
+export interface ManagedOptions {
+  skipPreflight?: boolean;
+  lastValidBlockHeight?: number;
+}
+
+export class QueueFullError extends Error {}
+
+const EXPIRY_CHECK_EVERY_MS = 400;
+const LONGEST_TICK_MS = 100;
+const MOST_SIGNATURES_LOGGED = 1_000;
+
+/** Follows every transaction sent through this server, and resends those that it was asked to manage. */
+export class Sender {
+  readonly tracker: Tracker;
+  readonly stats = new LandingStats();
+  readonly adaptive: Adaptive;
+  onSend: SendListener = () => undefined;
+  readonly #expiry: Expiry;
+  readonly #lessons: Lessons;
+  readonly #jobs = new Map<string, { broadcast: Broadcast; firstSend: Promise<void> }>();
+  #cancelTick: (() => void) | undefined;
+  #checkedAtMs = -Infinity;
+
+  constructor(
+    private readonly context: SendingContext,
+    readonly relays: readonly RelayRoute[],
+  ) {
+    this.tracker = new Tracker(context.market.ring);
+    this.adaptive = new Adaptive(context.settings);
+    this.#expiry = new Expiry(this.tracker, context);
+    this.#lessons = new Lessons(this.adaptive, context);
+    this.tracker.on('finished', (sent) => {
+      this.#jobs.delete(sent.signature);
+      this.stats.record(sent);
+      this.#lessons.noteFinished(sent);
+    });
+  }
+
+  get jobCount(): number {
+    return this.#jobs.size;
+  }
+
+  /** Gives the signature once the first send is answered. The same signature again joins the same job. */
+  async manage(
+    view: TransactionView,
+    { skipPreflight = false, lastValidBlockHeight }: ManagedOptions,
+  ): Promise<string> {
+    const { settings, upstream, market } = this.context;
+    const signature = signatureOf(view);
+    const known = this.tracker.find(signature);
+    const isSettled = known && known.state !== 'broadcast' && known.state !== 'abandoned';
+    if (isSettled || this.#jobs.has(signature))
+      return this.#jobs.get(signature)?.firstSend.then(() => signature) ?? signature;
+    if (this.#jobs.size >= settings.maxManagedTransactions || this.tracker.isFull) {
+      throw new QueueFullError(
+        `the send queue is full, with ${this.#jobs.size} transactions; this one was not sent`,
+      );
+    }
+    const base64 = view.bytes.toString('base64');
+    const wasPending = known?.state === 'broadcast';
+    const sent = wasPending ? known : this.#follow(view, market.slot);
+    sent.lastValidBlockHeight = lastValidBlockHeight ?? sent.lastValidBlockHeight;
+    if (sent.state !== 'broadcast') return signature;
+    const routes = this.relays.filter((relay) => relay.accepts(view));
+    const broadcast = new Broadcast(sent, base64, !skipPreflight, upstream, routes, this.onSend);
+    const firstSend = broadcast.send();
+    this.#jobs.set(signature, { broadcast, firstSend });
+    try {
+      await firstSend;
+    } catch (error) {
+      this.#jobs.delete(signature);
+      if (!wasPending) this.tracker.discard(sent);
+      if (sent.landedSlot === undefined) throw error;
+    }
+    sent.hasLesson &&= broadcast.isAccepted;
+    return signature;
+  }
+
+  /** For a plain sendTransaction that the upstream took. `sentSlot` is the newest slot when it went out. */
+  notePlainSend(view: TransactionView, sentSlot: number): void {
+    const sent =
+      this.tracker.find(signatureOf(view)) ??
+      (this.tracker.isFull ? undefined : this.#follow(view, sentSlot));
+    if (sent) sent.attempts++;
+  }
+
+  noteBlock(block: BlockFees): void {
+    this.tracker.noteBlock(block);
+    this.#lessons.noteBlock(this.tracker.pending.values());
+  }
+
+  /** A block shows that a transaction failed but not why, so that is fetched when someone asks. */
+  async lookUpErrors(sents: readonly Sent[]): Promise<void> {
+    const unexplained = sents.filter(({ err }) => err === undefined);
+    if (unexplained.length === 0) return;
+    const statuses = await fetchStatuses(
+      this.context.upstream,
+      unexplained.map(({ signature }) => signature),
+    ).catch(() => undefined);
+    unexplained.forEach((sent, index) => (sent.err = statuses?.value[index]?.err ?? undefined));
+  }
+
+  async close(): Promise<void> {
+    this.#cancelTick?.();
+    const signatures = [...this.#jobs.keys()];
+    const listed = signatures.slice(0, MOST_SIGNATURES_LOGGED).join(' ');
+    if (listed)
+      this.context.log.warn(
+        `${signatures.length} managed transactions are unfinished, and may still land: ${listed}`,
+      );
+    await Promise.all(this.relays.map(({ upstream }) => upstream.close()));
+  }
+
+  #follow(view: TransactionView, sentSlot: number): Sent {
+    const { market, health, lookupTables, clock } = this.context;
+    const sent = describeSent(view, sentSlot, clock.monotonicMs());
+    const place = (): void => {
+      const lookback = market.samples.lookback({
+        blockCount: Infinity,
+        includeVotes: false,
+        emptyBlocksAsZero: true,
+      });
+      sent.bucket = bucketOf(sent.price, market.samples.pricer(writeLockedKeys(view), lookback));
+    };
+    const hasAllKeys = lookupTables.resolveFromCache(view);
+    if (health.readiness === 'ready') {
+      place();
+      if (!hasAllKeys) lookupTables.resolve(view).then(place, () => undefined);
+      // Nothing shows whether a nonce was still good, so its miss might not be about price.
+      sent.hasLesson = sent.blockhash !== undefined;
+    }
+    this.tracker.add(sent);
+    this.#cancelTick ??= clock.after(this.#tickMs, this.#tick);
+    return sent;
+  }
+
+  get #tickMs(): number {
+    return Math.min(LONGEST_TICK_MS, this.context.settings.resendIntervalMs);
+  }
+
+  readonly #tick = (): void => {
+    const { clock, settings } = this.context;
+    const nowMs = clock.monotonicMs();
+    this.#cancelTick = this.tracker.pending.size > 0 ? clock.after(this.#tickMs, this.#tick) : undefined;
+    for (const { broadcast } of this.#jobs.values()) {
+      if (nowMs - broadcast.lastSentAtMs < settings.resendIntervalMs || this.#expiry.isDue(broadcast.sent))
+        continue;
+      broadcast.lastSentAtMs = nowMs;
+      // A refusal now changes nothing: an earlier copy may still land.
+      broadcast.send().catch(() => undefined);
+    }
+    if (nowMs - this.#checkedAtMs < EXPIRY_CHECK_EVERY_MS || this.tracker.pending.size === 0) return;
+    this.#checkedAtMs = nowMs;
+    void this.#expiry.check();
+  };
+}

@@ -1,0 +1,17 @@
+import type { Settings } from '../config/settings.js';
+import type { FeedHealth } from '../ingest/feed-health.js';
+import type { Market } from '../market/market.js';
+import type { Clock } from '../support/clock.js';
+import type { Log } from '../support/log.js';
+import type { LookupTables } from '../upstream/lookup-tables.js';
+import type { Upstream } from '../upstream/upstream.js';
+
+export interface SendingContext {
+  settings: Settings;
+  market: Market;
+  health: FeedHealth;
+  upstream: Upstream;
+  lookupTables: LookupTables;
+  clock: Clock;
+  log: Log;
+}

@@ -1,0 +1,60 @@
+import { KEY_BYTES } from '../chain/account-key.js';
+import { encodeBase58 } from '../chain/base58.js';
+import { NEWEST_RULES } from '../chain/cluster-rules.js';
+import { readComputeBudget } from '../chain/compute-budget.js';
+import { usesDurableNonce } from '../chain/system-instructions.js';
+import { SIGNATURE_BYTES, type TransactionView } from '../chain/transaction-view.js';
+
+/** `abandoned`: we have stopped, but it may yet land. `expired`: it is proven that it never will. */
+export type SendState = 'broadcast' | 'confirmed' | 'failed' | 'expired' | 'abandoned';
+
+/** A transaction that went out through this server, by either method. */
+export interface Sent {
+  signature: string;
+  /** The signature's first two words, as `BlockFees` holds them. */
+  prefix: [number, number];
+  /** Undefined for a durable nonce. */
+  blockhash: string | undefined;
+  price: number;
+  priorityFeeLamports: number;
+  sentSlot: number;
+  sentAtMs: number;
+  /** Given by the caller, or else a bound that is worked out once a height is known. */
+  lastValidBlockHeight: number | undefined;
+  /** Where its price stood in its market. Undefined if there was no fresh market to compare with. */
+  bucket: number | undefined;
+  /** Its outcome says something about price, and `Adaptive` has yet to hear it. */
+  hasLesson: boolean;
+  state: SendState;
+  attempts: number;
+  landedSlot: number | undefined;
+  /** Undefined for a failure that has not been looked up yet. */
+  err: unknown;
+}
+
+export function signatureOf({ bytes, signatureOffset }: TransactionView): string {
+  return encodeBase58(bytes.subarray(signatureOffset, signatureOffset + SIGNATURE_BYTES));
+}
+
+export function describeSent(view: TransactionView, sentSlot: number, sentAtMs: number): Sent {
+  const { bytes, data, signatureOffset, blockhashOffset } = view;
+  const budget = readComputeBudget(view, NEWEST_RULES);
+  return {
+    signature: signatureOf(view),
+    prefix: [data.getInt32(signatureOffset, true), data.getInt32(signatureOffset + 4, true)],
+    blockhash: usesDurableNonce(view)
+      ? undefined
+      : encodeBase58(bytes.subarray(blockhashOffset, blockhashOffset + KEY_BYTES)),
+    price: budget?.price ?? 0,
+    priorityFeeLamports: budget?.priorityFeeLamports ?? 0,
+    sentSlot,
+    sentAtMs,
+    lastValidBlockHeight: undefined,
+    bucket: undefined,
+    hasLesson: false,
+    state: 'broadcast',
+    attempts: 0,
+    landedSlot: undefined,
+    err: null,
+  };
+}

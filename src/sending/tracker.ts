@@ -1,0 +1,81 @@
+import { EventEmitter } from 'node:events';
+import { LRUCache } from 'lru-cache';
+import { type BlockFees, TransactionFlag } from '../chain/block-fees.js';
+import type { BlockRing } from '../market/block-ring.js';
+import type { SendState, Sent } from './sent.js';
+
+const MOST_PENDING = 20_000;
+const MOST_FINISHED = 50_000;
+/** A block can arrive before the upstream has answered the send. */
+const SLOTS_SEARCHED_BACK = 2;
+
+/** Which sent transactions are still out, and which blocks they turn up in. It makes no RPC call. */
+export class Tracker extends EventEmitter<{ finished: [Sent] }> {
+  readonly pending = new Map<string, Sent>();
+  /** By the signature's first word. An abandoned transaction stays here, since it may yet land. */
+  readonly #watched = new Map<number, Sent[]>();
+  readonly #finished = new LRUCache<string, Sent>({
+    max: MOST_FINISHED,
+    dispose: (sent) => this.#unwatch(sent),
+  });
+
+  constructor(private readonly ring: BlockRing) {
+    super();
+  }
+
+  get isFull(): boolean {
+    return this.pending.size >= MOST_PENDING;
+  }
+
+  find(signature: string): Sent | undefined {
+    return this.pending.get(signature) ?? this.#finished.peek(signature);
+  }
+
+  add(sent: Sent): void {
+    this.#finished.delete(sent.signature);
+    this.pending.set(sent.signature, sent);
+    this.#watched.set(sent.prefix[0], [...(this.#watched.get(sent.prefix[0]) ?? []), sent]);
+    for (const { fees } of this.ring.blocksFrom(sent.sentSlot - SLOTS_SEARCHED_BACK)) {
+      if (fees.signaturePrefixes.includes(sent.prefix[0])) this.noteBlock(fees);
+    }
+  }
+
+  /** For a transaction that was refused, and so was never out. */
+  discard(sent: Sent): void {
+    this.pending.delete(sent.signature);
+    this.#unwatch(sent);
+  }
+
+  noteBlock({ slot, transactionCount, signaturePrefixes, flags }: BlockFees): void {
+    for (let i = 0; i < transactionCount && this.#watched.size > 0; i++) {
+      const sent = this.#watched
+        .get(signaturePrefixes[2 * i]!)
+        ?.find(({ prefix }) => prefix[1] === signaturePrefixes[2 * i + 1]);
+      if (sent) this.land(sent, slot, flags[i]! & TransactionFlag.Failed ? undefined : null);
+    }
+  }
+
+  /** `err` is null for success, and undefined for a failure whose cause is not known yet. */
+  land(sent: Sent, slot: number, err: unknown): void {
+    if (sent.landedSlot !== undefined) return;
+    [sent.landedSlot, sent.err] = [slot, err];
+    this.finish(sent, err === null ? 'confirmed' : 'failed');
+  }
+
+  finish(sent: Sent, state: SendState): void {
+    const wasPending = this.pending.get(sent.signature) === sent;
+    // A landing overrides an earlier verdict, and nothing else does.
+    if (wasPending || state === 'confirmed' || state === 'failed') sent.state = state;
+    if (sent.state !== 'abandoned') this.#unwatch(sent);
+    if (!wasPending) return;
+    this.pending.delete(sent.signature);
+    this.#finished.set(sent.signature, sent);
+    this.emit('finished', sent);
+  }
+
+  #unwatch(sent: Sent): void {
+    const others = this.#watched.get(sent.prefix[0])?.filter((each) => each !== sent) ?? [];
+    if (others.length > 0) this.#watched.set(sent.prefix[0], others);
+    else this.#watched.delete(sent.prefix[0]);
+  }
+}

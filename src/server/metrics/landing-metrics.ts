@@ -1,0 +1,63 @@
+import { Counter, Histogram, type Registry } from 'prom-client';
+import { BUCKET_EDGES, slotsToLand } from '../../sending/landing-stats.js';
+import type { Sender } from '../../sending/sender.js';
+import { liveGauge } from './live-gauge.js';
+
+const PRICE_BANDS = BUCKET_EDGES.slice(1).map((edge, index) => `${BUCKET_EDGES[index]}-${edge}`);
+
+export function registerLandingMetrics(registry: Registry, sender: Sender): void {
+  const registers = [registry];
+  const histogram = (name: string, help: string, buckets: number[]): Histogram =>
+    new Histogram({
+      name: `feegauge_${name}`,
+      help: `${help}, by where its price stood`,
+      labelNames: ['percentiles'],
+      buckets,
+      registers,
+    });
+  const slots = histogram(
+    'landing_slots',
+    'Slots from sending a transaction to its block',
+    [1, 2, 3, 5, 10, 20, 50, 100, 150],
+  );
+  const fees = histogram(
+    'landing_fee_lamports',
+    'Priority fee of a landed transaction',
+    [0, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7],
+  );
+  const outcomes = new Counter({
+    name: 'feegauge_sent_transactions_total',
+    help: 'Sent transactions that have an outcome, by where their price stood',
+    labelNames: ['percentiles', 'outcome'],
+    registers,
+  });
+  const sends = new Counter({
+    name: 'feegauge_managed_sends_total',
+    help: 'Copies of managed transactions sent, by destination',
+    labelNames: ['route', 'accepted'],
+    registers,
+  });
+  for (const percentiles of PRICE_BANDS) {
+    for (const outcome of ['landed', 'expired', 'abandoned']) outcomes.inc({ percentiles, outcome }, 0);
+  }
+  sender.onSend = (route, wasAccepted) => sends.inc({ route, accepted: String(wasAccepted) });
+  sender.tracker.on('finished', (sent) => {
+    const percentiles = PRICE_BANDS[sent.bucket ?? -1];
+    const slotsTaken = slotsToLand(sent);
+    if (percentiles === undefined) return;
+    outcomes.inc({ percentiles, outcome: slotsTaken === undefined ? sent.state : 'landed' });
+    if (slotsTaken === undefined) return;
+    slots.observe({ percentiles }, slotsTaken);
+    fees.observe({ percentiles }, sent.priorityFeeLamports);
+  });
+  liveGauge(registry, 'managed_transactions', 'Transactions being resent', () => sender.jobCount);
+  liveGauge(
+    registry,
+    'adaptive_percentile',
+    'The percentile that Adaptive stands for',
+    () => sender.adaptive.percentile,
+  );
+  liveGauge(registry, 'adaptive_stuck_at_ceiling', '1 while sends still miss at the ceiling', () =>
+    Number(sender.adaptive.isStuckAtCeiling),
+  );
+}
