@@ -14,3 +14,27 @@ services:
     read_only: true
     restart: unless-stopped
     stop_grace_period: 30s
+
+  # docker compose --profile monitoring up
+  prometheus:
+    profiles: [monitoring]
+    image: prom/prometheus:v3.5.0
+    ports:
+      - 127.0.0.1:9090:9090
+    volumes:
+      - ./config/prometheus:/etc/prometheus:ro
+    restart: unless-stopped
+
+  grafana:
+    profiles: [monitoring]
+    image: grafana/grafana:12.1.0
+    environment:
+      GF_AUTH_ANONYMOUS_ENABLED: 'true'
+      GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH: /etc/grafana/dashboards/feegauge.json
+    ports:
+      - 127.0.0.1:3000:3000
+    volumes:
+      - ./config/grafana/datasource.yml:/etc/grafana/provisioning/datasources/prometheus.yml:ro
+      - ./config/grafana/provider.yml:/etc/grafana/provisioning/dashboards/feegauge.yml:ro
+      - ./config/grafana/dashboard.json:/etc/grafana/dashboards/feegauge.json:ro
+    restart: unless-stopped

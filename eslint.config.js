@@ -11,6 +11,7 @@ const LAYERS = [
   'market',
   'ingest',
   'sending',
+  'alerts',
   'methods',
   'server',
   'demo',
@@ -40,7 +41,7 @@ export default typescript.config(
     ),
   ),
   {
-    files: ['src/client/**/*.ts'],
+    files: ['src/client/**/*.ts', 'src/dashboard/**/*.ts'],
     rules: {
       '@typescript-eslint/no-restricted-imports': [
         'error',
@@ -49,7 +50,7 @@ export default typescript.config(
             {
               group: ['../*'],
               allowTypeImports: true,
-              message: 'The client takes only types from the server.',
+              message: 'Code that runs elsewhere takes only types from the server.',
             },
           ],
         },

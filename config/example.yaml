@@ -20,7 +20,7 @@
 # The most that is ever advised, in micro-lamports per compute unit.
 # maxPrice: 5000000
 
-# Accounts that always get an hour of history.
+# Accounts that get Prometheus gauges and an hour of history.
 # watchAccounts: [C2aFPdENg4A2HQsmrd5rTw5TaYBX5Ku887cWjbFKtZpw]
 
 # Relays. Their tips are measured, and those with a url get managed transactions too.
@@ -34,3 +34,22 @@
 # Seconds without a new block before /ready fails, and before estimates do.
 # staleAfterSeconds: 10
 # refuseAfterSeconds: 60
+
+# Alerts, and where they go: docs/monitoring.md
+# alerts:
+#   - name: Fee spike
+#     metric: medium
+#     above: 50000
+#     aboveMultiple: 5
+#     clearBelow: 2
+#     for: 10s
+#   - name: No blocks
+#     metric: ingest_age_seconds
+#     above: 15
+# webhooks:
+#   - name: ops
+#     kind: slack
+#     url: https://hooks.example/PATH
+#   - name: pager
+#     url: https://pager.example/feegauge
+#     secret: a-long-random-secret

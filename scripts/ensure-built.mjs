@@ -22,6 +22,7 @@ function build() {
   if (modifiedMs('dist/.built') >= changedMs && !process.argv.includes('--force')) return;
   rmSync('dist', { recursive: true, force: true });
   run('node node_modules/typescript/bin/tsc');
+  run('node scripts/build-dashboard.mjs');
   chmodSync('dist/cli.js', 0o755);
   writeFileSync('dist/.built', '');
 }

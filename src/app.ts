@@ -1,6 +1,8 @@
 // Builds the parts and wires them together. Nothing else knows them all.
 import type { DestinationStream } from 'pino';
 import { Registry } from 'prom-client';
+import { Alerts } from './alerts/alerts.js';
+import { accountNeedingHistory } from './alerts/gauge.js';
 import { ConfigError } from './config/config-error.js';
 import { tipAccountsOf } from './config/relays.js';
 import { redactorFor } from './config/secrets.js';
@@ -14,6 +16,7 @@ import { Market } from './market/market.js';
 import { relayRoutes } from './sending/relays.js';
 import { Sender } from './sending/sender.js';
 import { createLog } from './server/logger.js';
+import { registerAlertMetrics } from './server/metrics/alert-metrics.js';
 import { IngestMetrics } from './server/metrics/ingest-metrics.js';
 import { registerLandingMetrics } from './server/metrics/landing-metrics.js';
 import { registerMarketMetrics } from './server/metrics/market-metrics.js';
@@ -63,7 +66,7 @@ export async function startApp(settings: Settings, options: AppOptions = {}): Pr
   const upstream = connect(settings.rpcUrl);
 
   const market = new Market(settings.maxLookbackSlots, {
-    watchAccounts: settings.watchAccounts,
+    watchAccounts: [...settings.watchAccounts, ...settings.alerts.flatMap(accountNeedingHistory)],
     tipAccounts: tipAccountsOf(settings.relays),
   });
   const health = new FeedHealth(settings, clock);
@@ -73,15 +76,17 @@ export async function startApp(settings: Settings, options: AppOptions = {}): Pr
     relayRoutes(settings.relays, (url, name) => connect([url], name)),
   );
   const context = { ...parts, sender };
+  const alerts = new Alerts({ ...parts, simulated, openHttp: openHttpPool, random: Math.random });
   const readiness = (): ReadinessReport => readinessReport(context, simulated);
 
   const registry = new Registry();
   const ingestMetrics = new IngestMetrics(registry, market.ring, health, sourceKindsOf(settings));
   registerMarketMetrics(registry, context);
   registerLandingMetrics(registry, sender);
+  registerAlertMetrics(registry, alerts);
 
   await refuseMixedClusters(upstream);
-  const server = await startServer({ context, registry, readiness, redact });
+  const server = await startServer({ context, alerts, registry, readiness, redact });
 
   const warnOfDrift = createDriftAlarm(log, clock);
   const ingest = new WorkerSupervisor({
@@ -118,12 +123,13 @@ export async function startApp(settings: Settings, options: AppOptions = {}): Pr
   });
 
   ingest.start();
+  alerts.start();
   log.info(`listening on ${server.url}${simulated ? ', with simulated data' : ''}`);
 
   let closing: Promise<void> | undefined;
   const close = async (): Promise<void> => {
     await server.close();
-    await Promise.all([ingest.stop(), sender.close(), upstream.close()]);
+    await Promise.all([ingest.stop(), sender.close(), alerts.close(), upstream.close()]);
   };
   return { url: server.url, log, readiness, close: () => (closing ??= close()) };
 }

@@ -4,11 +4,12 @@ import type { App } from './app.js';
 import { ConfigError } from './config/config-error.js';
 import { helpText } from './config/help.js';
 import { gatherSettings, parseSettings } from './config/load-settings.js';
+import type { Settings } from './config/settings.js';
 import { sleep, systemClock } from './support/clock.js';
 
 const SHUTDOWN_DEADLINE_MS = 25_000;
 
-function closeOnSignal(app: App, close = () => app.close()): void {
+function closeOnSignal(app: App): void {
   let isClosing = false;
   for (const signal of ['SIGINT', 'SIGTERM']) {
     // npm passes a terminal's Ctrl-C on, so one key press can arrive twice.
@@ -19,35 +20,30 @@ function closeOnSignal(app: App, close = () => app.close()): void {
       const deadline = sleep(systemClock, SHUTDOWN_DEADLINE_MS).then(() =>
         app.log.warn('gave up waiting for them'),
       );
-      void Promise.race([close(), deadline]).then(() => process.exit(0));
+      void Promise.race([app.close(), deadline]).then(() => process.exit(0));
     });
   }
+}
+
+// Imported late, so that --help and a bad setting answer at once.
+async function start(settings: Settings, simulated: boolean): Promise<App> {
+  const app = await (await import('./app.js')).startApp(settings, { simulated });
+  closeOnSignal(app);
+  return app;
 }
 
 async function serve(args: string[]): Promise<void> {
   const warnings: string[] = [];
   const warn = (message: string): void => void warnings.push(message);
-  const settings = parseSettings(
-    gatherSettings({ args, environment: process.env, folder: process.cwd(), warn }),
+  const app = await start(
+    parseSettings(gatherSettings({ args, environment: process.env, folder: process.cwd(), warn })),
+    false,
   );
-  const { startApp } = await import('./app.js');
-  const app = await startApp(settings);
   for (const warning of warnings) app.log.warn(warning);
-  closeOnSignal(app);
 }
 
 async function demo(args: string[]): Promise<void> {
-  const [{ startApp }, { demoSettings, demoWelcome, readDemoArgs }, { startCluster }] = await Promise.all([
-    import('./app.js'),
-    import('./demo/demo-setup.js'),
-    import('./demo/cluster.js'),
-  ]);
-  const { seed, given } = readDemoArgs(args, process.env);
-  const cluster = await startCluster({ seed, clock: systemClock });
-  const app = await startApp(demoSettings(given, cluster), { simulated: true });
-  closeOnSignal(app, () => app.close().then(() => cluster.close()));
-  while (app.readiness().status !== 'ready') await sleep(systemClock, 50);
-  console.log(demoWelcome(app.url));
+  await (await import('./demo/demo.js')).runDemo(args, process.env, (settings) => start(settings, true));
 }
 
 async function main(args: string[]): Promise<void> {

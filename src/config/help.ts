@@ -13,6 +13,7 @@ export function helpText(): string {
     'Usage:',
     '  feegauge [serve] [flags]          Serve estimates from RPC_URL, GRPC_URL or both',
     '  feegauge demo [--seed N] [flags]  Serve estimates from a simulated cluster',
+    '                [--with-sends]      ...and send sample transactions, to show landing rates',
     '  feegauge --help | --version',
     '',
     'Every flag is also a variable (--rpc-url is RPC_URL) and a YAML key (rpcUrl).',

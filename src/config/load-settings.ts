@@ -1,6 +1,8 @@
 import { readFileSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { decodeText } from '../support/decode-text.js';
+import { isRecord } from '../support/lenient-schema.js';
+import { quote } from '../support/quote.js';
 import { ConfigError } from './config-error.js';
 import {
   dotenvLayer,
@@ -10,7 +12,9 @@ import {
   refuseMisspeltVariables,
   yamlLayer,
 } from './layers.js';
+import { tipAccountsOf } from './relays.js';
 import { type Settings, settingsSchema, variableName } from './settings.js';
+import { listFromText } from './value-schemas.js';
 
 export interface SettingSources {
   args: readonly string[];
@@ -50,6 +54,19 @@ export function layerOf(values: Record<string, unknown>): Layer {
   return new Map(Object.entries(values).map(([name, value]) => [name, { value, label: variableName(name) }]));
 }
 
+function checkAlertTargets({ alerts, webhooks, relays }: Settings): void {
+  for (const rule of alerts) {
+    const unknown = rule.webhooks?.find((wanted) => !webhooks.some(({ name }) => name === wanted));
+    if (unknown)
+      throw new ConfigError(`alerts, ${quote(rule.name)}, webhooks names "${unknown}", which is not defined`);
+    if (rule.relay && !Object.hasOwn(tipAccountsOf(relays), rule.relay)) {
+      throw new ConfigError(
+        `alerts, ${quote(rule.name)}, relay names "${rule.relay}", which has no tip accounts`,
+      );
+    }
+  }
+}
+
 function checkTogether(settings: Settings): void {
   const { rpcUrl, grpcUrl, grpcXToken } = settings;
   if (rpcUrl.length + grpcUrl.length === 0) {
@@ -69,9 +86,12 @@ export function parseSettings(layer: Layer): Settings {
     const { path, message } = parsed.error.issues[0]!;
     const [name, ...inner] = path;
     const steps = inner.map((step) => (typeof step === 'number' ? `entry ${step + 1}` : String(step)));
+    const entry = listFromText(values[String(name)])?.[Number(inner[0])];
+    if (isRecord(entry) && typeof entry.name === 'string') steps[0] = quote(entry.name);
     const label = layer.get(String(name))?.label ?? variableName(String(name));
     throw new ConfigError(`${[label, ...steps].join(', ')} ${message}`);
   }
   checkTogether(parsed.data);
+  checkAlertTargets(parsed.data);
   return parsed.data;
 }

@@ -2,14 +2,19 @@ import { createRedactor, type Redact } from '../support/redact.js';
 import type { Settings } from './settings.js';
 
 /** Hides every URL, token and key in these settings. */
-export function redactorFor(settings: Settings): Redact {
+export function redactorFor({
+  rpcUrl,
+  wsUrl,
+  grpcUrl,
+  grpcXToken,
+  apiKeys,
+  relays,
+  webhooks,
+}: Settings): Redact {
+  const otherUrls = [...relays, ...webhooks].flatMap(({ url }) => url ?? []);
+  const signingSecrets = webhooks.flatMap(({ secret }) => secret ?? []);
   return createRedactor(
-    [
-      ...settings.rpcUrl,
-      ...settings.wsUrl,
-      ...settings.grpcUrl,
-      ...settings.relays.flatMap(({ url }) => url ?? []),
-    ],
-    [...settings.grpcXToken, ...settings.apiKeys],
+    [...rpcUrl, ...wsUrl, ...grpcUrl, ...otherUrls],
+    [...grpcXToken, ...apiKeys, ...signingSecrets],
   );
 }

@@ -1,6 +1,7 @@
 // Every setting, once. Its flag, variable and YAML names all derive from the name here.
 import { z } from 'zod';
 import { choice, decimal, flag, integer } from '../support/lenient-schema.js';
+import { alertRules, webhooks } from './alerts.js';
 import { relays } from './relays.js';
 import {
   addressText,
@@ -43,7 +44,7 @@ export const SETTINGS = {
   watchAccounts: commaList(addressText)
     .refine((accounts) => accounts.length <= 100, { error: 'may hold at most 100 accounts' })
     .default([])
-    .describe('Accounts to keep an hour of history for'),
+    .describe('Accounts with gauges and an hour of history'),
   relays: relays.default([]).describe('Transaction relays: where to send, and their tip accounts'),
   staleAfterSeconds: decimal(0.1, 1e9).default(10).describe('Age of the data at which /ready fails'),
   refuseAfterSeconds: decimal(0.1, 1e9).default(60).describe('Age of the data at which estimates fail'),
@@ -60,6 +61,9 @@ export const SETTINGS = {
     .describe('Share of transactions that should land in time'),
   adaptiveTargetSlots: integer(1, 150).default(10).describe('Slots that count as in time'),
   recommendedFollowsAdaptive: flag.default(false).describe('Make "recommended" use the Adaptive percentile'),
+
+  alerts: alertRules.default([]).describe('Alert rules'),
+  webhooks: webhooks.default([]).describe('Where alerts are sent'),
 
   slotTimeMs: integer(10, 10_000).optional().describe('Overrides the feature gates'),
   blockCostLimit: integer(1).optional().describe('Overrides the feature gates'),

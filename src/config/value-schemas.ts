@@ -92,17 +92,20 @@ export const labelName = reading('up to 40 letters, digits and dashes', (value) 
   typeof value === 'string' && /^[a-z\d][a-z\d-]{0,39}$/i.test(value) ? value : undefined,
 );
 
+export function listFromText(value: unknown): unknown[] | undefined {
+  try {
+    const items: unknown = typeof value === 'string' ? parseYaml(value, { logLevel: 'error' }) : value;
+    return Array.isArray(items) ? items : undefined;
+  } catch {
+    // The parser's message quotes the text, which may hold a secret.
+    return undefined;
+  }
+}
+
 /** A YAML list of objects with distinct names. A flag or a variable gives it as JSON. */
 export function namedList<T extends { name: string }>(item: z.ZodType<T>, mostItems: number): z.ZodType<T[]> {
-  const fromText = (value: unknown, context: z.RefinementCtx): unknown => {
-    try {
-      const items: unknown = typeof value === 'string' ? parseYaml(value, { logLevel: 'error' }) : value;
-      if (Array.isArray(items)) return items;
-    } catch {
-      // Reported below, without the parser's quotation of the text.
-    }
-    return reject(context, 'must be a list, in YAML or JSON');
-  };
+  const fromText = (value: unknown, context: z.RefinementCtx): unknown =>
+    listFromText(value) ?? reject(context, 'must be a list, in YAML or JSON');
   return z.preprocess(fromText, list(item, mostItems)).superRefine((items, context) => {
     const repeat = items.findIndex(
       ({ name }, index) => items.findIndex((other) => other.name === name) < index,

@@ -6,14 +6,16 @@ type Goal = Pick<
 >;
 
 const START_PERCENTILE = 50;
-/** Percentile points that a block's outcomes move it by, per unit of distance from the target share. */
-const GAIN = 12;
+/** Percentile points that one outcome moves it by, per unit of distance from the target share. */
+const GAIN = 2;
+/** A busy sender's outcomes all reflect the same moment, so past this many in a block they only refine it. */
+const MOST_WEIGHT_PER_BLOCK = 10;
 /** It has left the ceiling once it is this far below. */
 const CEILING_RELEASE_POINTS = 10;
 
 /**
  * A percentile that misses push up and timely landings ease down, in the proportion that balances at the
- * target. A block's outcomes are averaged, so a busy sender moves it no faster than a steady one.
+ * target.
  */
 export class Adaptive {
   percentile: number;
@@ -39,7 +41,9 @@ export class Adaptive {
     const { adaptiveTargetPercent, adaptiveCeiling, adaptiveFloor } = this.goal;
     const shortfall = adaptiveTargetPercent / 100 - this.#hits / outcomes;
     if (shortfall > 0 && this.percentile === adaptiveCeiling) this.isStuckAtCeiling = true;
-    this.percentile = this.#clamp(this.percentile + GAIN * shortfall);
+    this.percentile = this.#clamp(
+      this.percentile + GAIN * Math.min(outcomes, MOST_WEIGHT_PER_BLOCK) * shortfall,
+    );
     const hasLeft = this.percentile <= Math.max(adaptiveFloor, adaptiveCeiling - CEILING_RELEASE_POINTS);
     if (shortfall < 0 && hasLeft) this.isStuckAtCeiling = false;
     this.outcomeCount += outcomes;

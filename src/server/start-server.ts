@@ -1,10 +1,12 @@
 import type { Registry } from 'prom-client';
+import type { Alerts } from '../alerts/alerts.js';
 import { allMethods } from '../methods/all-methods.js';
 import type { MethodContext } from '../methods/method.js';
 import { followPlainSend } from '../methods/send.js';
 import { feeTopics } from '../methods/topics.js';
 import type { Redact } from '../support/redact.js';
 import { pubSubUrlOf } from '../upstream/pubsub-url.js';
+import { addDashboardRoute, dashboardStream } from './dashboard/dashboard.js';
 import { Gate } from './guards/gate.js';
 import { addGuards } from './guards/http-guards.js';
 import { createMethodFilter } from './guards/method-filter.js';
@@ -17,13 +19,14 @@ import { RequestMetrics } from './metrics/request-metrics.js';
 import type { ReadinessReport } from './readiness.js';
 import { addRpcRoute } from './rpc-route.js';
 import { addStatusRoutes } from './status-routes.js';
-import { addTipFloorRoute } from './tip-routes.js';
+import { addTipFloorRoute, tipStream } from './tip-routes.js';
 import { Hub } from './websocket/hub.js';
 import { SocketServer } from './websocket/socket-server.js';
 import { subscriptionMethodNames } from './websocket/subscriptions.js';
 
 export interface ServerParts {
   context: MethodContext;
+  alerts: Alerts;
   registry: Registry;
   readiness: () => ReadinessReport;
   redact: Redact;
@@ -73,7 +76,7 @@ export async function startServer(parts: ServerParts): Promise<RunningServer> {
       clock,
       log,
     },
-    context,
+    [tipStream(context, hub), dashboardStream(parts)],
   );
   liveGauge(registry, 'subscriptions', 'Open subscriptions to our own topics', () => hub.listenerCount);
   liveGauge(
@@ -88,6 +91,7 @@ export async function startServer(parts: ServerParts): Promise<RunningServer> {
   await addGuards(fastify, gate, settings);
   addRpcRoute(fastify, dispatcher, gate.limiter, settings);
   addTipFloorRoute(fastify, context);
+  addDashboardRoute(fastify);
   addStatusRoutes(fastify, parts.readiness, registry);
   await fastify.ready();
 

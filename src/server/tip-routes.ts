@@ -1,13 +1,12 @@
 // Jito's two tip endpoints.
 import type { FastifyInstance } from 'fastify';
-import type { WebSocket } from 'ws';
 import type { MethodContext } from '../methods/method.js';
 import { RpcError } from '../methods/rpc-error.js';
 import { tipFloor } from '../methods/tips.js';
 import { JSON_TYPE } from './http-server.js';
 import { errorText, jsonOf } from './json-rpc/envelope.js';
 import type { Hub } from './websocket/hub.js';
-import type { Outbox } from './websocket/outbox.js';
+import type { StreamRoute } from './websocket/socket-server.js';
 
 const BASE_PATH = '/api/v1/bundles';
 
@@ -27,16 +26,15 @@ export function addTipFloorRoute(server: FastifyInstance, context: MethodContext
   }
 }
 
-export function isTipStream(url = ''): boolean {
-  return url.split('?', 1)[0]!.endsWith(`${BASE_PATH}/tip_stream`);
-}
-
 /** Pushes the floor at once and after every block, without being asked. */
-export function streamTips(socket: WebSocket, outbox: Outbox, hub: Hub, context: MethodContext): void {
+export function tipStream(context: MethodContext, hub: Hub): StreamRoute {
   const topic = { key: '', value: () => tipFloor(context) };
-  socket.on(
-    'close',
-    hub.subscribe('tips', topic, (_slot, value) => outbox.offer(0, value)),
-  );
-  if (context.health.refusal === undefined) outbox.offer(0, jsonOf(topic.value()));
+  return {
+    path: `${BASE_PATH}/tip_stream`,
+    open(outbox) {
+      if (hub.isFull) return undefined;
+      if (context.health.refusal === undefined) outbox.offer(0, jsonOf(topic.value()));
+      return hub.subscribe('tips', topic, (_slot, value) => outbox.offer(0, value));
+    },
+  };
 }

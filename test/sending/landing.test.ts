@@ -53,7 +53,7 @@ it('raises Adaptive after a miss and eases it after a landing, and lets recommen
   await manage(signed());
   await mineEmpty(9);
   expect(await percentile()).toBe(50);
-  await expect.poll(() => (node.mine([]), percentile())).toBeGreaterThan(55);
+  await expect.poll(() => (node.mine([]), percentile())).toBeGreaterThan(50);
   const raised = await percentile();
   expect(await price({ priorityLevel: 'Adaptive' })).toBe(await price({ percentile: raised }));
 

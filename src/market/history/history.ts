@@ -7,9 +7,9 @@ import { Series } from './series.js';
 const HOUR_MS = 3_600_000;
 /** Enough for an hour even just after slots got shorter, and bounded however short they are. */
 const [FEWEST_KEPT_SLOTS, MOST_KEPT_SLOTS] = [18_000, 72_000];
-const ACTIVE_ACCOUNTS = 32;
+const ACTIVE_ACCOUNTS = 20;
 /** Room for accounts that were active a while ago, so that a lull does not cost one its history. */
-const MOST_FOLLOWED_ACCOUNTS = 48;
+const MOST_FOLLOWED_ACCOUNTS = 28;
 const REVIEW_EVERY_BLOCKS = 100;
 
 /** An hour of blocks that have left the ring: for the chain, the watch list and the most active accounts. */

@@ -38,6 +38,7 @@ export function registerLandingMetrics(registry: Registry, sender: Sender): void
     registers,
   });
   for (const percentiles of PRICE_BANDS) {
+    for (const each of [slots, fees]) each.zero({ percentiles });
     for (const outcome of ['landed', 'expired', 'abandoned']) outcomes.inc({ percentiles, outcome }, 0);
   }
   sender.onSend = (route, wasAccepted) => sends.inc({ route, accepted: String(wasAccepted) });

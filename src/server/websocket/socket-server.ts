@@ -1,13 +1,18 @@
 import { type IncomingMessage, STATUS_CODES } from 'node:http';
 import type { Duplex } from 'node:stream';
 import { WebSocketServer } from 'ws';
-import type { MethodContext } from '../../methods/method.js';
 import type { Gate, Rejection } from '../guards/gate.js';
 import { rejectionHeaders } from '../guards/http-guards.js';
-import { isTipStream, streamTips } from '../tip-routes.js';
 import { keepAlive } from './heartbeat.js';
 import { Outbox } from './outbox.js';
 import { CloseCode, Session, type SessionContext } from './session.js';
+
+/** A path on which the server only pushes. Every other path is a JSON-RPC session. */
+export interface StreamRoute {
+  path: string;
+  /** Gives the function that ends the stream, or undefined if there is no room for it. */
+  open(outbox: Outbox): (() => void) | undefined;
+}
 
 const CLOSE_DEADLINE_MS = 1_000;
 
@@ -28,7 +33,7 @@ export class SocketServer {
   constructor(
     private readonly gate: Gate,
     private readonly context: SessionContext,
-    private readonly methodContext: MethodContext,
+    private readonly streams: readonly StreamRoute[],
   ) {
     // One message a turn, so that a flood from one client cannot starve the others.
     const maxPayload = context.settings.maxWsMessageBytes;
@@ -50,11 +55,13 @@ export class SocketServer {
       // After a protocol error the library closes the socket itself, with the right code.
       socket.on('error', () => undefined);
       keepAlive(socket, this.context.clock);
-      const { settings, hub, log } = this.context;
+      const { settings, log } = this.context;
       const outbox = new Outbox(socket, settings.maxWsBufferBytes, log);
-      if (!isTipStream(request.url)) new Session(socket, outbox, caller, this.context);
-      else if (hub.isFull) socket.close(CloseCode.TryAgainLater, 'too many subscriptions');
-      else streamTips(socket, outbox, hub, this.methodContext);
+      const route = this.streams.find(({ path }) => request.url?.split('?', 1)[0]!.endsWith(path));
+      if (!route) return void new Session(socket, outbox, caller, this.context);
+      const end = route.open(outbox);
+      if (end) socket.on('close', end);
+      else socket.close(CloseCode.TryAgainLater, 'too many subscriptions');
     });
   };
 

@@ -1,0 +1,69 @@
+# promtool test rules config/prometheus/rules.test.yml
+# Each rule is quiet at minute 9, and firing at minute 12.
+rule_files: [rules.yml]
+
+tests:
+  - input_series:
+      - { series: 'up{job="feegauge"}', values: 1x9 0x5 }
+    interval: 1m
+    alert_rule_test:
+      - { eval_time: 9m, alertname: FeegaugeDown, exp_alerts: [] }
+      - eval_time: 12m
+        alertname: FeegaugeDown
+        exp_alerts:
+          - exp_labels: { severity: critical, job: feegauge }
+            exp_annotations: { summary: feegauge cannot be scraped }
+  - input_series:
+      - { series: 'feegauge_ready', values: 1x3 0 1x4 0x5 }
+    interval: 1m
+    alert_rule_test:
+      - { eval_time: 9m, alertname: FeegaugeNotReady, exp_alerts: [] }
+      - eval_time: 12m
+        alertname: FeegaugeNotReady
+        exp_alerts:
+          - exp_labels: { severity: critical }
+            exp_annotations: { summary: feegauge has no fresh blocks }
+  - input_series:
+      - { series: 'feegauge_missing_slots', values: 20x15 }
+      - { series: 'feegauge_sampling', values: 1x9 0x5 }
+    interval: 1m
+    alert_rule_test:
+      - { eval_time: 9m, alertname: FeegaugeMissingBlocks, exp_alerts: [] }
+      - eval_time: 12m
+        alertname: FeegaugeMissingBlocks
+        exp_alerts:
+          - exp_labels: { severity: warning }
+            exp_annotations: { summary: Gaps in the ring are not being filled }
+  - input_series:
+      - { series: 'feegauge_fee_mismatches_total', values: 0x9 3x5 }
+    interval: 1m
+    alert_rule_test:
+      - { eval_time: 9m, alertname: FeegaugeFeeRulesChanged, exp_alerts: [] }
+      - eval_time: 12m
+        alertname: FeegaugeFeeRulesChanged
+        exp_alerts:
+          - exp_labels: { severity: warning }
+            exp_annotations: { summary: Charged fees differ from the computed ones }
+  - input_series:
+      - { series: 'feegauge_adaptive_stuck_at_ceiling', values: 0x9 1x5 }
+    interval: 1m
+    alert_rule_test:
+      - { eval_time: 9m, alertname: FeegaugeAdaptiveStuck, exp_alerts: [] }
+      - eval_time: 12m
+        alertname: FeegaugeAdaptiveStuck
+        exp_alerts:
+          - exp_labels: { severity: warning }
+            exp_annotations: { summary: Transactions miss even at the highest price }
+  - input_series:
+      - {
+          series: 'feegauge_priority_fee_microlamports{level="recommended"}',
+          values: 10000x6 40000x2 90000x5,
+        }
+    interval: 1m
+    alert_rule_test:
+      - { eval_time: 9m, alertname: PriorityFeeSpike, exp_alerts: [] }
+      - eval_time: 12m
+        alertname: PriorityFeeSpike
+        exp_alerts:
+          - exp_labels: { severity: info, level: recommended }
+            exp_annotations: { summary: The recommended price is over five times its hourly median }

@@ -1,0 +1,34 @@
+groups:
+  - name: feegauge
+    rules:
+      - alert: FeegaugeDown
+        expr: up{job="feegauge"} == 0
+        for: 1m
+        labels: { severity: critical }
+        annotations: { summary: feegauge cannot be scraped }
+      - alert: FeegaugeNotReady
+        expr: feegauge_ready == 0
+        for: 1m
+        labels: { severity: critical }
+        annotations: { summary: feegauge has no fresh blocks }
+      - alert: FeegaugeMissingBlocks
+        expr: feegauge_missing_slots > 5 and feegauge_sampling == 0
+        for: 2m
+        labels: { severity: warning }
+        annotations: { summary: Gaps in the ring are not being filled }
+      - alert: FeegaugeFeeRulesChanged
+        expr: increase(feegauge_fee_mismatches_total[10m]) > 0
+        labels: { severity: warning }
+        annotations: { summary: Charged fees differ from the computed ones }
+      - alert: FeegaugeAdaptiveStuck
+        expr: feegauge_adaptive_stuck_at_ceiling == 1
+        for: 2m
+        labels: { severity: warning }
+        annotations: { summary: Transactions miss even at the highest price }
+      - alert: PriorityFeeSpike
+        expr: >
+          feegauge_priority_fee_microlamports{level="recommended"}
+          > 5 * quantile_over_time(0.5, feegauge_priority_fee_microlamports{level="recommended"}[1h])
+        for: 1m
+        labels: { severity: info }
+        annotations: { summary: The recommended price is over five times its hourly median }

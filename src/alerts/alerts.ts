@@ -1,0 +1,75 @@
+import { randomUUID } from 'node:crypto';
+import type { Settings } from '../config/settings.js';
+import type { FeedHealth } from '../ingest/feed-health.js';
+import type { Market } from '../market/market.js';
+import { Alarm, type AlertStatus } from './alarm.js';
+import { gaugeFor, READ_EVERY_MS } from './gauge.js';
+import { type DeliveryDependencies, WebhookQueue } from './webhook-queue.js';
+
+export interface AlertsContext extends DeliveryDependencies {
+  settings: Settings;
+  market: Market;
+  health: FeedHealth;
+  simulated: boolean;
+}
+
+/** Reads every rule once a second, and announces each change. */
+export class Alerts {
+  readonly alarms: Alarm[];
+  readonly queues: WebhookQueue[];
+  readonly #cancels: (() => void)[] = [];
+
+  constructor(private readonly context: AlertsContext) {
+    const { settings, market, health, clock } = context;
+    const startedMs = clock.monotonicMs();
+    const ingestAgeSeconds = (): number => health.ageSeconds ?? (clock.monotonicMs() - startedMs) / 1000;
+    this.alarms = settings.alerts.map((rule) => new Alarm(rule, gaugeFor(rule, market, ingestAgeSeconds)));
+    this.queues = settings.webhooks.map((webhook) => new WebhookQueue(webhook, context));
+  }
+
+  /** Rules take turns through the second, so that many of them never hold up a request together. */
+  start(): void {
+    this.alarms.forEach((alarm, index) => {
+      const read = (): void => {
+        this.#cancels[index] = this.context.clock.after(READ_EVERY_MS, read);
+        this.#evaluate(alarm);
+      };
+      this.#cancels[index] = this.context.clock.after((READ_EVERY_MS * index) / this.alarms.length, read);
+    });
+  }
+
+  async close(): Promise<void> {
+    for (const cancel of this.#cancels) cancel();
+    await Promise.all(this.queues.map((queue) => queue.close()));
+  }
+
+  #evaluate(alarm: Alarm): void {
+    const { health, clock } = this.context;
+    if (alarm.rule.metric !== 'ingest_age_seconds' && health.readiness !== 'ready') return alarm.hold();
+    const status = alarm.evaluate(clock.monotonicMs());
+    if (status === undefined || alarm.isFiring === (status === 'firing')) return;
+    alarm.isFiring = status === 'firing';
+    this.#announce(alarm, status);
+  }
+
+  #announce({ rule, value, threshold }: Alarm, status: AlertStatus): void {
+    const { market, clock, log, simulated } = this.context;
+    const { name, metric, account = null } = rule;
+    const time = new Date(clock.unixMs()).toISOString();
+    const event = {
+      id: randomUUID(),
+      status,
+      rule: name,
+      metric,
+      account,
+      value,
+      threshold,
+      slot: market.slot,
+      time,
+      simulated,
+    };
+    log[status === 'firing' ? 'warn' : 'info'](`alert "${name}" is ${status}: ${metric} is ${value}`);
+    for (const queue of this.queues)
+      if (rule.webhooks?.includes(queue.webhook.name) ?? true) queue.push(event);
+  }
+}

@@ -1,0 +1,62 @@
+// What a rule measures, and the longer-window figure that it may be compared with.
+import { keyOf } from '../chain/account-key.js';
+import {
+  type AlertRule,
+  FILL_METRICS,
+  isOneOf,
+  LEVEL_METRICS,
+  TIP_METRICS,
+  windowsOf,
+} from '../config/alerts.js';
+import { LEVEL_PERCENTILES } from '../market/levels.js';
+import type { Market } from '../market/market.js';
+import { median } from '../market/sample-set.js';
+import { WINDOW_MS, type WindowName } from '../market/windows.js';
+
+export const READ_EVERY_MS = 1_000;
+
+export interface Gauge {
+  /** Call once every `READ_EVERY_MS`. */
+  read(): number;
+  baseline(): number;
+}
+
+/** The market keeps no long history of this figure, so the rule keeps its own readings. */
+function withOwnHistory(read: () => number, baselineWindow: WindowName): Gauge {
+  const readings: number[] = [];
+  let count = 0;
+  return {
+    read: () => (readings[count++ % (WINDOW_MS[baselineWindow] / READ_EVERY_MS)] = read()),
+    baseline: () => median(readings),
+  };
+}
+
+/** The rule's account, if the rule reads a window of its prices that can reach beyond the ring. */
+export function accountNeedingHistory(rule: AlertRule): string[] {
+  const reachesBack =
+    rule.aboveMultiple !== undefined || WINDOW_MS[windowsOf(rule).window] > WINDOW_MS['10s'];
+  return rule.account !== undefined && reachesBack && isOneOf(LEVEL_METRICS, rule.metric)
+    ? [rule.account]
+    : [];
+}
+
+export function gaugeFor(rule: AlertRule, market: Market, ingestAgeSeconds: () => number): Gauge {
+  const { metric, relay = 'jito' } = rule;
+  const { window, baselineWindow } = windowsOf(rule);
+  const account = rule.account === undefined ? undefined : keyOf(rule.account);
+  if (isOneOf(LEVEL_METRICS, metric)) {
+    // The account's own level, so that a chain-wide spike does not set off every account's rule.
+    const over = (name: WindowName): number =>
+      market.window(name, account).prices.percentile(LEVEL_PERCENTILES[metric]);
+    return { read: () => over(window), baseline: () => over(baselineWindow) };
+  }
+  if (isOneOf(FILL_METRICS, metric))
+    return withOwnHistory(() => market.blockFill(account)[metric] ?? 0, baselineWindow);
+  if (isOneOf(TIP_METRICS, metric)) {
+    return withOwnHistory(
+      () => market.tips(relay).tips.percentile(Number(metric.slice('tip_p'.length))),
+      baselineWindow,
+    );
+  }
+  return withOwnHistory(ingestAgeSeconds, baselineWindow);
+}

@@ -1,0 +1,46 @@
+import { createHmac } from 'node:crypto';
+import type { Webhook } from '../config/alerts.js';
+import type { AlertStatus } from './alarm.js';
+
+export interface AlertEvent {
+  /** The same on every retry, so that a receiver can drop repeats. */
+  id: string;
+  status: AlertStatus;
+  rule: string;
+  metric: string;
+  account: string | null;
+  value: number;
+  threshold: number;
+  slot: number;
+  time: string;
+  simulated: boolean;
+}
+
+const ZERO_WIDTH_SPACE = '\u200b';
+
+function sentenceOf({ status, rule, metric, account, value, threshold, simulated }: AlertEvent): string {
+  const shown = (figure: number): string => figure.toLocaleString('en-US', { maximumFractionDigits: 1 });
+  const subject = account ? `${metric} of ${account}` : metric;
+  const text = `${status.toUpperCase()}: ${rule}. ${subject} is ${shown(value)}; it fires above ${shown(threshold)}.`;
+  // Breaks mentions and bare links, whatever the chat service makes of the rest.
+  return (simulated ? `(Simulated) ${text}` : text).replace(/@|:(?=\/\/)/g, `$&${ZERO_WIDTH_SPACE}`);
+}
+
+export function requestFor(
+  { kind, secret }: Webhook,
+  event: AlertEvent,
+): { body: string; headers?: Record<string, string> } {
+  if (kind === 'slack') {
+    const text = sentenceOf(event).replaceAll('&', '&amp;').replaceAll('<', '&lt;').replaceAll('>', '&gt;');
+    return { body: JSON.stringify({ text, mrkdwn: false, unfurl_links: false }) };
+  }
+  if (kind === 'discord') {
+    const content = sentenceOf(event).replace(/[\\*_~`|<>[\]#]/g, '\\$&');
+    return { body: JSON.stringify({ content, allowed_mentions: { parse: [] } }) };
+  }
+  const body = JSON.stringify(event);
+  return {
+    body,
+    headers: { 'x-feegauge-signature': `sha256=${createHmac('sha256', secret!).update(body).digest('hex')}` },
+  };
+}

@@ -1,0 +1,86 @@
+import type { z } from 'zod';
+import { choice, decimal, fields, reading, reject } from '../support/lenient-schema.js';
+import { addressText, commaList, labelName, namedList, secret, url } from './value-schemas.js';
+
+export const LEVEL_METRICS = ['min', 'low', 'medium', 'high', 'veryHigh', 'unsafeMax'] as const;
+export const FILL_METRICS = [
+  'median_capacity_used_pct',
+  'full_block_share_pct',
+  'median_block_fill_pct',
+  'saturated_block_share_pct',
+] as const;
+export const TIP_METRICS = ['tip_p25', 'tip_p50', 'tip_p75', 'tip_p95', 'tip_p99'] as const;
+
+export const isOneOf = <Name extends string>(names: readonly Name[], name: string): name is Name =>
+  names.includes(name as Name);
+
+const WINDOWS = ['1s', '10s', '30s', '1min', '5min', '1hr'] as const;
+const window = choice(WINDOWS, { '1m': '1min', '5m': '5min', '1h': '1hr' });
+const amount = decimal(0, Number.MAX_SAFE_INTEGER);
+const SECONDS_PER_UNIT: Record<string, number> = { '': 1, s: 1, sec: 1, m: 60, min: 60, h: 3600, hr: 3600 };
+
+const seconds = reading('a duration such as 30s or 5min', (value) => {
+  const [, count, unit = ''] =
+    /^(\d+(?:\.\d+)?) ?(s|sec|m|min|h|hr)?$/i.exec(
+      typeof value === 'number' || typeof value === 'string' ? `${value}` : '',
+    ) ?? [];
+  return count === undefined ? undefined : Number(count) * SECONDS_PER_UNIT[unit.toLowerCase()]!;
+});
+
+const ruleName = reading('one line of at most 100 characters', (value) =>
+  typeof value === 'string' && /^[^\p{Cc}\p{Zl}\p{Zp}]{1,100}$/u.test(value.trim())
+    ? value.trim()
+    : undefined,
+);
+
+const rule = fields({
+  name: ruleName,
+  metric: choice([...LEVEL_METRICS, ...FILL_METRICS, ...TIP_METRICS, 'ingest_age_seconds'], {
+    max: 'unsafeMax',
+  }),
+  account: addressText.optional(),
+  relay: labelName.transform((name) => name.toLowerCase()).optional(),
+  window: window.optional(),
+  above: amount.optional(),
+  aboveMultiple: decimal(1, 1e6).optional(),
+  baselineWindow: window.optional(),
+  clearBelow: amount.optional(),
+  for: seconds.default(0),
+  webhooks: commaList(labelName).optional(),
+}).superRefine((given, context) => {
+  const { metric, above, aboveMultiple, clearBelow } = given;
+  const refuse = (field: string, message: string): void => void reject(context, message, [field]);
+  const isLevel = isOneOf(LEVEL_METRICS, metric);
+  if (above === undefined && aboveMultiple === undefined) refuse('above', 'or aboveMultiple is required');
+  if ((clearBelow ?? 0) > (aboveMultiple ?? above ?? Infinity))
+    refuse('clearBelow', 'must not be above the threshold that fires');
+  if (given.account && !isLevel && !isOneOf(FILL_METRICS, metric))
+    refuse('account', `does not apply to ${metric}`);
+  if (given.relay && !isOneOf(TIP_METRICS, metric)) refuse('relay', `does not apply to ${metric}`);
+  if (given.window && !isLevel) refuse('window', `does not apply to ${metric}`);
+  if (given.baselineWindow && aboveMultiple === undefined) refuse('baselineWindow', 'needs aboveMultiple');
+  const { window: own, baselineWindow } = windowsOf(given);
+  if (aboveMultiple && WINDOWS.indexOf(baselineWindow) <= WINDOWS.indexOf(own))
+    refuse('baselineWindow', `must be longer than ${own}`);
+});
+
+const webhook = fields({
+  name: labelName,
+  kind: choice(['generic', 'slack', 'discord']).default('generic'),
+  url: url('http', 'https'),
+  secret: secret.optional(),
+}).refine((given) => given.kind !== 'generic' || given.secret, {
+  error: 'is required, to sign messages',
+  path: ['secret'],
+});
+
+export type AlertRule = z.output<typeof rule>;
+export type Webhook = z.output<typeof webhook>;
+type Windows = Record<'window' | 'baselineWindow', (typeof WINDOWS)[number]>;
+
+export function windowsOf({ window = '10s', baselineWindow = '5min' }: Partial<Windows>): Windows {
+  return { window, baselineWindow };
+}
+
+export const alertRules = namedList(rule, 1000);
+export const webhooks = namedList(webhook, 20);

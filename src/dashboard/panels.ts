@@ -1,0 +1,135 @@
+import type { MarketSnapshot, Snapshot } from '../server/dashboard/snapshot.js';
+import { byId, element, fill, table, term } from './dom.js';
+import { LEVEL_LABELS, number, percent, shortAddress, TYPICAL_UNITS, typicalCost } from './format.js';
+
+const FULL_PERCENT = 90;
+
+function drawPrices(market: MarketSnapshot | undefined): void {
+  fill('recommended', number(market?.recommended));
+  fill(
+    'typical',
+    market ? `${typicalCost(market.recommended)} for a ${number(TYPICAL_UNITS)} CU transaction` : '',
+  );
+  const level = (price: number | undefined): HTMLElement[] => [
+    element('strong', number(price)),
+    element('small', price === undefined ? '' : typicalCost(price)),
+  ];
+  fill(
+    'levels',
+    LEVEL_LABELS.map(([name, label]) => term(label, level(market?.levels[name]))),
+  );
+}
+
+function drawBlocks(market: MarketSnapshot | undefined): void {
+  const { median_capacity_used_pct: used = null, full_block_share_pct: full = null } = market?.fill ?? {};
+  fill('fill', [
+    element('strong', percent(used)),
+    ' median, ',
+    element('strong', percent(full)),
+    ' of the last 50 full',
+  ]);
+  const bars = market?.blocks.map(({ slot, capacityPercent }) => {
+    const bar = element('i', [], capacityPercent >= FULL_PERCENT ? 'full' : '');
+    bar.style.height = `${Math.min(100, capacityPercent)}%`;
+    bar.title = `Slot ${slot}: ${capacityPercent}%`;
+    return bar;
+  });
+  fill('blocks', bars ?? []);
+}
+
+function drawHotAccounts(market: MarketSnapshot | undefined): void {
+  const rows = market?.hot.map(
+    ({ account, median_capacity_used_pct: used, transaction_count, failed_count, medium, high }) => {
+      const button = Object.assign(element('button', shortAddress(account)), {
+        value: account,
+        title: `Price ${account}`,
+      });
+      const meter = Object.assign(element('meter'), {
+        max: 100,
+        high: FULL_PERCENT,
+        optimum: 0,
+        value: used ?? 0,
+      });
+      return [
+        button,
+        [meter, element('span', percent(used))],
+        number(transaction_count),
+        percent((100 * failed_count) / transaction_count),
+        number(medium),
+        number(high),
+      ];
+    },
+  );
+  fill('hot', table(['Account', 'Capacity', 'Transactions', 'Failed', 'Medium', 'High'], rows ?? []));
+}
+
+function drawTips(market: MarketSnapshot | undefined): void {
+  const rows = market?.tips.map(({ relay, count, lamports }) => [
+    relay,
+    ...lamports.map((tip) => number(count > 0 ? tip : null)),
+  ]);
+  fill('tips', table(['Relay', 'p25', 'p50', 'p75', 'p95'], rows ?? []));
+}
+
+function drawLanding({ buckets, adaptive }: Snapshot['landing']): void {
+  const rows = buckets.map((bucket) => {
+    const settled = bucket.sent - bucket.pending;
+    return [
+      `p${bucket.fromPercentile} to p${bucket.toPercentile}`,
+      number(bucket.sent),
+      number(bucket.pending),
+      percent(settled > 0 ? (100 * bucket.landed) / settled : null),
+      number(bucket.medianSlotsToLand, 1),
+      number(bucket.medianPriorityFeeLamports),
+    ];
+  });
+  fill('landing', table(['Price', 'Sent', 'Pending', 'Landed', 'Median slots', 'Median lamports'], rows));
+  const hint = buckets.some(({ sent }) => sent > 0)
+    ? ''
+    : 'Transactions that you send through this server are counted here. ';
+  const goal = `${adaptive.targetPercent}% landed within ${adaptive.targetSlots} slots`;
+  fill('adaptive', [
+    `${hint}Adaptive is at p${number(adaptive.percentile, 1)}, aiming for ${goal}. `,
+    element('strong', adaptive.note ? `But ${adaptive.note}.` : '', 'problem'),
+  ]);
+}
+
+function drawIngest({ ready }: Snapshot): void {
+  fill(
+    'position',
+    ready.slot === null ? '' : `slot ${number(ready.slot)}, ${number(ready.ageSeconds, 1)} s ago`,
+  );
+  const sources = ready.sources.map(({ name, state, detail }) =>
+    term(
+      name,
+      element(
+        'span',
+        detail ? `${state}: ${detail}` : state,
+        state === 'down' || state === 'stopped' ? 'problem' : '',
+      ),
+    ),
+  );
+  fill('ingest', [
+    ...sources,
+    term('Blocks held', `${ready.blocks}${ready.sampling ? ', sampled' : ''}`),
+    term('Missing slots', number(ready.missingSlots)),
+  ]);
+}
+
+function drawAlerts({ alerts }: Snapshot): void {
+  const items = alerts.map(({ name, metric, account, value, threshold }) =>
+    element('li', [
+      element('strong', `Alert: ${name}`),
+      ` ${metric}${account ? ` of ${shortAddress(account)}` : ''} is ${number(value, 1)}; it fires above ${number(threshold, 1)}`,
+    ]),
+  );
+  fill('alerts', items);
+}
+
+export function drawPanels(snapshot: Snapshot): void {
+  byId('simulated').hidden = !snapshot.ready.simulated;
+  for (const draw of [drawPrices, drawBlocks, drawHotAccounts, drawTips]) draw(snapshot.market);
+  drawLanding(snapshot.landing);
+  drawIngest(snapshot);
+  drawAlerts(snapshot);
+}

@@ -1,0 +1,91 @@
+// `feegauge demo`: the real server in front of a simulated cluster.
+import { ConfigError } from '../config/config-error.js';
+import { environmentLayer, flagLayer, type Layer } from '../config/layers.js';
+import { layerOf, parseSettings } from '../config/load-settings.js';
+import type { Settings } from '../config/settings.js';
+import { sleep, systemClock as clock } from '../support/clock.js';
+import type { Log } from '../support/log.js';
+import { openHttpPool } from '../upstream/http-post.js';
+import { Upstream } from '../upstream/upstream.js';
+import { startCluster } from './cluster.js';
+import { sendSamples } from './sample-sender.js';
+import { HOT_ACCOUNT } from './traffic.js';
+
+interface Server {
+  url: string;
+  log: Log;
+  readiness(): { status: string };
+}
+
+/** The rest of the environment, like `.env`, describes a real deployment, which simulated data must not reach. */
+const VARIABLES_HONOURED = new Set(['host', 'port', 'logLevel', 'grpcClient']);
+const SERVE_ONLY = ['rpcUrl', 'wsUrl', 'grpcUrl', 'config'];
+
+const DEFAULTS = {
+  watchAccounts: [HOT_ACCOUNT],
+  alerts: [
+    { name: 'Fee spike', metric: 'medium', window: '10s', above: 50_000, clearBelow: 20_000, for: '2s' },
+    {
+      name: 'Pool is full',
+      metric: 'median_capacity_used_pct',
+      account: HOT_ACCOUNT,
+      above: 90,
+      clearBelow: 60,
+    },
+  ],
+};
+
+function readArgs(
+  args: string[],
+  environment: NodeJS.ProcessEnv,
+): { seed: string; withSends: boolean; given: Layer } {
+  const words = args
+    .filter((arg) => arg !== '--with-sends')
+    .flatMap((arg) => /^(--seed)=(.*)/.exec(arg)?.slice(1) ?? arg);
+  const seedAt = words.indexOf('--seed');
+  const seed = seedAt < 0 ? '1' : words.splice(seedAt, 2)[1];
+  if (!seed) throw new ConfigError('--seed needs a value');
+  const variables = [...environmentLayer(environment)].filter(([name]) => VARIABLES_HONOURED.has(name));
+  const flags = flagLayer(words);
+  const refused = SERVE_ONLY.find((name) => flags.has(name));
+  if (refused)
+    throw new ConfigError(
+      `${flags.get(refused)?.label} is for "feegauge serve"; the demo has its own cluster`,
+    );
+  return { seed, withSends: args.includes('--with-sends'), given: new Map([...variables, ...flags]) };
+}
+
+function welcome(url: string): string {
+  const params = [{ accountKeys: [HOT_ACCOUNT], options: { includeAllPriorityFeeLevels: true } }];
+  const request = JSON.stringify({ jsonrpc: '2.0', id: 1, method: 'getPriorityFeeEstimate', params });
+  return [
+    '',
+    'feegauge is serving SIMULATED data. Calm spells alternate with a chain-wide spike and a hot account.',
+    `Open the dashboard at ${url}/ or try this. Ctrl-C stops it.`,
+    '',
+    `  curl ${url} -d '${request}'`,
+    '',
+  ].join('\n');
+}
+
+/** It runs until the process ends. */
+export async function runDemo(
+  args: string[],
+  environment: NodeJS.ProcessEnv,
+  start: (settings: Settings) => Promise<Server>,
+): Promise<void> {
+  const { seed, withSends, given } = readArgs(args, environment);
+  const { rpcUrl, wsUrl, grpcUrl } = await startCluster({ seed, clock });
+  const settings = parseSettings(
+    new Map([...layerOf(DEFAULTS), ...given, ...layerOf({ rpcUrl, wsUrl, grpcUrl })]),
+  );
+  const server = await start(settings);
+  while (server.readiness().status !== 'ready') await sleep(clock, 50);
+  console.log(welcome(server.url));
+  if (!withSends) return;
+  const urls = [`${server.url}/${encodeURIComponent(settings.apiKeys[0] ?? '')}`];
+  void sendSamples(
+    new Upstream({ urls, timeoutMs: 5_000, openHttp: openHttpPool, clock, log: server.log, redact: String }),
+    clock,
+  );
+}

@@ -1,0 +1,48 @@
+import { hash } from 'node:crypto';
+import { readFileSync } from 'node:fs';
+import type { FastifyInstance } from 'fastify';
+import type { StreamRoute } from '../websocket/socket-server.js';
+import type { Outbox } from '../websocket/outbox.js';
+import { snapshotOf, type SnapshotSources } from './snapshot.js';
+
+/** From the package's root, so that it is the same from `src` and from `dist`. */
+const PAGE = new URL('../../../dist/dashboard/index.html', import.meta.url);
+const PUSH_EVERY_MS = 1_000;
+/** Enough to cover a backfill, or a page that was slow to read. */
+const POINTS_PER_PUSH = 40;
+
+/** The page is one file, so its key is given once, and nothing but its own script may run. */
+export function addDashboardRoute(server: FastifyInstance): void {
+  const page = readFileSync(PAGE, 'utf8');
+  const scriptHash = hash('sha256', /<script>(.*)<\/script>/s.exec(page)![1]!, 'base64');
+  const policy = `default-src 'none'; script-src 'sha256-${scriptHash}'; style-src 'unsafe-inline'; img-src data:; connect-src 'self'; base-uri 'none'; frame-ancestors 'none'`;
+  const headers = {
+    'content-security-policy': policy,
+    'referrer-policy': 'same-origin',
+    'cache-control': 'no-store',
+  };
+  server.get('/', (_request, response) =>
+    response.type('text/html; charset=utf-8').headers(headers).send(page),
+  );
+}
+
+/** Pushes by the clock and not by the block, so that a page hears about it when blocks stop. */
+export function dashboardStream(sources: SnapshotSources): StreamRoute {
+  const pages = new Set<Outbox>();
+  let cancelPush = (): void => undefined;
+  const push = (): void => {
+    cancelPush = sources.context.clock.after(PUSH_EVERY_MS, push);
+    const text = JSON.stringify(snapshotOf(sources, POINTS_PER_PUSH));
+    for (const page of pages) page.offer(0, text);
+  };
+  return {
+    path: '/dashboard/stream',
+    open(page) {
+      page.send(JSON.stringify(snapshotOf(sources, Infinity)));
+      if (pages.add(page).size === 1) cancelPush = sources.context.clock.after(PUSH_EVERY_MS, push);
+      return () => {
+        if (pages.delete(page) && pages.size === 0) cancelPush();
+      };
+    },
+  };
+}
