@@ -1,5 +1,6 @@
 #!/usr/bin/env node
 import { readFileSync } from 'node:fs';
+import { setFlagsFromString } from 'node:v8';
 import type { App } from './app.js';
 import { ConfigError } from './config/config-error.js';
 import { helpText } from './config/help.js';
@@ -8,6 +9,9 @@ import type { Settings } from './config/settings.js';
 import { sleep, systemClock } from './support/clock.js';
 
 const SHUTDOWN_DEADLINE_MS = 25_000;
+
+// On a machine with memory to spare, V8 lets a heap grow to four times what is live before collecting it.
+setFlagsFromString('--heap-growing-percent=50');
 
 function closeOnSignal(app: App): void {
   let isClosing = false;

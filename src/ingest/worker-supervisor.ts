@@ -23,9 +23,11 @@ const RESTART_BACKOFF = { firstMs: 200, longestMs: 10_000 };
 /** A worker that lived this long was not part of a crash loop. */
 const STABLE_AFTER_MS = 30_000;
 const STOP_DEADLINE_MS = 1_000;
+/** A block's raw bytes are freed only by a collection, and a small nursery brings those sooner. */
+const WORKER_LIMITS = { maxYoungGenerationSizeMb: 12 };
 
 export const spawnIngestWorker: SpawnWorker = (workerData) =>
-  new Worker(new URL('./worker.js', import.meta.url), { workerData });
+  new Worker(new URL('./worker.js', import.meta.url), { workerData, resourceLimits: WORKER_LIMITS });
 
 /** The main thread's end of ingest: it takes what the worker sends, and replaces a worker that dies. */
 export class WorkerSupervisor {

@@ -10,7 +10,7 @@ import type { WorkerData, WorkerMessage } from './worker-messages.js';
 import { grpcJsTransport } from './yellowstone/grpc-js-transport.js';
 import { tritonTransport } from './yellowstone/triton-transport.js';
 
-const MOST_WAITING_BLOCKS = 512;
+const MOST_WAITING_BLOCKS = 200;
 
 const port = parentPort!;
 const { backlog, ...start } = workerData as WorkerData;

@@ -13,7 +13,7 @@ export interface SampleChoice {
 }
 
 /** What an account's objects take, counted in numbers like its samples. */
-const ACCOUNT_OVERHEAD = 60;
+const ACCOUNT_OVERHEAD = 120;
 /** A generation of cached accounts may hold as many numbers as the ring holds references, and at least this many. */
 const LEAST_CACHE_BUDGET = 1_000_000;
 const MOST_CACHED_LOOKBACKS = 1_000;

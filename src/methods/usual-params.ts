@@ -11,7 +11,7 @@ export interface EstimateParams {
   options?: EstimateOptions;
 }
 
-const REMEMBERED_ADDRESSES = 20_000;
+const REMEMBERED_ADDRESSES = 10_000;
 const REMEMBERED_OPTIONS = 500;
 const LONGEST_REMEMBERED_OPTIONS = 400;
 

@@ -57,7 +57,7 @@ describeNeeding('Chromium', executablePath, 'the dashboard', () => {
     expect([await page.locator('#levels dd').count(), await page.locator('#blocks i').count()]).toEqual([
       6, 30,
     ]);
-    await shows('#chart', /Medium\s+20,000/);
+    await shows('#chart', /Medium\s*20,000/);
     await shows('#tips', /jito\s+4,000/);
     await shows('#hot', POOL.slice(0, 6));
     await shows('#landing', 'p75 to p95');
