@@ -1,6 +1,6 @@
 # Settings come from .env beside this file: start from config/example.env.
 services:
-  feegauge:
+  feegauge: &feegauge
     build: .
     env_file: .env
     environment:
@@ -38,3 +38,43 @@ services:
       - ./config/grafana/provider.yml:/etc/grafana/provisioning/dashboards/feegauge.yml:ro
       - ./config/grafana/dashboard.json:/etc/grafana/dashboards/feegauge.json:ro
     restart: unless-stopped
+
+  # docker compose --profile scale up nats ingest replica-1 replica-2
+  nats:
+    profiles: [scale]
+    image: nats:2.11-alpine
+    command: [--jetstream, --store_dir, /data]
+    volumes:
+      - nats-data:/data
+    restart: unless-stopped
+
+  ingest:
+    <<: *feegauge
+    profiles: [scale]
+    environment:
+      HOST: 0.0.0.0
+      ROLE: ingest
+      NATS_URL: nats://nats:4222
+    ports: []
+
+  replica-1: &replica
+    <<: *feegauge
+    profiles: [scale]
+    environment:
+      HOST: 0.0.0.0
+      PORT: 4141
+      ROLE: serve
+      NATS_URL: nats://nats:4222
+      GRPC_URL: ''
+    ports:
+      - 127.0.0.1:4151:4141
+      - 127.0.0.1:4152:4142
+
+  replica-2:
+    <<: *replica
+    ports:
+      - 127.0.0.1:4161:4141
+      - 127.0.0.1:4162:4142
+
+volumes:
+  nats-data:

@@ -2,6 +2,7 @@
 import type { DestinationStream } from 'pino';
 import { Registry } from 'prom-client';
 import { Alerts } from './alerts/alerts.js';
+import { soleAnnouncer } from './alerts/announcer.js';
 import { accountNeedingHistory } from './alerts/gauge.js';
 import { ConfigError } from './config/config-error.js';
 import { tipAccountsOf } from './config/relays.js';
@@ -44,9 +45,9 @@ export interface App {
   close(): Promise<void>;
 }
 
-function sourceKindsOf({ rpcUrl, grpcUrl }: Settings): SourceKind[] {
-  const urls = { rpc: rpcUrl, grpc: grpcUrl };
-  return (['rpc', 'grpc'] as const).filter((kind) => urls[kind].length > 0);
+function sourceKindsOf({ rpcUrl, grpcUrl, natsUrl }: Settings): SourceKind[] {
+  const urls = { rpc: rpcUrl, grpc: grpcUrl, nats: natsUrl };
+  return (['rpc', 'grpc', 'nats'] as const).filter((kind) => urls[kind].length > 0);
 }
 
 async function refuseMixedClusters(upstream: Upstream): Promise<void> {
@@ -76,7 +77,11 @@ export async function startApp(settings: Settings, options: AppOptions = {}): Pr
     relayRoutes(settings.relays, (url, name) => connect([url], name)),
   );
   const context = { ...parts, sender };
-  const alerts = new Alerts({ ...parts, simulated, openHttp: openHttpPool, random: Math.random });
+  const announcer =
+    settings.natsUrl.length > 0
+      ? new (await import('./alerts/shared-announcer.js')).SharedAnnouncer(parts)
+      : soleAnnouncer;
+  const alerts = new Alerts({ ...parts, announcer, simulated, openHttp: openHttpPool, random: Math.random });
   const readiness = (): ReadinessReport => readinessReport(context, simulated);
 
   const registry = new Registry();

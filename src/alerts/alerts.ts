@@ -3,6 +3,7 @@ import type { Settings } from '../config/settings.js';
 import type { FeedHealth } from '../ingest/feed-health.js';
 import type { Market } from '../market/market.js';
 import { Alarm, type AlertStatus } from './alarm.js';
+import type { Announcer } from './announcer.js';
 import { gaugeFor, READ_EVERY_MS } from './gauge.js';
 import { type DeliveryDependencies, WebhookQueue } from './webhook-queue.js';
 
@@ -10,6 +11,7 @@ export interface AlertsContext extends DeliveryDependencies {
   settings: Settings;
   market: Market;
   health: FeedHealth;
+  announcer: Announcer;
   simulated: boolean;
 }
 
@@ -17,6 +19,8 @@ export interface AlertsContext extends DeliveryDependencies {
 export class Alerts {
   readonly alarms: Alarm[];
   readonly queues: WebhookQueue[];
+  /** The last claim of each rule. The next waits for it, which keeps a rule's messages in order. */
+  readonly #claims = new Map<string, Promise<void>>();
   readonly #cancels: (() => void)[] = [];
 
   constructor(private readonly context: AlertsContext) {
@@ -40,7 +44,7 @@ export class Alerts {
 
   async close(): Promise<void> {
     for (const cancel of this.#cancels) cancel();
-    await Promise.all(this.queues.map((queue) => queue.close()));
+    await Promise.all([this.context.announcer, ...this.queues].map((part) => part.close()));
   }
 
   #evaluate(alarm: Alarm): void {
@@ -53,7 +57,7 @@ export class Alerts {
   }
 
   #announce({ rule, value, threshold }: Alarm, status: AlertStatus): void {
-    const { market, clock, log, simulated } = this.context;
+    const { market, clock, log, announcer, simulated } = this.context;
     const { name, metric, account = null } = rule;
     const time = new Date(clock.unixMs()).toISOString();
     const event = {
@@ -69,7 +73,11 @@ export class Alerts {
       simulated,
     };
     log[status === 'firing' ? 'warn' : 'info'](`alert "${name}" is ${status}: ${metric} is ${value}`);
-    for (const queue of this.queues)
-      if (rule.webhooks?.includes(queue.webhook.name) ?? true) queue.push(event);
+    const queues = this.queues.filter(({ webhook }) => rule.webhooks?.includes(webhook.name) ?? true);
+    const send = async (): Promise<void> => {
+      if (queues.length > 0 && (await announcer.claim(name, status)))
+        for (const queue of queues) queue.push(event);
+    };
+    this.#claims.set(name, (this.#claims.get(name) ?? Promise.resolve()).then(send));
   }
 }

@@ -67,9 +67,19 @@ function checkAlertTargets({ alerts, webhooks, relays }: Settings): void {
   }
 }
 
+function checkNats({ natsUrl, role, rpcUrl, natsCertFile, natsKeyFile }: Settings): void {
+  if (role !== 'all' && natsUrl.length === 0) throw new ConfigError(`ROLE=${role} needs NATS_URL`);
+  if (role !== 'serve' && natsUrl.length > 0 && rpcUrl.length === 0) {
+    throw new ConfigError(
+      'publishing to NATS_URL needs RPC_URL, which says what cluster this is; to only read, set ROLE=serve',
+    );
+  }
+  if (!natsCertFile !== !natsKeyFile) throw new ConfigError('NATS_CERT_FILE and NATS_KEY_FILE go together');
+}
+
 function checkTogether(settings: Settings): void {
-  const { rpcUrl, grpcUrl, grpcXToken } = settings;
-  if (rpcUrl.length + grpcUrl.length === 0) {
+  const { rpcUrl, grpcUrl, grpcXToken, role } = settings;
+  if (rpcUrl.length + grpcUrl.length === 0 && role !== 'serve') {
     throw new ConfigError('no block source: set RPC_URL, GRPC_URL or both, or try "feegauge demo"');
   }
   if (settings.adaptiveFloor > settings.adaptiveCeiling)
@@ -91,6 +101,7 @@ export function parseSettings(layer: Layer): Settings {
     const label = layer.get(String(name))?.label ?? variableName(String(name));
     throw new ConfigError(`${[label, ...steps].join(', ')} ${message}`);
   }
+  checkNats(parsed.data);
   checkTogether(parsed.data);
   checkAlertTargets(parsed.data);
   return parsed.data;

@@ -6,6 +6,7 @@ export function redactorFor({
   rpcUrl,
   wsUrl,
   grpcUrl,
+  natsUrl,
   grpcXToken,
   apiKeys,
   relays,
@@ -14,7 +15,7 @@ export function redactorFor({
   const otherUrls = [...relays, ...webhooks].flatMap(({ url }) => url ?? []);
   const signingSecrets = webhooks.flatMap(({ secret }) => secret ?? []);
   return createRedactor(
-    [...rpcUrl, ...wsUrl, ...grpcUrl, ...otherUrls],
+    [...rpcUrl, ...wsUrl, ...grpcUrl, ...natsUrl, ...otherUrls],
     [...grpcXToken, ...apiKeys, ...signingSecrets],
   );
 }

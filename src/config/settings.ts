@@ -10,8 +10,10 @@ import {
   grpcEndpoint,
   headerSecret,
   hostName,
+  labelName,
   methodName,
   origin,
+  readableFile,
   url,
 } from './value-schemas.js';
 
@@ -28,6 +30,20 @@ export const SETTINGS = {
   commitment: choice(['confirmed', 'finalized']).default('confirmed').describe('confirmed or finalized'),
   sampleEverySlots: integer(1, 50).default(1).describe('When polling, fetch one block in this many slots'),
   upstreamTimeoutSeconds: decimal(0.1, 600).default(30).describe('Deadline for one upstream call'),
+
+  natsUrl: commaList(url('nats', 'tls'))
+    .default([])
+    .describe('NATS servers, to share blocks between processes'),
+  role: choice(['all', 'ingest', 'serve'])
+    .default('all')
+    .describe('ingest publishes blocks, serve reads them'),
+  natsStream: labelName.default('feegauge').describe('Name of the JetStream stream'),
+  natsRetentionSeconds: integer(1, 3600).default(300).describe('How long the broker keeps blocks'),
+  natsReplicas: integer(1, 5).default(1).describe('Copies of the stream in a NATS cluster'),
+  natsCredsFile: readableFile.optional().describe('NATS credentials file'),
+  natsCaFile: readableFile.optional().describe("Authority that signed the broker's certificate"),
+  natsCertFile: readableFile.optional().describe('Client certificate for the broker'),
+  natsKeyFile: readableFile.optional().describe("That certificate's key"),
 
   host: hostName.default('127.0.0.1').describe('Address to listen on'),
   port: integer(0, 65_534).default(4141).describe('Port to listen on'),

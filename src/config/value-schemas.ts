@@ -1,4 +1,5 @@
 // Kinds of setting that need more than a number or a word. Those that may be secret never echo their value.
+import { readFileSync } from 'node:fs';
 import { parse as parseYaml } from 'yaml';
 import { z } from 'zod';
 import { parseAddress } from '../chain/account-key.js';
@@ -113,3 +114,12 @@ export function namedList<T extends { name: string }>(item: z.ZodType<T>, mostIt
     if (repeat >= 0) reject(context, 'is already taken', [repeat, 'name']);
   });
 }
+
+export const readableFile = secret.transform((path, context) => {
+  try {
+    readFileSync(path);
+    return path;
+  } catch (error) {
+    return reject(context, `must be a file that can be read (${(error as NodeJS.ErrnoException).code})`);
+  }
+});

@@ -2,7 +2,7 @@
 import type { BlockFees } from '../chain/block-fees.js';
 import type { Log } from '../support/log.js';
 
-export type SourceKind = 'grpc' | 'rpc';
+export type SourceKind = 'grpc' | 'rpc' | 'nats';
 
 export interface SourceStatus {
   /** The setting and position that it came from, never its URL. */

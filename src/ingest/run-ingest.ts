@@ -53,6 +53,40 @@ function pollWhileAllDown(streams: readonly { isLive: boolean }[], clock: Clock)
   };
 }
 
+async function attachPublisher(context: SourceContext): Promise<{ run(): Promise<void> }> {
+  const publisher = new (await import('./nats/publisher.js')).NatsPublisher(context);
+  context.sequencer.onBlock = (block, source) => {
+    if (source !== 'nats') publisher.enqueue(block);
+  };
+  return publisher;
+}
+
+async function runSources(geyser: GeyserTransport, context: SourceContext): Promise<void> {
+  const { settings, upstream, status, clock } = context;
+  const { natsUrl, role, grpcUrl } = settings;
+  const running: Promise<void>[] = [];
+  const streams: { isLive: boolean }[] = [];
+  if (natsUrl.length > 0 && role !== 'serve') running.push((await attachPublisher(context)).run());
+  if (natsUrl.length > 0 && role !== 'ingest') {
+    const shared = new (await import('./nats/nats-source.js')).NatsSource(
+      context,
+      upstream.isConfigured || grpcUrl.length > 0,
+    );
+    running.push(shared.run());
+    // A process that publishes must not take its own blocks for a live stream, and stop polling.
+    if (role === 'serve') streams.push(shared);
+    // Newer blocks from elsewhere would fill the ring, and the replay would then be too old for the history.
+    await Promise.race([shared.hasStarted, ...running]);
+  }
+  for (const stream of streamsOf(geyser, context)) {
+    streams.push(stream);
+    running.push(stream.run());
+  }
+  if (upstream.isConfigured) running.push(new RpcSource(pollWhileAllDown(streams, clock), context).run());
+  else status.update({ backfilled: true });
+  await Promise.all(running);
+}
+
 /** Runs every configured source until the signal aborts. */
 export async function runIngest(
   { settings, held, genesisHash }: IngestStart,
@@ -79,10 +113,6 @@ export async function runIngest(
   const sequencer = new Sequencer(settings.maxLookbackSlots, held, output);
   const context = { settings, upstream, sequencer, rules, status, output, clock, random, redact, signal };
 
-  const streams = streamsOf(deps.geyser, context);
-  const sources: { run(): Promise<void> }[] = [...streams];
-  if (upstream.isConfigured) sources.push(new RpcSource(pollWhileAllDown(streams, clock), context));
-  else status.update({ backfilled: true });
-  await Promise.all(sources.map((source) => source.run()));
+  await runSources(deps.geyser, context);
   await upstream.close();
 }

@@ -7,6 +7,8 @@ export class Sequencer {
   readonly held: SlotWindow<ChainLink>;
   /** Held, but perhaps not whole, and so worth fetching again. */
   readonly doubtedSlots = new Set<number>();
+  /** Called with each block that is let through, just before its buffer is handed over. */
+  onBlock: (block: BlockFees, source: SourceKind) => void = () => undefined;
   /** Called after each block that is let through. */
   onChange: () => void = () => undefined;
 
@@ -36,6 +38,7 @@ export class Sequencer {
     const { slot, parentSlot, transactionCount } = block;
     for (const gone of this.held.insert({ slot, parentSlot, transactionCount }))
       this.doubtedSlots.delete(gone.slot);
+    this.onBlock(block, source);
     this.output.block(block, source, ageMs);
     this.onChange();
     return true;

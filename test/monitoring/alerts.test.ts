@@ -1,6 +1,7 @@
 import { createHmac } from 'node:crypto';
 import { describe, expect, it } from 'vitest';
 import { Alerts } from '../../src/alerts/alerts.js';
+import { soleAnnouncer } from '../../src/alerts/announcer.js';
 import { requestFor } from '../../src/alerts/messages.js';
 import { Market } from '../../src/market/market.js';
 import { block, feesOf, POOL, START, tip, tx, txs } from '../support/blocks.js';
@@ -34,6 +35,7 @@ function simulate(rules, answer = () => ({ status: 200 })) {
     clock,
     log,
     random: () => 1,
+    announcer: soleAnnouncer,
     simulated: false,
     openHttp: () => ({ post }),
   });

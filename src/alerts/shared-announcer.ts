@@ -1,0 +1,92 @@
+import { hash } from 'node:crypto';
+import { type KV, Kvm } from '@nats-io/kv';
+import type { NatsConnection } from '@nats-io/transport-node';
+import type { Settings } from '../config/settings.js';
+import { type Clock, sleep } from '../support/clock.js';
+import { type Log, messageOf } from '../support/log.js';
+import { connectNats } from '../upstream/nats.js';
+import type { AlertStatus } from './alarm.js';
+import type { Announcer } from './announcer.js';
+
+/** A status that nobody renews lapses, so one left by processes that all died cannot silence the next alert. */
+const STATUS_LIFETIME_MS = 60_000;
+const RENEW_EVERY_MS = 15_000;
+const MOST_TRIES = 10;
+const RETRY_AFTER_MS = 500;
+
+/** Each rule's last announced status is kept on the broker. Whoever changes it there sends the message. */
+export class SharedAnnouncer implements Announcer {
+  readonly #firing = new Set<string>();
+  #link: Promise<{ connection: NatsConnection; statuses: KV }> | undefined;
+  #cancelRenewal: () => void;
+
+  constructor(private readonly context: { settings: Settings; clock: Clock; log: Log }) {
+    this.#cancelRenewal = context.clock.after(RENEW_EVERY_MS, this.#renew);
+  }
+
+  async claim(rule: string, status: AlertStatus): Promise<boolean> {
+    if (status === 'firing') this.#firing.add(rule);
+    else this.#firing.delete(rule);
+    for (let tries = 1; ; tries++) {
+      try {
+        return await this.#setIf(rule, status, (current) => current !== status);
+      } catch (error) {
+        if (tries < MOST_TRIES) {
+          await sleep(this.context.clock, RETRY_AFTER_MS);
+          continue;
+        }
+        this.context.log.warn(
+          `cannot agree with other processes on alert "${rule}", so it may be sent twice: ${messageOf(error)}`,
+        );
+        return true;
+      }
+    }
+  }
+
+  async close(): Promise<void> {
+    this.#cancelRenewal();
+    await this.#link?.then(
+      ({ connection }) => connection.close(),
+      () => undefined,
+    );
+  }
+
+  readonly #renew = (): void => {
+    this.#cancelRenewal = this.context.clock.after(RENEW_EVERY_MS, this.#renew);
+    // A failure is harmless: another process got there first, or the next round will.
+    for (const rule of this.#firing)
+      this.#setIf(rule, 'firing', (current) => current === 'firing').catch(() => undefined);
+  };
+
+  /** Throws if another process writes between the read and the write. */
+  async #setIf(
+    rule: string,
+    status: AlertStatus,
+    condition: (current: string | undefined) => boolean,
+  ): Promise<boolean> {
+    const { statuses } = await (this.#link ??= this.#connect());
+    const key = hash('sha256', rule);
+    const entry = await statuses.get(key);
+    if (!condition(entry?.string())) return false;
+    await statuses.put(key, status, { previousSeq: entry?.revision ?? 0 });
+    return true;
+  }
+
+  async #connect(): Promise<{ connection: NatsConnection; statuses: KV }> {
+    const { natsStream, natsReplicas } = this.context.settings;
+    let connection: NatsConnection | undefined;
+    try {
+      connection = await connectNats(this.context.settings);
+      const statuses = await new Kvm(connection).create(`${natsStream}-alerts`, {
+        ttl: STATUS_LIFETIME_MS,
+        replicas: natsReplicas,
+      });
+      void connection.closed().then(() => (this.#link = undefined));
+      return { connection, statuses };
+    } catch (error) {
+      this.#link = undefined;
+      await connection?.close();
+      throw error;
+    }
+  }
+}

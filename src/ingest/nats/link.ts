@@ -1,0 +1,81 @@
+import { jetstreamManager, type JetStreamManager, type StreamInfo } from '@nats-io/jetstream';
+import { z } from 'zod';
+import { backoffMs } from '../../support/backoff.js';
+import { sleep } from '../../support/clock.js';
+import { messageOf } from '../../support/log.js';
+import { connectNats, NATS_TIMEOUT_MS } from '../../upstream/nats.js';
+import type { SourceContext } from '../source-context.js';
+
+const RECONNECT_BACKOFF = { firstMs: 100, longestMs: 2_000 };
+const STREAM_NOT_FOUND = 10059;
+
+export interface Link {
+  manager: JetStreamManager;
+  /** Aborts when the connection is lost or ingest stops. */
+  signal: AbortSignal;
+}
+
+/** A stream takes only one subject, which names the cluster. Blocks of another have nowhere to go. */
+export function subjectOf(stream: string, genesisHash: string): string {
+  return `feegauge.${stream}.${genesisHash}`;
+}
+
+export function fetchGenesisHash({ upstream, signal }: SourceContext): Promise<string> {
+  return upstream.callFor(z.string().regex(/^\w+$/), 'getGenesisHash', [], {
+    signal,
+    timeoutMs: NATS_TIMEOUT_MS,
+  });
+}
+
+export function checkCluster({ config }: StreamInfo, genesisHash: string): void {
+  if (config.subjects.join() === subjectOf(config.name, genesisHash)) return;
+  throw new Error(
+    `stream ${config.name} belongs to another cluster than RPC_URL (genesis hash ${genesisHash}); set another NATS_STREAM`,
+  );
+}
+
+export function findStream({ manager }: Link, name: string): Promise<StreamInfo | undefined> {
+  return manager.streams.info(name).catch((error: unknown) => {
+    if ((error as { code?: unknown }).code === STREAM_NOT_FOUND) return undefined;
+    throw error;
+  });
+}
+
+/** Runs `work` on one connection after another until ingest stops, and reports each failure under `name`. */
+export async function keepLinked(
+  name: string,
+  context: SourceContext,
+  work: (link: Link) => Promise<void>,
+  onFailure?: () => void,
+): Promise<void> {
+  const { settings, status, output, clock, random, redact, signal } = context;
+  status.setSource({ name, state: 'connecting' });
+  for (let failures = 1, lastDetail = ''; !signal.aborted; failures++) {
+    const startedMs = clock.monotonicMs();
+    const lost = new AbortController();
+    const stop = (): void => lost.abort();
+    signal.addEventListener('abort', stop);
+    let detail = 'the connection was lost';
+    try {
+      const connection = await connectNats(settings);
+      if (lost.signal.aborted) return await connection.close();
+      lost.signal.addEventListener('abort', () => void connection.close());
+      void connection.closed().then(stop);
+      await work({
+        manager: await jetstreamManager(connection, { timeout: NATS_TIMEOUT_MS }),
+        signal: lost.signal,
+      });
+    } catch (error) {
+      detail = redact(messageOf(error));
+    }
+    stop();
+    signal.removeEventListener('abort', stop);
+    if (signal.aborted) return;
+    if (clock.monotonicMs() - startedMs > 2 * NATS_TIMEOUT_MS) [failures, lastDetail] = [1, ''];
+    if (detail !== lastDetail) output.log.warn(`${name}: ${(lastDetail = detail)}`);
+    status.setSource({ name, state: 'down', detail });
+    output.count('reconnect', 'nats');
+    onFailure?.();
+    await sleep(clock, backoffMs(failures, RECONNECT_BACKOFF, random), signal);
+  }
+}

@@ -1,0 +1,101 @@
+import { MalformedError } from '../../chain/malformed-error.js';
+import { sleep } from '../../support/clock.js';
+import type { SourceContext } from '../source-context.js';
+import { checkCluster, fetchGenesisHash, findStream, keepLinked, type Link } from './link.js';
+import { MessageReader } from './message.js';
+
+const NAME = 'NATS_URL';
+const MOST_BUFFERED_MESSAGES = 32;
+const WAIT_FOR_ROOM_MS = 5;
+
+/** Reads the blocks that ingesters publish: first all that the broker has kept, then each new one. */
+export class NatsSource {
+  /** The replay is over, or cannot be had for now. */
+  readonly hasStarted: Promise<void>;
+  readonly #reader = new MessageReader();
+  #start: () => void = () => undefined;
+  /** Where to go on from. A stream that was made anew counts from 1 again. */
+  #position = { streamCreated: '', sequence: 0 };
+  #newestSlot = -1;
+  #liveUntilMs = 0;
+  #problem: string | undefined;
+
+  /** With `hasFallback`, other sources are waiting for `hasStarted`, and a broker that is down must not hold them. */
+  constructor(
+    private readonly context: SourceContext,
+    private readonly hasFallback: boolean,
+  ) {
+    this.hasStarted = new Promise((resolve) => (this.#start = resolve));
+  }
+
+  get isLive(): boolean {
+    return this.context.clock.monotonicMs() < this.#liveUntilMs;
+  }
+
+  run(): Promise<void> {
+    const onFailure = this.hasFallback ? this.#start : undefined;
+    return keepLinked(NAME, this.context, (link) => this.#readAll(link), onFailure).finally(this.#start);
+  }
+
+  async #readAll(link: Link): Promise<void> {
+    const { settings, upstream, status, output, clock } = this.context;
+    const info = await findStream(link, settings.natsStream);
+    if (!info)
+      throw new Error(`stream ${settings.natsStream} does not exist yet; start a process with ROLE=ingest`);
+    const genesisHash = upstream.isConfigured
+      ? await fetchGenesisHash(this.context).catch(() => undefined)
+      : undefined;
+    if (genesisHash !== undefined) checkCluster(info, genesisHash);
+    else if (upstream.isConfigured)
+      output.log.warn(`${NAME}: RPC_URL gave no genesis hash, so the stream's cluster is not checked`);
+
+    const { created, state } = info;
+    if (created !== this.#position.streamCreated || state.last_seq < this.#position.sequence)
+      this.#position = { streamCreated: created, sequence: 0 };
+    const consumer = await link.manager
+      .jetstream()
+      .consumers.get(settings.natsStream, { opt_start_seq: this.#position.sequence + 1 });
+    const messages = await consumer.consume({
+      max_messages: MOST_BUFFERED_MESSAGES,
+      abort_on_missing_resource: true,
+    });
+    if (link.signal.aborted) messages.stop();
+    link.signal.addEventListener('abort', () => messages.stop());
+    const noteCaughtUp = (): void => {
+      status.setSource(
+        this.#problem ? { name: NAME, state: 'down', detail: this.#problem } : { name: NAME, state: 'live' },
+      );
+      this.#start();
+    };
+    if (state.messages === 0 || this.#position.sequence >= state.last_seq) noteCaughtUp();
+    for await (const { data, seq } of messages) {
+      while (!output.hasRoom() && !link.signal.aborted) await sleep(clock, WAIT_FOR_ROOM_MS);
+      if (link.signal.aborted) return;
+      this.#take(Buffer.from(data.buffer, data.byteOffset, data.length), seq);
+      this.#position.sequence = seq;
+      if (seq >= state.last_seq) noteCaughtUp();
+    }
+  }
+
+  #take(data: Buffer, sequence: number): void {
+    const { sequencer, settings, output, clock } = this.context;
+    try {
+      const received = this.#reader.read(data);
+      this.#problem = undefined;
+      if (!received) return;
+      const { slot } = received.block;
+      const ageMs = Math.max(0, clock.unixMs() - received.receivedUnixMs);
+      sequencer.offer(received.block, 'nats', ageMs);
+      // Half the time to going stale, so that polling can take over before then.
+      if (slot > this.#newestSlot)
+        this.#liveUntilMs = clock.monotonicMs() - ageMs + 500 * settings.staleAfterSeconds;
+      this.#newestSlot = Math.max(slot, this.#newestSlot);
+    } catch (error) {
+      if (!(error instanceof MalformedError)) throw error;
+      const problem = `a message cannot be read: ${error.message}`;
+      if (problem !== this.#problem) output.log.error(`${NAME}: ${problem} (sequence ${sequence})`);
+      this.#problem = problem;
+      output.count('malformed', 'nats');
+    }
+  }
+}
