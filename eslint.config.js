@@ -17,8 +17,8 @@ const LAYERS = [
   'demo',
 ];
 
-function forbidImports(files, folders, message) {
-  const regex = `^(\\.\\./|\\./)+(${folders.join('|')})(/|\\.js$)`;
+function forbidImports(files, folders, message, up = '(\\.\\./)+') {
+  const regex = `^${up}(${folders.join('|')})(/|\\.js$)`;
   return { files, rules: { 'no-restricted-imports': ['error', { patterns: [{ regex, message }] }] } };
 }
 
@@ -57,5 +57,5 @@ export default typescript.config(
       ],
     },
   },
-  forbidImports(['src/app.ts'], ['demo', 'cli'], 'Only the CLI and tests import the demo.'),
+  forbidImports(['src/app.ts'], ['demo', 'cli'], 'Only the CLI and tests import the demo.', '\\./'),
 );

@@ -25,8 +25,8 @@ export interface BlockPosition {
   unixSeconds: number;
 }
 
-/** About fifty times what fits in a block today. */
-export const MOST_BLOCK_TRANSACTIONS = 2_000_000;
+/** Far more than fit in a block, and a bound on what a bad source can make us hold. */
+const MOST_BLOCK_TRANSACTIONS = 2_000_000;
 const MOST_UINT32 = 2 ** 32 - 1;
 const TYPICAL_KEY_COUNT = 8192;
 

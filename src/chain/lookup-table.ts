@@ -2,7 +2,7 @@ import { KEY_BYTES } from './account-key.js';
 import type { LookupView, TransactionView } from './transaction-view.js';
 import { loadedKeyCount } from './wire-transaction.js';
 
-export const TABLE_HEADER_BYTES = 56;
+const TABLE_HEADER_BYTES = 56;
 
 /** The addresses in a lookup table's account data, back to back. Undefined if it is not a table's data. */
 export function tableAddresses(accountData: Buffer): Buffer | undefined {

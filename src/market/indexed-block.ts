@@ -21,6 +21,7 @@ export class IndexedBlock implements ChainLink {
   readonly #useStarts: Uint32Array;
   /** A transaction's number, with the key's role in the lowest `ROLE_BITS`. */
   readonly #uses: Uint16Array | Uint32Array;
+  #bytes: Buffer | undefined;
   readonly #figures = new Map<string | number, unknown>();
   readonly #accountFigures = new Map<string, unknown>();
 
@@ -66,7 +67,10 @@ export class IndexedBlock implements ChainLink {
   }
 
   keyNumbered(key: number): AccountKey {
-    return keyAt(Buffer.from(this.fees.buffer), this.fees.keyWords.byteOffset + key * KEY_BYTES);
+    return keyAt(
+      (this.#bytes ??= Buffer.from(this.fees.buffer)),
+      this.fees.keyWords.byteOffset + key * KEY_BYTES,
+    );
   }
 
   /** The prices of all transactions that have none of `excludedFlags`, sorted once. */

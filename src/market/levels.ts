@@ -11,7 +11,6 @@ export const LEVEL_PERCENTILES = {
 
 export type LevelName = keyof typeof LEVEL_PERCENTILES;
 export type Levels = Record<LevelName, number>;
-export const LEVEL_NAMES = Object.keys(LEVEL_PERCENTILES) as LevelName[];
 
 /** The least that is ever recommended, in micro-lamports per compute unit. */
 export const RECOMMENDED_FLOOR = 10_000;

@@ -21,6 +21,8 @@ export interface MarketOptions {
   tipAccounts?: TipAccounts;
 }
 
+/** Few, because ranking blocks that nobody has asked about holds up requests. */
+const ACTIVITY_BLOCKS = 12;
 const MOST_REMEMBERED_VIEWS = 2_000;
 
 /** Everything known about the fee market. It has no clock and does no I/O: blocks go in, figures come out. */
@@ -39,7 +41,7 @@ export class Market {
     this.ring = new BlockRing(capacity);
     this.samples = new PriceSamples(this.ring);
     this.timeline = new Timeline(this.ring);
-    this.#history = new History(watchAccounts.map(keyOf), (count) => this.hottest(count));
+    this.#history = new History(watchAccounts.map(keyOf), (count) => this.hottest(count, ACTIVITY_BLOCKS));
     this.#tipAccounts = new Map(
       Object.entries(tipAccounts).map(([relay, accounts]) => [relay, new Set(accounts.map(keyOf))]),
     );

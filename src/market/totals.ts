@@ -2,7 +2,7 @@ import type { Moments } from './sample-set.js';
 import type { Slice } from './slice.js';
 
 /** A count, a mean and a spread that can take in others without losing precision (Chan's method). */
-export class Spread implements Moments {
+class Spread implements Moments {
   count = 0;
   mean = 0;
   squaredDeviations = 0;

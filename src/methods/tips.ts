@@ -35,7 +35,7 @@ export function tipFloor(context: MethodContext): object {
   });
 }
 
-export function tipEstimate(context: MethodContext, relay: string): object {
+function tipEstimate(context: MethodContext, relay: string): object {
   const { market } = context;
   return sharedReply(context, `tip estimate ${relay}`, () => ({
     relay,

@@ -10,7 +10,7 @@ import type { EstimateQuestion } from './estimate.js';
 import type { MethodContext } from './method.js';
 import { invalidParams } from './rpc-error.js';
 
-export function rethrowAsInvalidTransaction(error: unknown): never {
+function rethrowAsInvalidTransaction(error: unknown): never {
   throw error instanceof MalformedError ? invalidParams(`transaction is not valid: ${error.message}`) : error;
 }
 

@@ -131,7 +131,7 @@ class ReplyCollector implements Dispatcher.DispatchHandlers {
   }
 }
 
-export function basicAuthorization({ username, password }: URL): Record<string, string> {
+function basicAuthorization({ username, password }: URL): Record<string, string> {
   if (!username && !password) return {};
   const credentials = Buffer.from(`${unescape(username)}:${unescape(password)}`);
   return { authorization: `Basic ${credentials.toString('base64')}` };

@@ -4,7 +4,7 @@ import { ErrorCode, RpcError } from '../../methods/rpc-error.js';
 import type { Signal } from '../../support/cancellation.js';
 import type { Clock } from '../../support/clock.js';
 import { type Log, messageOf } from '../../support/log.js';
-import { isErrorReply } from '../../upstream/rpc-reply.js';
+import { isErrorReply } from '../../upstream/rpc-text.js';
 import { UpstreamError, UpstreamRpcError } from '../../upstream/upstream-error.js';
 import type { MethodFilter } from '../guards/method-filter.js';
 import type { RequestMetrics } from '../metrics/request-metrics.js';

@@ -3,7 +3,7 @@ import { ErrorCode, RpcError } from '../../methods/rpc-error.js';
 import type { Signal } from '../../support/cancellation.js';
 import type { Redact } from '../../support/redact.js';
 import type { HttpReply } from '../../upstream/http-post.js';
-import { redactIfError } from '../../upstream/rpc-reply.js';
+import { redactIfError } from '../../upstream/rpc-text.js';
 import { RateLimitedError, UpstreamError } from '../../upstream/upstream-error.js';
 import type { Upstream } from '../../upstream/upstream.js';
 import { splitReplies, upstreamIds } from './batch-replies.js';

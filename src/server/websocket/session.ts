@@ -5,7 +5,7 @@ import type { TopicTable } from '../../methods/topics.js';
 import type { Clock } from '../../support/clock.js';
 import type { Log } from '../../support/log.js';
 import type { Redact } from '../../support/redact.js';
-import { redactIfError } from '../../upstream/rpc-reply.js';
+import { redactIfError } from '../../upstream/rpc-text.js';
 import { rateLimitRejection } from '../guards/gate.js';
 import type { MethodFilter } from '../guards/method-filter.js';
 import type { RateLimiter } from '../guards/rate-limiter.js';

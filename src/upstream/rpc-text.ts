@@ -7,6 +7,10 @@ const LONGEST_ERROR_MESSAGE = 500;
 
 const JSON_STRING = /("id"\s*:\s*)?"[^"\\]*(?:\\.[^"\\]*)*"(\s*:)?/g;
 
+export function callText(method: string, params: unknown[]): string {
+  return JSON.stringify({ jsonrpc: '2.0', id: 1, method, params });
+}
+
 /** Without parsing it: an error reply has no object or list ahead of its `error` member. */
 export function isErrorReply(text: string): boolean {
   return /^\s*\{[^{[]*"error"\s*:\s*[{"]/.test(text);
