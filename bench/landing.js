@@ -28,7 +28,7 @@ function userOf(auction, market, clock) {
   const byText = new Map();
   const upstream = {
     call: async (_method, [text]) => auction.submit(byText.get(text)),
-    callFor: async () => ({ value: true }),
+    callFor: () => Promise.reject(new Error('not simulated')),
   };
   const settings = parseSettings(layerOf({ rpcUrl: 'http://127.0.0.1:1' }));
   const parts = {

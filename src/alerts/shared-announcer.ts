@@ -8,8 +8,10 @@ import { connectNats } from '../upstream/nats.js';
 import type { AlertStatus } from './alarm.js';
 import type { Announcer } from './announcer.js';
 
-/** A status that nobody renews lapses, so one left by processes that all died cannot silence the next alert. */
+/** A firing status that nobody renews lapses, so one left by processes that all died cannot silence the next alert. */
 const STATUS_LIFETIME_MS = 60_000;
+/** Long, so that a process which resolves late does not announce it again. */
+const ENTRY_LIFETIME_MS = 7 * 24 * 3_600_000;
 const RENEW_EVERY_MS = 15_000;
 const MOST_TRIES = 10;
 const RETRY_AFTER_MS = 500;
@@ -29,7 +31,11 @@ export class SharedAnnouncer implements Announcer {
     else this.#firing.delete(rule);
     for (let tries = 1; ; tries++) {
       try {
-        return await this.#setIf(rule, status, (current) => current !== status);
+        return await this.#setIf(
+          rule,
+          status,
+          (current, ageMs) => current !== status || (status === 'firing' && ageMs > STATUS_LIFETIME_MS),
+        );
       } catch (error) {
         if (tries < MOST_TRIES) {
           await sleep(this.context.clock, RETRY_AFTER_MS);
@@ -62,12 +68,13 @@ export class SharedAnnouncer implements Announcer {
   async #setIf(
     rule: string,
     status: AlertStatus,
-    condition: (current: string | undefined) => boolean,
+    condition: (current: string | undefined, ageMs: number) => boolean,
   ): Promise<boolean> {
     const { statuses } = await (this.#link ??= this.#connect());
     const key = hash('sha256', rule);
     const entry = await statuses.get(key);
-    if (!condition(entry?.string())) return false;
+    if (!condition(entry?.string(), this.context.clock.unixMs() - (entry?.created.getTime() ?? 0)))
+      return false;
     await statuses.put(key, status, { previousSeq: entry?.revision ?? 0 });
     return true;
   }
@@ -78,7 +85,7 @@ export class SharedAnnouncer implements Announcer {
     try {
       connection = await connectNats(this.context.settings);
       const statuses = await new Kvm(connection).create(`${natsStream}-alerts`, {
-        ttl: STATUS_LIFETIME_MS,
+        ttl: ENTRY_LIFETIME_MS,
         replicas: natsReplicas,
       });
       void connection.closed().then(() => (this.#link = undefined));

@@ -51,11 +51,19 @@ export async function fetchStatuses(
 }
 
 /** Undefined if the upstream lacks the method. */
-export async function isBlockhashValid(upstream: Upstream, blockhash: string): Promise<boolean | undefined> {
+export async function checkBlockhash(
+  upstream: Upstream,
+  blockhash: string,
+): Promise<{ isValid: boolean; slot: number } | undefined> {
   try {
     const params = [blockhash, { commitment: 'confirmed' }];
-    return (await upstream.callFor(z.object({ value: z.boolean() }), 'isBlockhashValid', params, OPTIONS))
-      .value;
+    const reply = await upstream.callFor(
+      z.object({ context, value: z.boolean() }),
+      'isBlockhashValid',
+      params,
+      OPTIONS,
+    );
+    return { isValid: reply.value, slot: reply.context.slot };
   } catch (error) {
     if (hasCode(error, SolanaErrorCode.MethodNotFound)) return undefined;
     throw error;

@@ -1,9 +1,9 @@
 import { messageOf } from '../support/log.js';
 import {
   type ChainPoint,
+  checkBlockhash,
   fetchChainPoint,
   fetchStatuses,
-  isBlockhashValid,
   MOST_STATUSES_PER_CALL,
 } from './chain-queries.js';
 import type { SendingContext } from './sending-context.js';
@@ -60,8 +60,10 @@ export class Expiry {
     const { slot, blockHeight } =
       newest?.blockHeight && health.readiness === 'ready' ? newest : await fetchChainPoint(upstream);
     if (slot > this.point.slot) this.point = { slot, blockHeight };
-    for (const sent of this.tracker.pending.values())
+    for (const sent of this.tracker.pending.values()) {
+      sent.isHeightAssumed ||= sent.lastValidBlockHeight === undefined;
       sent.lastValidBlockHeight ??= this.point.blockHeight + ASSUMED_LIFETIME_BLOCKS;
+    }
   }
 
   async #settle(due: Sent[]): Promise<void> {
@@ -69,23 +71,28 @@ export class Expiry {
     const { upstream } = this.context;
     // Before the statuses: a blockhash that died after them would leave a moment in which it could land.
     const blockhashes = [...new Set(due.flatMap(({ blockhash }) => blockhash ?? []))];
-    const validity = await Promise.all(blockhashes.map((blockhash) => isBlockhashValid(upstream, blockhash)));
+    const checks = await Promise.all(blockhashes.map((blockhash) => checkBlockhash(upstream, blockhash)));
     const { context, value, searchedHistory } = await fetchStatuses(
       upstream,
       due.map(({ signature }) => signature),
     );
     due.forEach((sent, index) => {
       const status = value[index];
+      // An upstream that lacks the method leaves the height to decide.
+      const check = checks[blockhashes.indexOf(sent.blockhash ?? '')] ?? { isValid: false, slot: point.slot };
       if (status) {
         if (status.confirmationStatus !== 'processed') tracker.land(sent, status.slot, status.err ?? null);
       } else if (sent.blockhash === undefined) {
         tracker.finish(sent, 'abandoned');
-      } else if (validity[blockhashes.indexOf(sent.blockhash)]) {
+      } else if (check.isValid) {
         // The height we were told, or assumed, was too low.
         sent.lastValidBlockHeight = point.blockHeight + 5;
-      } else if (context.slot >= point.slot) {
+        sent.wasBlockhashLive = true;
+      } else if (check.slot >= point.slot && context.slot >= check.slot) {
+        const isRecent = point.blockHeight - sent.lastValidBlockHeight! < STATUS_CACHE_GRACE_BLOCKS;
+        // With an assumed height, a blockhash never seen alive may be of any age.
         const isRemembered =
-          searchedHistory || point.blockHeight - sent.lastValidBlockHeight! < STATUS_CACHE_GRACE_BLOCKS;
+          searchedHistory || (isRecent && (!sent.isHeightAssumed || sent.wasBlockhashLive));
         tracker.finish(sent, isRemembered ? 'expired' : 'abandoned');
       }
     });

@@ -1,6 +1,6 @@
 // Decides which outcomes say something about price, and tells Adaptive.
 import type { Adaptive } from './adaptive.js';
-import { isBlockhashValid } from './chain-queries.js';
+import { checkBlockhash } from './chain-queries.js';
 import { slotsToLand } from './landing-stats.js';
 import type { SendingContext } from './sending-context.js';
 import type { Sent } from './sent.js';
@@ -9,7 +9,7 @@ const MOST_CHECKS_PER_BLOCK = 20;
 
 export class Lessons {
   /** Many transactions share a blockhash, and one answer serves all that miss together. */
-  readonly #validity = new Map<string, Promise<boolean>>();
+  readonly #validity = new Map<string, Promise<boolean | undefined>>();
 
   constructor(
     private readonly adaptive: Adaptive,
@@ -35,7 +35,8 @@ export class Lessons {
       )
         continue;
       sent.hasLesson = false;
-      void this.#couldHaveLanded(sent.blockhash!).then((could) => could && this.adaptive.learn(false));
+      if (sent.wasBlockhashLive) this.adaptive.learn(false);
+      else void this.#learnIfLive(sent);
     }
     this.adaptive.step();
   }
@@ -45,15 +46,18 @@ export class Lessons {
     return blocks.every(({ parentSlot }, index) => parentSlot <= (blocks[index - 1]?.slot ?? slot));
   }
 
-  #couldHaveLanded(blockhash: string): Promise<boolean> {
-    let answer = this.#validity.get(blockhash);
-    if (!answer && this.#validity.size < MOST_CHECKS_PER_BLOCK) {
-      answer = isBlockhashValid(this.context.upstream, blockhash).then(
-        (isValid) => isValid !== false,
-        () => false,
+  /** Without an answer it asks again at the next block: dropping only misses would lower the price in a spike. */
+  async #learnIfLive(sent: Sent): Promise<void> {
+    const blockhash = sent.blockhash!;
+    if (!this.#validity.has(blockhash) && this.#validity.size < MOST_CHECKS_PER_BLOCK) {
+      const answer = checkBlockhash(this.context.upstream, blockhash).then(
+        (check) => check?.isValid ?? true,
+        () => undefined,
       );
       this.#validity.set(blockhash, answer);
     }
-    return answer ?? Promise.resolve(false);
+    const isLive = await this.#validity.get(blockhash);
+    sent.hasLesson = isLive === undefined;
+    if (isLive) this.adaptive.learn(false);
   }
 }

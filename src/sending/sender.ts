@@ -21,6 +21,7 @@ export class QueueFullError extends Error {}
 
 const EXPIRY_CHECK_EVERY_MS = 400;
 const LONGEST_TICK_MS = 100;
+const MOST_PLAIN_SENDS = 20_000;
 const MOST_SIGNATURES_LOGGED = 1_000;
 
 /** Follows every transaction sent through this server, and resends those that it was asked to manage. */
@@ -65,14 +66,14 @@ export class Sender {
     const isSettled = known && known.state !== 'broadcast' && known.state !== 'abandoned';
     if (isSettled || this.#jobs.has(signature))
       return this.#jobs.get(signature)?.firstSend.then(() => signature) ?? signature;
-    if (this.#jobs.size >= settings.maxManagedTransactions || this.tracker.isFull) {
+    if (this.#jobs.size >= settings.maxManagedTransactions) {
       throw new QueueFullError(
         `the send queue is full, with ${this.#jobs.size} transactions; this one was not sent`,
       );
     }
     const base64 = view.bytes.toString('base64');
     const wasPending = known?.state === 'broadcast';
-    const sent = wasPending ? known : this.#follow(view, market.slot);
+    const sent = wasPending ? known : this.#follow(view, market.slot, 0);
     sent.lastValidBlockHeight = lastValidBlockHeight ?? sent.lastValidBlockHeight;
     if (sent.state !== 'broadcast') return signature;
     const routes = this.relays.filter((relay) => relay.accepts(view));
@@ -92,9 +93,9 @@ export class Sender {
 
   /** For a plain sendTransaction that the upstream took. `sentSlot` is the newest slot when it went out. */
   notePlainSend(view: TransactionView, sentSlot: number): void {
+    const hasRoom = this.tracker.pending.size - this.#jobs.size < MOST_PLAIN_SENDS;
     const sent =
-      this.tracker.find(signatureOf(view)) ??
-      (this.tracker.isFull ? undefined : this.#follow(view, sentSlot));
+      this.tracker.find(signatureOf(view)) ?? (hasRoom ? this.#follow(view, sentSlot, sentSlot) : undefined);
     if (sent) sent.attempts++;
   }
 
@@ -125,7 +126,7 @@ export class Sender {
     await Promise.all(this.relays.map(({ upstream }) => upstream.close()));
   }
 
-  #follow(view: TransactionView, sentSlot: number): Sent {
+  #follow(view: TransactionView, sentSlot: number, searchFromSlot: number): Sent {
     const { market, health, lookupTables, clock } = this.context;
     const sent = describeSent(view, sentSlot, clock.monotonicMs());
     const place = (): void => {
@@ -139,11 +140,15 @@ export class Sender {
     const hasAllKeys = lookupTables.resolveFromCache(view);
     if (health.readiness === 'ready') {
       place();
-      if (!hasAllKeys) lookupTables.resolve(view).then(place, () => undefined);
+      if (!hasAllKeys)
+        lookupTables.resolve(view).then(
+          () => sent.state === 'broadcast' && place(),
+          () => undefined,
+        );
       // Nothing shows whether a nonce was still good, so its miss might not be about price.
       sent.hasLesson = sent.blockhash !== undefined;
     }
-    this.tracker.add(sent);
+    this.tracker.add(sent, searchFromSlot);
     this.#cancelTick ??= clock.after(this.#tickMs, this.#tick);
     return sent;
   }

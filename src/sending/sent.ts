@@ -21,6 +21,9 @@ export interface Sent {
   sentAtMs: number;
   /** Given by the caller, or else a bound that is worked out once a height is known. */
   lastValidBlockHeight: number | undefined;
+  isHeightAssumed: boolean;
+  /** The upstream accepted its blockhash at or after the time of sending. */
+  wasBlockhashLive: boolean;
   /** Where its price stood in its market. Undefined if there was no fresh market to compare with. */
   bucket: number | undefined;
   /** Its outcome says something about price, and `Adaptive` has yet to hear it. */
@@ -50,6 +53,8 @@ export function describeSent(view: TransactionView, sentSlot: number, sentAtMs: 
     sentSlot,
     sentAtMs,
     lastValidBlockHeight: undefined,
+    isHeightAssumed: false,
+    wasBlockhashLive: false,
     bucket: undefined,
     hasLesson: false,
     state: 'broadcast',

@@ -4,15 +4,12 @@ import { type BlockFees, TransactionFlag } from '../chain/block-fees.js';
 import type { BlockRing } from '../market/block-ring.js';
 import type { SendState, Sent } from './sent.js';
 
-const MOST_PENDING = 20_000;
 const MOST_FINISHED = 50_000;
-/** A block can arrive before the upstream has answered the send. */
-const SLOTS_SEARCHED_BACK = 2;
 
 /** Which sent transactions are still out, and which blocks they turn up in. It makes no RPC call. */
 export class Tracker extends EventEmitter<{ finished: [Sent] }> {
   readonly pending = new Map<string, Sent>();
-  /** By the signature's first word. An abandoned transaction stays here, since it may yet land. */
+  /** By the signature's first word. It stays here until a block shows it, whatever was concluded meanwhile. */
   readonly #watched = new Map<number, Sent[]>();
   readonly #finished = new LRUCache<string, Sent>({
     max: MOST_FINISHED,
@@ -23,19 +20,16 @@ export class Tracker extends EventEmitter<{ finished: [Sent] }> {
     super();
   }
 
-  get isFull(): boolean {
-    return this.pending.size >= MOST_PENDING;
-  }
-
   find(signature: string): Sent | undefined {
     return this.pending.get(signature) ?? this.#finished.peek(signature);
   }
 
-  add(sent: Sent): void {
+  /** Looks for it in the ring from `searchFromSlot` on, since it may have landed already. */
+  add(sent: Sent, searchFromSlot: number): void {
     this.#finished.delete(sent.signature);
     this.pending.set(sent.signature, sent);
     this.#watched.set(sent.prefix[0], [...(this.#watched.get(sent.prefix[0]) ?? []), sent]);
-    for (const { fees } of this.ring.blocksFrom(sent.sentSlot - SLOTS_SEARCHED_BACK)) {
+    for (const { fees } of this.ring.blocksFrom(searchFromSlot)) {
       if (fees.signaturePrefixes.includes(sent.prefix[0])) this.noteBlock(fees);
     }
   }
@@ -59,6 +53,8 @@ export class Tracker extends EventEmitter<{ finished: [Sent] }> {
   land(sent: Sent, slot: number, err: unknown): void {
     if (sent.landedSlot !== undefined) return;
     [sent.landedSlot, sent.err] = [slot, err];
+    // It was sent before, by some other way, so this send measures nothing.
+    if (slot <= sent.sentSlot) [sent.bucket, sent.hasLesson] = [undefined, false];
     this.finish(sent, err === null ? 'confirmed' : 'failed');
   }
 
@@ -66,7 +62,7 @@ export class Tracker extends EventEmitter<{ finished: [Sent] }> {
     const wasPending = this.pending.get(sent.signature) === sent;
     // A landing overrides an earlier verdict, and nothing else does.
     if (wasPending || state === 'confirmed' || state === 'failed') sent.state = state;
-    if (sent.state !== 'abandoned') this.#unwatch(sent);
+    if (sent.landedSlot !== undefined) this.#unwatch(sent);
     if (!wasPending) return;
     this.pending.delete(sent.signature);
     this.#finished.set(sent.signature, sent);

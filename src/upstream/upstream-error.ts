@@ -1,6 +1,8 @@
 /** The upstream gave no usable answer. The message never holds a URL. */
 export class UpstreamError extends Error {
   override name = 'UpstreamError';
+  /** An earlier URL failed too, in a way that leaves open whether it acted on the call. */
+  followsUnclearTry = false;
 }
 
 export class ConnectionError extends UpstreamError {

@@ -100,6 +100,7 @@ export class Upstream {
   ): Promise<T> {
     let failure = new UpstreamError('no RPC_URL is set');
     const endpoints = this.#inOrder();
+    let hadUnclearTry = false;
     for (const endpoint of endpoints) {
       let wasSent = false;
       try {
@@ -112,6 +113,7 @@ export class Upstream {
         return result;
       } catch (error) {
         if (!(error instanceof UpstreamError) || signal?.aborted) throw error;
+        error.followsUnclearTry = hadUnclearTry;
         if (error instanceof UpstreamRpcError) {
           if (!NODE_FAULTS.has(error.code)) throw error;
         } else {
@@ -121,6 +123,7 @@ export class Upstream {
         failure = error;
         const neverLeft = !wasSent || (error instanceof ConnectionError && !error.mayHaveArrived);
         if (onlyOnce && !neverLeft) break;
+        hadUnclearTry ||= !neverLeft && !(error instanceof RateLimitedError);
       }
     }
     throw failure;

@@ -80,6 +80,17 @@ it('learns nothing from a rejected send, an expired blockhash, or a gap', async 
   expect((await stats()).adaptive).toMatchObject({ percentile: 50, outcomes: 0 });
 });
 
+it('still counts a miss when the upstream cannot at first vouch for the blockhash', async () => {
+  const { node, signed, manage, stats, mineEmpty } = await startSending();
+  const { isBlockhashValid } = node.methods;
+  node.methods.isBlockhashValid = (hash) =>
+    node.callsTo('isBlockhashValid').length < 3 ? failWith(-32000) : isBlockhashValid(hash);
+  await manage(signed(), { skipPreflight: true });
+  await expect
+    .poll(async () => (await mineEmpty(1), (await stats()).adaptive.percentile))
+    .toBeGreaterThan(50);
+});
+
 it('stops at the ceiling when price does not help, and says so', async () => {
   const { server, signed, manage, stats, mineEmpty } = await startSending({
     adaptiveCeiling: 70,

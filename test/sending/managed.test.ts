@@ -56,6 +56,49 @@ it('refuses what is unsigned, what the upstream refuses, and what there is no ro
   expect((await stats()).buckets.map(({ sent }) => sent)).toEqual([0, 0, 1, 0, 0]);
 });
 
+it.each([
+  [
+    'a proxy times out',
+    1,
+    (response) => response.writeHead(504).end('{"error":{"code":-32603,"message":"backend timed out"}}'),
+  ],
+  ['one URL breaks off and the next refuses', 2, (response) => response.destroy()],
+])('keeps the job, and tries the relays, when %s', async (_, urlCount, answer) => {
+  const [first, relay] = [await TestNode.start(), await TestNode.start()];
+  first.intercept = ({ method }, response) => method === 'sendTransaction' && (answer(response), true);
+  const urls = (node) => [first.rpcUrl, node.rpcUrl].slice(0, urlCount);
+  const { signed, manage, becomes } = await startSending((node) => ({
+    rpcUrl: urls(node),
+    relays: [{ name: 'any', url: relay.rpcUrl }],
+  }));
+  const transaction = signed(1, { blockhash: OTHER });
+  expect((await manage(transaction)).result).toBe(transaction.signature);
+  await becomes(transaction, { state: 'broadcast' });
+  await expect.poll(() => sends(relay).length).toBeGreaterThan(0);
+});
+
+it('does not report a refusal once a later copy was accepted', async () => {
+  const relay = await TestNode.start();
+  relay.methods.sendTransaction = () => sleep(500).then(() => failWith(-32602));
+  const { node, signed, manage } = await startSending({ relays: [{ name: 'slow', url: relay.rpcUrl }] });
+  const { sendTransaction } = node.methods;
+  node.methods.sendTransaction = (...params) =>
+    sends(node).length === 1 ? failWith(-32005) : sendTransaction(...params);
+  const transaction = signed();
+  expect((await manage(transaction, { skipPreflight: true })).result).toBe(transaction.signature);
+});
+
+it('finds a transaction that landed before it was handed over, and leaves it out of the statistics', async () => {
+  const { node, signed, manage, becomes, mineEmpty, stats } = await startSending();
+  const transaction = signed();
+  node.methods.sendTransaction(transaction.text, { encoding: 'base64' });
+  node.mine();
+  await mineEmpty(20);
+  await manage(transaction);
+  await becomes(transaction, { state: 'confirmed', landedSlot: START + 1 });
+  expect([sends(node), (await stats()).buckets[2].sent]).toEqual([[], 0]);
+});
+
 it('is barred wherever sendTransaction is', async () => {
   const { signed, manage } = await startSending({ denyMethods: 'sendTransaction' });
   expect((await manage(signed())).error.code).toBe(-32601);
@@ -136,6 +179,24 @@ describe('expiry', () => {
     await staysOut();
     node.methods.getSignatureStatuses = getSignatureStatuses;
     await becomes(transaction, { state: 'confirmed', landedSlot: START + 1 });
+  });
+
+  it("does not take a lagging node's word that the blockhash is dead", async () => {
+    const { node, mineEmpty, staysOut } = await sendOne();
+    node.methods.isBlockhashValid = () => ({ context: { slot: 1 }, value: false });
+    await mineEmpty(160);
+    await staysOut();
+  });
+
+  it('is not claimed for a blockhash of unknown age on a node without history', async () => {
+    const { node, signed, manage, mineEmpty, becomes } = await startSending();
+    node.methods.getSignatureStatuses = (_, config) =>
+      config.searchTransactionHistory ? failWith(-32011) : inContext(node.ledger, [null]);
+    const transaction = signed(1, { blockhash: OTHER });
+    await manage(transaction, { skipPreflight: true });
+    await sleep(600);
+    await mineEmpty(165);
+    await becomes(transaction, { state: 'abandoned' });
   });
 
   it('is still reached while no blocks arrive', async () => {

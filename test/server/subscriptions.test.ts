@@ -80,5 +80,6 @@ it('gives a slow subscriber the newest value, not a queue', async () => {
   const slots = () =>
     client.notifications('priorityFeeNotification').map(({ result }) => result.context.slot);
   await expect.poll(() => slots().at(-1)).toBe(START + 149);
+  expect(slots()).toEqual([...new Set(slots())].sort());
   expect(slots().length).toBeLessThan(130);
 });

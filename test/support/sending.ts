@@ -13,7 +13,7 @@ export async function startSending(settings = {}) {
     withRpc: true,
     resendIntervalMs: 20,
     maxLookbackSlots: 1000,
-    ...settings,
+    ...(typeof settings === 'function' ? settings(node) : settings),
   });
   node.publish(block(START, txs(Array.from({ length: 100 }, (_, i) => 10 * i))));
   await server.reach(START, 1);

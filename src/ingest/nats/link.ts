@@ -27,10 +27,14 @@ export function fetchGenesisHash({ upstream, signal }: SourceContext): Promise<s
   });
 }
 
-export function checkCluster({ config }: StreamInfo, genesisHash: string): void {
-  if (config.subjects.join() === subjectOf(config.name, genesisHash)) return;
+export function genesisHashOf({ config }: StreamInfo): string {
+  return config.subjects.join().split('.').at(-1)!;
+}
+
+export function checkCluster(info: StreamInfo, genesisHash: string): void {
+  if (genesisHashOf(info) === genesisHash) return;
   throw new Error(
-    `stream ${config.name} belongs to another cluster than RPC_URL (genesis hash ${genesisHash}); set another NATS_STREAM`,
+    `stream ${info.config.name} belongs to another cluster than ours (genesis hash ${genesisHash}); set another NATS_STREAM`,
   );
 }
 

@@ -1,7 +1,7 @@
 import { MalformedError } from '../../chain/malformed-error.js';
 import { sleep } from '../../support/clock.js';
 import type { SourceContext } from '../source-context.js';
-import { checkCluster, fetchGenesisHash, findStream, keepLinked, type Link } from './link.js';
+import { checkCluster, fetchGenesisHash, findStream, genesisHashOf, keepLinked, type Link } from './link.js';
 import { MessageReader } from './message.js';
 
 const NAME = 'NATS_URL';
@@ -16,6 +16,7 @@ export class NatsSource {
   #start: () => void = () => undefined;
   /** Where to go on from. A stream that was made anew counts from 1 again. */
   #position = { streamCreated: '', sequence: 0 };
+  #genesisHash: string | undefined;
   #newestSlot = -1;
   #liveUntilMs = 0;
   #problem: string | undefined;
@@ -42,12 +43,9 @@ export class NatsSource {
     const info = await findStream(link, settings.natsStream);
     if (!info)
       throw new Error(`stream ${settings.natsStream} does not exist yet; start a process with ROLE=ingest`);
-    const genesisHash = upstream.isConfigured
-      ? await fetchGenesisHash(this.context).catch(() => undefined)
-      : undefined;
-    if (genesisHash !== undefined) checkCluster(info, genesisHash);
-    else if (upstream.isConfigured)
-      output.log.warn(`${NAME}: RPC_URL gave no genesis hash, so the stream's cluster is not checked`);
+    // Without an upstream to ask, the first stream that is read decides.
+    this.#genesisHash ??= upstream.isConfigured ? await fetchGenesisHash(this.context) : genesisHashOf(info);
+    checkCluster(info, this.#genesisHash);
 
     const { created, state } = info;
     if (created !== this.#position.streamCreated || state.last_seq < this.#position.sequence)

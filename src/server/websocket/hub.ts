@@ -10,6 +10,7 @@ interface Channel {
   topic: Topic;
   listeners: Set<Listener>;
   queuedCount: number;
+  sentSlot: number;
 }
 
 interface Delivery {
@@ -20,6 +21,8 @@ interface Delivery {
 
 /** Values are computed the moment a block comes, for this long. The rest wait their turn. */
 const EAGER_MS = 10;
+/** Up to this many are computed at once however long it takes, so that a mere pause loses no value. */
+const ALWAYS_EAGER_CHANNELS = 16;
 const TIME_SLICE_MS = 1;
 const MOST_QUEUED_PER_CHANNEL = 8;
 
@@ -53,7 +56,7 @@ export class Hub {
       );
     }
     const key = `${kind} ${topic.key}`;
-    const channel = this.#channels.get(key) ?? { topic, listeners: new Set(), queuedCount: 0 };
+    const channel = this.#channels.get(key) ?? { topic, listeners: new Set(), queuedCount: 0, sentSlot: -1 };
     this.#channels.set(key, channel);
     channel.listeners.add(listener);
     this.listenerCount++;
@@ -68,7 +71,8 @@ export class Hub {
   publish(): void {
     const { clock } = this.context;
     const wasIdle = this.#queue.length === 0;
-    const eagerUntilMs = clock.monotonicMs() + EAGER_MS;
+    const eagerUntilMs =
+      clock.monotonicMs() + (this.#channels.size > ALWAYS_EAGER_CHANNELS ? EAGER_MS : Infinity);
     this.#queue = this.#queue.slice(this.#next);
     this.#next = 0;
     for (const channel of this.#channels.values()) {
@@ -105,10 +109,13 @@ export class Hub {
       const delivery = this.#queue[this.#next]!;
       const { channel } = delivery;
       const update = (delivery.update ??= this.#compute(channel));
-      const listener = update && (delivery.listeners ??= [...channel.listeners]).pop();
+      // A value that was computed late may have overtaken this one.
+      const isNews = update && update.slot > channel.sentSlot;
+      const listener = isNews && (delivery.listeners ??= [...channel.listeners]).pop();
       if (listener) {
         if (channel.listeners.has(listener)) listener(update.slot, update.text);
       } else {
+        if (isNews) channel.sentSlot = update.slot;
         channel.queuedCount--;
         this.#next++;
       }
