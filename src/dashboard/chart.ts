@@ -35,6 +35,7 @@ const chart = new uPlot(
   {
     width: host.clientWidth,
     height: HEIGHT_PX,
+    padding: [12, 28, 0, 0],
     cursor: { drag: { x: false } },
     scales: {
       y: { distr: 3, range: (_chart, _least, most) => [1, 10 ** Math.ceil(Math.log10(Math.max(10, most)))] },

@@ -79,11 +79,15 @@ function drawLanding({ buckets, adaptive }: Snapshot['landing']): void {
       number(bucket.sent),
       number(bucket.pending),
       percent(settled > 0 ? (100 * bucket.landed) / settled : null),
+      percent(settled > 0 ? (100 * bucket.landedInTime) / settled : null),
       number(bucket.medianSlotsToLand, 1),
       number(bucket.medianPriorityFeeLamports),
     ];
   });
-  fill('landing', table(['Price', 'Sent', 'Pending', 'Landed', 'Median slots', 'Median lamports'], rows));
+  fill(
+    'landing',
+    table(['Price', 'Sent', 'Pending', 'Landed', 'In time', 'Median slots', 'Median fee'], rows),
+  );
   const hint = buckets.some(({ sent }) => sent > 0)
     ? ''
     : 'Transactions that you send through this server are counted here. ';

@@ -7,7 +7,6 @@ import { openHttpPool } from '../upstream/http-post.js';
 import type { IngestOutput } from './ingest-output.js';
 import { runIngest } from './run-ingest.js';
 import type { WorkerData, WorkerMessage } from './worker-messages.js';
-import { grpcJsTransport } from './yellowstone/grpc-js-transport.js';
 import { tritonTransport } from './yellowstone/triton-transport.js';
 
 const MOST_WAITING_BLOCKS = 200;
@@ -34,11 +33,14 @@ setMaxListeners(0, stop.signal);
 // The only message that ever comes. Until then the listener keeps the thread alive, even with no source left.
 port.once('message', () => stop.abort());
 
+// Each client is loaded only if it will be used. Triton's loads itself when it first connects.
+const usesGrpcJs = start.settings.grpcUrl.length > 0 && start.settings.grpcClient === 'grpc-js';
+
 await runIngest(start, {
   output,
   clock: systemClock,
   random: Math.random,
   openHttp: openHttpPool,
-  geyser: start.settings.grpcClient === 'triton' ? tritonTransport : grpcJsTransport,
+  geyser: usesGrpcJs ? (await import('./yellowstone/grpc-js-transport.js')).grpcJsTransport : tritonTransport,
   signal: stop.signal,
 });

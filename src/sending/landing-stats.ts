@@ -11,6 +11,8 @@ export interface BucketStats {
   toPercentile: number;
   sent: number;
   landed: number;
+  /** Within the slots that `Adaptive` aims for. */
+  landedInTime: number;
   expired: number;
   abandoned: number;
   pending: number;
@@ -31,17 +33,21 @@ export function slotsToLand({ landedSlot, sentSlot }: Sent): number | undefined 
 export class LandingStats {
   readonly #tallies = BUCKET_EDGES.slice(1).map(() => ({
     landed: 0,
+    landedInTime: 0,
     expired: 0,
     abandoned: 0,
     slots: [] as number[],
     fees: [] as number[],
   }));
 
+  constructor(private readonly targetSlots: number) {}
+
   record(sent: Sent): void {
     const tally = this.#tallies[sent.bucket ?? -1];
     const slots = slotsToLand(sent);
     if (!tally) return;
     if (slots === undefined) return void tally[sent.state === 'expired' ? 'expired' : 'abandoned']++;
+    if (slots <= this.targetSlots) tally.landedInTime++;
     const place = tally.landed++ % LANDINGS_IN_MEDIANS;
     tally.slots[place] = slots;
     tally.fees[place] = sent.priorityFeeLamports;
@@ -50,11 +56,12 @@ export class LandingStats {
   buckets(stillPending: Iterable<Sent>): BucketStats[] {
     const pendingCounts = this.#tallies.map(() => 0);
     for (const { bucket } of stillPending) if (bucket !== undefined) pendingCounts[bucket]!++;
-    return this.#tallies.map(({ landed, expired, abandoned, slots, fees }, bucket) => ({
+    return this.#tallies.map(({ landed, landedInTime, expired, abandoned, slots, fees }, bucket) => ({
       fromPercentile: BUCKET_EDGES[bucket]!,
       toPercentile: BUCKET_EDGES[bucket + 1]!,
       sent: landed + expired + abandoned + pendingCounts[bucket]!,
       landed,
+      landedInTime,
       expired,
       abandoned,
       pending: pendingCounts[bucket]!,

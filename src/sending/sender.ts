@@ -27,7 +27,7 @@ const MOST_SIGNATURES_LOGGED = 1_000;
 /** Follows every transaction sent through this server, and resends those that it was asked to manage. */
 export class Sender {
   readonly tracker: Tracker;
-  readonly stats = new LandingStats();
+  readonly stats: LandingStats;
   readonly adaptive: Adaptive;
   onSend: SendListener = () => undefined;
   readonly #expiry: Expiry;
@@ -41,6 +41,7 @@ export class Sender {
     readonly relays: readonly RelayRoute[],
   ) {
     this.tracker = new Tracker(context.market.ring);
+    this.stats = new LandingStats(context.settings.adaptiveTargetSlots);
     this.adaptive = new Adaptive(context.settings);
     this.#expiry = new Expiry(this.tracker, context);
     this.#lessons = new Lessons(this.adaptive, context);

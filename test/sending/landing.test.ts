@@ -32,7 +32,14 @@ it('measures plain sends too, unchanged, by where their price stood', async () =
       { fromPercentile: 0, toPercentile: 25, sent: 1, pending: 1, landed: 0, medianSlotsToLand: null },
       { sent: 0 },
       { sent: 0 },
-      { fromPercentile: 75, sent: 1, landed: 1, medianSlotsToLand: 4, medianPriorityFeeLamports: 80 },
+      {
+        fromPercentile: 75,
+        sent: 1,
+        landed: 1,
+        landedInTime: 1,
+        medianSlotsToLand: 4,
+        medianPriorityFeeLamports: 80,
+      },
       { fromPercentile: 95, sent: 1, landed: 1, medianPriorityFeeLamports: 500 },
     ]);
   const series = [
@@ -60,6 +67,7 @@ it('raises Adaptive after a miss and eases it after a landing, and lets recommen
   for (let i = 0; i < 150; i++) await manage(signed(1e6 + i), { skipPreflight: true });
   node.mine([...node.mempool]);
   await expect.poll(percentile).toBeLessThan(raised);
+  expect((await stats()).buckets[2]).toMatchObject({ landed: 1, landedInTime: 0 });
   expect(await price({ recommended: true })).toBe(await price({ percentile: await percentile() }));
   expect(await price({ recommended: true })).not.toBe(
     await price({ recommended: true, priorityLevel: 'Medium' }),
