@@ -7,9 +7,9 @@ type Goal = Pick<
 
 const START_PERCENTILE = 50;
 /** Percentile points that one outcome moves it by, per unit of distance from the target share. */
-const GAIN = 12;
+const GAIN = 3;
 /** A busy sender's outcomes all reflect the same moment, so past this many in a block they only refine it. */
-const MOST_WEIGHT_PER_BLOCK = 3;
+const MOST_WEIGHT_PER_BLOCK = 10;
 /** It has left the ceiling once it is this far below. */
 const CEILING_RELEASE_POINTS = 10;
 

@@ -57,7 +57,7 @@ it('raises Adaptive after a miss and eases it after a landing, and lets recommen
   const percentile = async () => (await stats()).adaptive.percentile;
   const price = async (options) => (await server.estimate({ options })).priorityFeeEstimate;
   expect([await percentile(), await price({ priorityLevel: 'Adaptive' })]).toEqual([50, 495]);
-  await manage(signed());
+  for (let i = 0; i < 5; i++) await manage(signed());
   await mineEmpty(9);
   expect(await percentile()).toBe(50);
   await expect.poll(() => (node.mine([]), percentile())).toBeGreaterThan(50);
@@ -67,7 +67,7 @@ it('raises Adaptive after a miss and eases it after a landing, and lets recommen
   for (let i = 0; i < 150; i++) await manage(signed(1e6 + i), { skipPreflight: true });
   node.mine([...node.mempool]);
   await expect.poll(percentile).toBeLessThan(raised);
-  expect((await stats()).buckets[2]).toMatchObject({ landed: 1, landedInTime: 0 });
+  expect((await stats()).buckets[2]).toMatchObject({ landed: 5, landedInTime: 0 });
   expect(await price({ recommended: true })).toBe(await price({ percentile: await percentile() }));
   expect(await price({ recommended: true })).not.toBe(
     await price({ recommended: true, priorityLevel: 'Medium' }),
