@@ -10,8 +10,6 @@ export default defineConfig(({ mode }) => ({
     expect: { poll: { timeout: 30_000, interval: 20 } },
     // Node itself loads the testkit, which lies outside the project.
     server: { deps: { external: [/\/testkit\//] } },
-    // Most tests wait on sockets, and loading the libraries again for each file would take longer than they do.
-    isolate: false,
     maxWorkers: 3,
     minWorkers: 1,
   },
