@@ -1,11 +1,12 @@
 import { isDeepStrictEqual } from 'node:util';
+import { BinaryReader, BinaryWriter, WireType } from '@bufbuild/protobuf/wire';
 import fc from 'fast-check';
 import { beforeAll, expect, it } from 'vitest';
 import { MalformedError } from '../../src/chain/malformed-error.js';
 import { TransactionView } from '../../src/chain/transaction-view.js';
 import { readWireTransaction } from '../../src/chain/wire-transaction.js';
 import { encodeRpcBlock } from '../../src/demo/encode-rpc-block.js';
-import { blockUpdate } from '../../src/demo/encode-updates.js';
+import { blockMetaUpdate, blockUpdate } from '../../src/demo/encode-updates.js';
 import { decodeRpcBlock } from '../../src/ingest/rpc/decode-rpc-block.js';
 import { scanTransaction } from '../../src/ingest/yellowstone/scan-transaction.js';
 import { decodeBlockUpdate, scanUpdate } from '../../src/ingest/yellowstone/scan-update.js';
@@ -120,6 +121,33 @@ it('refuses an update cut at any byte', () => {
     expect(() => decode(bytes.subarray(0, length))).toThrow(MalformedError);
 });
 
+it('refuses an update in which one field has swallowed the rest', () => {
+  const wrap = (field: number, bytes: Uint8Array) =>
+    Buffer.from(new BinaryWriter().tag(field, WireType.LengthDelimited).bytes(bytes).finish());
+  const source = block(START, [tx(5, [POOL])]);
+  for (const update of [blockUpdate(source), blockMetaUpdate(source)]) {
+    const reader = new BinaryReader(update);
+    const [kind] = reader.tag();
+    const fields = reader.bytes();
+    const afterSlot = 1 + new BinaryWriter().uint64(START).finish().length;
+    // The blockhash, the rewards, the time and the height.
+    for (const field of [2, 3, 4, 5]) {
+      const swallowed = Buffer.concat([
+        fields.subarray(0, afterSlot),
+        wrap(field, fields.subarray(afterSlot)),
+      ]);
+      expect(() => scanUpdate(wrap(kind, swallowed))).toThrow(`slot ${START} has no parent`);
+    }
+  }
+});
+
+it("reads a new cluster's first block, whose parent is slot 0", () => {
+  expect(decode(blockUpdate({ ...block(1, [tx(5)]), blockHeight: 1 }))).toMatchObject({
+    slot: 1,
+    parentSlot: 0,
+  });
+});
+
 it.each([
   ['a missing meta', (entry) => (entry.meta = null)],
   ['a missing err', (entry) => delete entry.meta.err],
@@ -178,9 +206,9 @@ describeWithTriton("against Triton's codec", () => {
   });
 
   it('refuses garbled bytes, or reads the true block, or what they now say', () => {
-    const bytes = Buffer.from(
-      blockUpdate(block(START, [tx(5, [POOL]), tx(7, [POOL], { version: 1 }), tip(1000)])),
-    );
+    const source = block(START, [tx(5, [POOL]), tx(7, [POOL], { version: 1 }), tip(1000)]);
+    // A fixed time, since its bytes decide what damage to the length before them does.
+    const bytes = Buffer.from(blockUpdate({ ...source, unixSeconds: 1_797_724_800 }));
     const counts = { refused: 0, compared: 0 };
     fc.assert(
       fc.property(fc.nat(bytes.length - 1), fc.nat(255), (at, value) => {

@@ -51,10 +51,18 @@ function wrappedNumber(bytes: Buffer, field: number): number {
   return index < 0 ? 0 : (wrapper.read(bytes, body.starts[index]!, body.ends[index]!).number(bytes, 1) ?? 0);
 }
 
+/** Protobuf leaves out a zero, and only a cluster's first slots can have slot 0 as their parent. */
+const LAST_SLOT_OFF_GENESIS = 1_000;
+
 function readSummary(bytes: Buffer, fields: typeof BlockField | typeof BlockMetaField): BlockSummary {
+  const slot = body.number(bytes, fields.slot) ?? 0;
+  const parentSlot = body.number(bytes, fields.parentSlot) ?? 0;
+  // A damaged length can swallow all the fields after it, and what is left would pass for an empty block.
+  if (parentSlot === 0 && slot > LAST_SLOT_OFF_GENESIS)
+    throw new MalformedError(`slot ${slot} has no parent`);
   return {
-    slot: body.number(bytes, fields.slot) ?? 0,
-    parentSlot: body.number(bytes, fields.parentSlot) ?? 0,
+    slot,
+    parentSlot,
     blockHeight: wrappedNumber(bytes, fields.height),
     unixSeconds: wrappedNumber(bytes, fields.time),
     executedCount: body.number(bytes, fields.executedCount) ?? 0,
