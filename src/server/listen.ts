@@ -5,6 +5,8 @@ import type { Duplex } from 'node:stream';
 import { ConfigError } from '../config/config-error.js';
 
 const MOST_FREE_PORT_TRIES = 20;
+/** At shutdown, how long a connection that has only just opened has to send its request. */
+const FIRST_REQUEST_GRACE_MS = 1_000;
 
 async function listenOn(server: Server, host: string, port: number, name: string): Promise<number> {
   try {
@@ -47,9 +49,12 @@ export function drainable(server: Server): () => Promise<void> {
   return async () => {
     const closed = once(server.close(), 'close');
     // Node does not count a connection as idle until it has carried a request.
-    for (const socket of sockets) if (socket.bytesRead === 0) socket.destroy();
+    const grace = setTimeout(() => {
+      for (const socket of sockets) if (socket.bytesRead === 0) socket.destroy();
+    }, FIRST_REQUEST_GRACE_MS);
     const sweeper = setInterval(() => server.closeIdleConnections(), 20);
     await closed;
+    clearTimeout(grace);
     clearInterval(sweeper);
   };
 }

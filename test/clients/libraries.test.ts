@@ -10,6 +10,7 @@ import { Helius } from 'helius-sdk-1';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { block, feesOf, POOL, PROGRAM, START, txs } from '../support/blocks.js';
 import { makeCertificate } from '../support/certificate.js';
+import { outlastRequestsTo } from '../support/open-requests.js';
 import { describeNeeding, findProgram } from '../support/requirements.js';
 import { serverHolding, spawnProgram } from '../support/test-server.js';
 
@@ -24,6 +25,7 @@ async function start() {
   const bids = [...txs(Array(200).fill(POOL_PRICE), [POOL]), ...txs(Array(300).fill(5))];
   const { node, server } = await serverHolding([block(START, bids)], { apiKeys: 'the-key' });
   node.keepMining(200);
+  outlastRequestsTo(server.url);
   const landedPrices = () =>
     [...node.ledger.blocks.values()].slice(1).flatMap((mined) => [...feesOf(mined).prices]);
   return { node, server, landedPrices, url: `${server.url}/?api-key=the-key` };

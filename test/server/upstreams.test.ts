@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import { connect } from 'node:net';
+import { text } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { gzipSync } from 'node:zlib';
 import { expect, it } from 'vitest';
@@ -172,4 +173,16 @@ it('finishes open requests at SIGTERM, closes sockets, and exits 0', async () =>
   answer();
   expect([await pending, await cli.exited]).toEqual([START, 0]);
   expect(cli.output()).not.toContain('gave up waiting');
+});
+
+it('answers, while shutting down, a client that had connected but not yet sent its request', async () => {
+  const server = await startServer({ rpcUrl: (await TestNode.start()).rpcUrl });
+  const socket = connect(Number(new URL(server.url).port), '127.0.0.1');
+  await once(socket, 'connect');
+  // Connections are accepted in order, so after this reply the first is in too.
+  await server.ready();
+  const closing = server.app.close();
+  socket.write('GET /health HTTP/1.1\r\nhost: localhost\r\n\r\n');
+  expect(await text(socket)).toMatch(/^HTTP\/1.1 200/);
+  await closing;
 });
