@@ -1,17 +1,16 @@
 #!/usr/bin/env node
 import { readFileSync } from 'node:fs';
-import { setFlagsFromString } from 'node:v8';
 import type { App } from './app.js';
 import { ConfigError } from './config/config-error.js';
 import { helpText } from './config/help.js';
 import { gatherSettings, parseSettings } from './config/load-settings.js';
 import type { Settings } from './config/settings.js';
 import { sleep, systemClock } from './support/clock.js';
+import { tuneRuntime } from './support/tune-runtime.js';
 
 const SHUTDOWN_DEADLINE_MS = 25_000;
 
-// On a machine with memory to spare, V8 lets a heap grow to four times what is live before collecting it.
-setFlagsFromString('--heap-growing-percent=50');
+tuneRuntime();
 
 function closeOnSignal(app: App): void {
   let isClosing = false;

@@ -47,31 +47,42 @@ export function decodeBase58(text: string): Buffer | undefined {
   return Buffer.from('0'.repeat(2 * leadingOnes(text) + (hex.length % 2)) + hex, 'hex');
 }
 
-const LIMB_BASE = 2 ** 32;
-const limbs = new Uint32Array(8);
+const WORD_BASE = 2 ** 32;
+const ADDRESS_WORDS = 8;
+const ADDRESS_GROUPS = 15;
+/**
+ * What each group of three digits in an address is worth, in 32-bit words from the lowest. Even with every
+ * digit at its highest, a word's sum stays below 2^53, so it is exact.
+ */
+const PLACE_VALUES = Float64Array.from({ length: ADDRESS_WORDS * ADDRESS_GROUPS }, (_, at) => {
+  const [word, group] = [Math.floor(at / ADDRESS_GROUPS), at % ADDRESS_GROUPS];
+  return Number(BigInt.asUintN(32, (58n ** BigInt(3 * group)) >> BigInt(32 * word)));
+});
+const triples = new Float64Array(ADDRESS_GROUPS);
 
 /** Writes the 32 bytes of an address at `offset`. False if `text` is not exactly that long in base58. */
 export function decodeAddressInto(text: string, target: Buffer, offset: number): boolean {
   if (text.length < 32 || text.length > 44) return false;
-  limbs.fill(0);
-  let usedLimbs = 0;
-  // Three digits a step keep each product below 2^53.
-  for (let start = 0, end = text.length % 3 || 3; start < text.length; start = end, end += 3) {
-    let carry = digitsValue(text, start, end);
-    if (carry < 0) return false;
-    for (let limb = 0; limb < usedLimbs; limb++) {
-      const product = limbs[limb]! * 58 ** 3 + carry;
-      carry = Math.floor(product / LIMB_BASE);
-      limbs[limb] = product - carry * LIMB_BASE;
-    }
-    if (carry === 0) continue;
-    if (usedLimbs === 8) return false;
-    limbs[usedLimbs++] = carry;
+  for (let group = 0, end = text.length; group < ADDRESS_GROUPS; group++, end -= 3) {
+    if ((triples[group] = digitsValue(text, Math.max(0, end - 3), end)) < 0) return false;
   }
-  for (let byte = 0; byte < 32; byte++) target[offset + 31 - byte] = limbs[byte >> 2]! >>> (8 * (byte & 3));
+  let carry = 0;
+  for (let word = 0, at = offset + 28; word < ADDRESS_WORDS; word++, at -= 4) {
+    let sum = 0;
+    // The groups before these are too small to reach the word.
+    for (let group = (7 * word + 3) >> 2; group < ADDRESS_GROUPS; group++)
+      sum += triples[group]! * PLACE_VALUES[word * ADDRESS_GROUPS + group]!;
+    sum += carry;
+    carry = Math.floor(sum / WORD_BASE);
+    const bits = (sum - carry * WORD_BASE) | 0;
+    target[at] = bits >> 24;
+    target[at + 1] = bits >> 16;
+    target[at + 2] = bits >> 8;
+    target[at + 3] = bits;
+  }
   let zeros = 0;
   while (zeros < 32 && target[offset + zeros] === 0) zeros++;
-  return zeros === leadingOnes(text);
+  return carry === 0 && zeros === leadingOnes(text);
 }
 
 export function encodeBase58(bytes: Buffer): string {

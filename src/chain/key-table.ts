@@ -16,7 +16,7 @@ function hashOf(a: number, b: number, c: number, d: number, e: number, f: number
 }
 
 // prettier-ignore
-function hashAt(w: Int32Array, at: number): number {
+export function hashAt(w: Int32Array, at: number): number {
   return hashOf(w[at]!, w[at + 1]!, w[at + 2]!, w[at + 3]!, w[at + 4]!, w[at + 5]!, w[at + 6]!, w[at + 7]!);
 }
 

@@ -53,8 +53,6 @@ function sortIncoming(length: number): void {
  * for, so accounts that nobody asks about cost nothing, and a new block costs one lookup and a merge.
  */
 export class AccountRing {
-  /** No percentile of the account is above this. */
-  highestPrice = 0;
   /** Ascending: the slots in which a successful transaction, vote or not, wrote the account. */
   readonly writtenSlots: number[] = [];
   /**
@@ -88,7 +86,6 @@ export class AccountRing {
     let length = 0;
     for (let i = first; i < byArrival.length; i++) length = this.#gather(byArrival[i]!, length);
     if (length > 0) this.#merge(length);
-    this.highestPrice = this.#length > 0 ? this.#entries[this.#length - 2]! : 0;
     this.#serial = ring.serial;
   }
 

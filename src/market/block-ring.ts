@@ -1,5 +1,6 @@
 import type { BlockFees } from '../chain/block-fees.js';
 import { isTaken, SlotWindow } from '../chain/slot-window.js';
+import { AccountBounds } from './account-bounds.js';
 import { IndexedBlock } from './indexed-block.js';
 
 /** The newest confirmed blocks. Every figure derives from these. */
@@ -9,6 +10,7 @@ export class BlockRing {
   /** The same blocks as `blocks`, in the order they were taken. */
   byArrival: readonly IndexedBlock[] = [];
   oldestSlot = 0;
+  readonly bounds = new AccountBounds();
   readonly #window: SlotWindow<IndexedBlock>;
 
   constructor(readonly capacity: number) {
@@ -34,8 +36,10 @@ export class BlockRing {
     const block = new IndexedBlock(fees, ++this.serial);
     const agedOut = this.#window.insert(block);
     this.oldestSlot = this.blocks[0]!.slot;
-    const kept = this.byArrival.filter(({ slot }) => slot >= this.oldestSlot && slot !== block.slot);
-    this.byArrival = [...kept, block];
+    const isKept = ({ slot }: IndexedBlock): boolean => slot >= this.oldestSlot && slot !== block.slot;
+    for (const old of this.byArrival) if (!isKept(old)) this.bounds.remove(old);
+    this.byArrival = [...this.byArrival.filter(isKept), block];
+    this.bounds.add(block, this.byArrival[0]!.serial);
     return agedOut;
   }
 

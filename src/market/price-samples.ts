@@ -1,4 +1,5 @@
 import type { AccountKey } from '../chain/account-key.js';
+import { KeyProbe } from '../chain/key-table.js';
 import { RecentMap } from '../support/recent-map.js';
 import { AccountRing, type Lookback } from './account-ring.js';
 import type { BlockRing } from './block-ring.js';
@@ -11,6 +12,16 @@ export interface SampleChoice {
   includeVotes: boolean;
   emptyBlocksAsZero: boolean;
 }
+
+/** An account that might raise an estimate. Its samples are fetched only if its bounds leave that open. */
+interface Rival {
+  key: AccountKey;
+  highestPrice: number;
+  mostSamples: number;
+  ring: AccountRing | undefined;
+}
+
+const probe = new KeyProbe();
 
 /** What an account's objects take, counted in numbers like its samples. */
 const ACCOUNT_OVERHEAD = 120;
@@ -66,11 +77,23 @@ export class PriceSamples {
 
   /** Gives the highest value of a percentile in the global set and the accounts' sets. */
   pricer(keys: readonly AccountKey[], lookback: Lookback): Pricer {
-    const rings = keys.map((key) => this.#accountRing(key));
+    const { bounds } = this.ring;
+    const rivals: Rival[] = [];
+    for (const key of keys) {
+      const highestPrice = bounds.highestPrice(probe.loadKey(key));
+      if (highestPrice > 0)
+        rivals.push({ key, highestPrice, mostSamples: bounds.mostSamples(probe), ring: undefined });
+    }
     return (percent) => {
       let price = lookback.global.percentile(percent);
-      for (const ring of rings)
-        if (ring.highestPrice > price) price = Math.max(price, ring.percentile(lookback, percent));
+      // The global set holds every account's samples, and so the highest.
+      if (percent === 100) return price;
+      // With fewer samples than this, the percentile lies among the zeros of an account's empty blocks.
+      const fewestSamples = lookback.emptyBlocksAsZero ? lookback.blockCount * (1 - percent / 100) - 1 : 0;
+      for (const rival of rivals) {
+        if (rival.highestPrice <= price || rival.mostSamples < fewestSamples) continue;
+        price = Math.max(price, (rival.ring ??= this.#accountRing(rival.key)).percentile(lookback, percent));
+      }
       return price;
     };
   }

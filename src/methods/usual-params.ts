@@ -11,7 +11,6 @@ export interface EstimateParams {
   options?: EstimateOptions;
 }
 
-const REMEMBERED_ADDRESSES = 10_000;
 const REMEMBERED_OPTIONS = 500;
 const LONGEST_REMEMBERED_OPTIONS = 400;
 
@@ -20,16 +19,13 @@ export function usualParamsReader(
   optionsSchema: z.ZodType<EstimateOptions>,
   mostAccountKeys: number,
 ): (params: unknown) => EstimateParams | undefined {
-  const knownKeys = new RecentMap<string, AccountKey>(REMEMBERED_ADDRESSES);
   const knownOptions = new RecentMap<string, EstimateOptions>(REMEMBERED_OPTIONS);
 
   function readKeys(addresses: unknown): AccountKey[] | undefined {
     if (!Array.isArray(addresses) || addresses.length > mostAccountKeys) return undefined;
     const keys: AccountKey[] = [];
     for (const address of addresses) {
-      if (typeof address !== 'string') return undefined;
-      let key = knownKeys.get(address);
-      if (key === undefined && (key = parseAddress(address)) !== undefined) knownKeys.set(address, key);
+      const key = typeof address === 'string' ? parseAddress(address) : undefined;
       if (key === undefined) return undefined;
       keys.push(key);
     }

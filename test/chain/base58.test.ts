@@ -28,6 +28,12 @@ it('takes as an address exactly the texts that decode to 32 bytes', () => {
   );
 });
 
+it('is exact where the sums of an address are largest', () => {
+  for (const address of ['z'.repeat(43), `H${'z'.repeat(43)}`, base58(Buffer.alloc(32, 0xff))])
+    expect(addressOf(parseAddress(address))).toBe(address);
+  expect(parseAddress('z'.repeat(44))).toBeUndefined();
+});
+
 it.each(['0', 'O', 'I', 'l', 'é', ' ', '\u0131'])('refuses the character %j', (character) => {
   expect(decodeBase58(`abc${character}`)).toBeUndefined();
   expect(parseAddress(character + '2'.repeat(42))).toBeUndefined();

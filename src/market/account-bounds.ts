@@ -1,0 +1,60 @@
+import { type BlockFees, ROLE_BITS, ROLE_MASK } from '../chain/block-fees.js';
+import { hashAt, KEY_WORDS, type KeyProbe } from '../chain/key-table.js';
+import { Role } from '../chain/write-locks.js';
+import { type IndexedBlock, NOT_A_SAMPLE } from './indexed-block.js';
+
+const CELLS = 2 ** 17;
+/** A cell is a sample count and the highest price of each of two generations. */
+const CELL_LENGTH = 3;
+const { ReadOnly } = Role;
+
+/**
+ * Upper bounds on the samples of every account in the ring. They show that most accounts cannot raise an
+ * estimate, so that their samples need not be gathered. Accounts that share a cell only loosen its bounds.
+ */
+export class AccountBounds {
+  readonly #cells = new Float64Array(CELLS * CELL_LENGTH);
+  /** A maximum cannot be undone, so a generation's are dropped whole once all its blocks have left. */
+  #generation: 1 | 2 = 1;
+  #generationSerial = 0;
+
+  /** `oldestSerial` is that of the block that has been in the ring longest. */
+  add({ fees, serial }: IndexedBlock, oldestSerial: number): void {
+    if (oldestSerial >= this.#generationSerial) {
+      this.#generation = this.#generation === 1 ? 2 : 1;
+      this.#generationSerial = serial;
+      for (let at = this.#generation; at < this.#cells.length; at += CELL_LENGTH) this.#cells[at] = 0;
+    }
+    this.#count(fees, 1);
+  }
+
+  remove({ fees }: IndexedBlock): void {
+    this.#count(fees, -1);
+  }
+
+  /** The account has no more samples than this, votes included. */
+  mostSamples({ hash }: KeyProbe): number {
+    return this.#cells[(hash % CELLS) * CELL_LENGTH]!;
+  }
+
+  /** None of the account's samples is above this. */
+  highestPrice({ hash }: KeyProbe): number {
+    const at = (hash % CELLS) * CELL_LENGTH;
+    return Math.max(this.#cells[at + 1]!, this.#cells[at + 2]!);
+  }
+
+  #count({ flags, prices, references, referenceStarts, keyWords }: BlockFees, step: 1 | -1): void {
+    const cells = this.#cells;
+    const generation = this.#generation;
+    for (let transaction = 0; transaction < flags.length; transaction++) {
+      if (flags[transaction]! & NOT_A_SAMPLE) continue;
+      const price = step > 0 ? prices[transaction]! : 0;
+      for (let i = referenceStarts[transaction]!; i < referenceStarts[transaction + 1]!; i++) {
+        if ((references[i]! & ROLE_MASK) === ReadOnly) continue;
+        const at = (hashAt(keyWords, KEY_WORDS * (references[i]! >>> ROLE_BITS)) % CELLS) * CELL_LENGTH;
+        cells[at]! += step;
+        if (price > cells[at + generation]!) cells[at + generation] = price;
+      }
+    }
+  }
+}
