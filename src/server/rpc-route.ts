@@ -1,12 +1,14 @@
 import type { FastifyInstance, FastifyReply } from 'fastify';
 import type { Settings } from '../config/settings.js';
 import { Cancellation } from '../support/cancellation.js';
+import type { Clock } from '../support/clock.js';
 import { decodeText } from '../support/decode-text.js';
 import type { RateLimiter } from './guards/rate-limiter.js';
 import { JSON_TYPE } from './http-server.js';
 import type { Dispatcher } from './json-rpc/dispatcher.js';
 import { readEnvelope } from './json-rpc/envelope.js';
 import type { Reply } from './json-rpc/forwarder.js';
+import { ReplyBatch } from './reply-batch.js';
 
 function send(response: FastifyReply, { body, retryAfterSeconds }: Reply): void {
   if (retryAfterSeconds !== undefined) response.code(429).header('retry-after', retryAfterSeconds);
@@ -31,8 +33,9 @@ export function addRpcRoute(
   server: FastifyInstance,
   dispatcher: Dispatcher,
   limiter: RateLimiter,
-  settings: Settings,
+  { settings, clock }: { settings: Settings; clock: Clock },
 ): void {
+  const batch = new ReplyBatch(clock);
   server.removeAllContentTypeParsers();
   server.addContentTypeParser('application/json', { parseAs: 'buffer' }, (_request, body, done) =>
     done(null, body),
@@ -55,8 +58,8 @@ export function addRpcRoute(
         if (isPlain) sendPlain(response, done.body as string);
         else send(response, done);
       };
-      if (!(reply instanceof Promise)) return finish(reply);
-      reply.then(finish, (error: unknown) => response.send(error));
+      if (reply instanceof Promise) reply.then(finish, (error: unknown) => response.send(error));
+      else batch.add(() => finish(reply));
     },
   });
 }

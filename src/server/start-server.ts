@@ -89,7 +89,7 @@ export async function startServer(parts: ServerParts): Promise<RunningServer> {
 
   const fastify = createHttpServer(settings, log);
   await addGuards(fastify, gate, settings);
-  addRpcRoute(fastify, dispatcher, gate.limiter, settings);
+  addRpcRoute(fastify, dispatcher, gate.limiter, context);
   addTipFloorRoute(fastify, context);
   addDashboardRoute(fastify);
   addStatusRoutes(fastify, parts.readiness, registry);

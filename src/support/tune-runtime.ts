@@ -16,6 +16,7 @@ function keepNextTickFast(): void {
 /** Sets up V8 for a server that runs for weeks. It affects the whole process, so only the command calls it. */
 export function tuneRuntime(): void {
   // On a machine with memory to spare, V8 lets a heap grow to four times what is live before collecting it.
-  setFlagsFromString('--heap-growing-percent=50');
+  // Much below three, the bytes of every second block would set off a full collection in the ingest worker.
+  setFlagsFromString('--heap-growing-percent=200');
   keepNextTickFast();
 }

@@ -1,6 +1,8 @@
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
 import { keyOf } from '../../src/chain/account-key.js';
+import { KeyProbe } from '../../src/chain/key-table.js';
+import { pricerOf } from '../../src/market/levels.js';
 import { Market } from '../../src/market/market.js';
 import { SampleSet } from '../../src/market/sample-set.js';
 import { pricerFor, sampleSetsOf } from '../../src/methods/estimate.js';
@@ -74,6 +76,30 @@ it('selects across sorted runs what sorting them together would give', () => {
     ),
     { numRuns: 2000 },
   );
+});
+
+it('rules out no account that raises the price, however few blocks it is in', () => {
+  for (let written = 0; written <= 20; written++) {
+    const bids = (i) => [tx(1), ...(i < written ? txs([900], [POOL]) : []), ...txs(Array(20).fill(0))];
+    const market = marketOf(Array.from({ length: 20 }, (_, i) => block(START + i, bids(i))));
+    const question = { accounts: [keyOf(POOL)], options: {} };
+    const sets = sampleSetsOf({ market }, question);
+    const percents = Array.from({ length: 201 }, (_, i) => i / 2);
+    expect(percents.map(pricerFor({ market }, question))).toEqual(percents.map(pricerOf(sets)));
+  }
+});
+
+it("forgets an account's bounds once its blocks are long gone, replaced ones too", () => {
+  const market = marketOf([block(START, txs([7], [POOL])), block(START, txs([7, 900], [POOL]))], 3);
+  const { bounds } = market.ring;
+  const pool = new KeyProbe().loadKey(keyOf(POOL));
+  const boundsAfter = (slots) => {
+    for (const slot of slots) market.add(feesOf(block(START + slot)));
+    return [bounds.mostSamples(pool), bounds.highestPrice(pool)];
+  };
+  const [samples, highestPrice] = boundsAfter([1, 2]);
+  expect([samples >= 2, highestPrice]).toEqual([true, 900]);
+  expect(boundsAfter([3, 4, 5, 6, 7, 8])).toEqual([0, 0]);
 });
 
 it('answers as a plain copy-and-sort does while blocks arrive late, twice and fuller', () => {
