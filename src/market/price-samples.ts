@@ -8,9 +8,9 @@ import type { Pricer } from './levels.js';
 import { SampleSet } from './sample-set.js';
 
 export interface SampleChoice {
-  blockCount: number;
-  includeVotes: boolean;
-  emptyBlocksAsZero: boolean;
+  lookbackSlots?: number;
+  includeVote?: boolean;
+  evaluateEmptySlotAsZero?: boolean;
 }
 
 /** An account that might raise an estimate. Its samples are fetched only if its bounds leave that open. */
@@ -40,14 +40,15 @@ export class PriceSamples {
 
   constructor(private readonly ring: BlockRing) {}
 
-  lookback({ blockCount: wanted, includeVotes, emptyBlocksAsZero }: SampleChoice): Lookback {
+  lookback(choice: SampleChoice = {}): Lookback {
+    const { includeVote: includeVotes = false, evaluateEmptySlotAsZero: emptyBlocksAsZero = true } = choice;
     if (this.#lookbacksSerial !== this.ring.serial || this.#lookbacks.size === MOST_CACHED_LOOKBACKS) {
       this.#lookbacks.clear();
       this.#lookbacksSerial = this.ring.serial;
       const references = this.ring.blocks.reduce((sum, block) => sum + block.fees.referenceCount, 0);
       this.#accounts.generationWeight = Math.max(LEAST_CACHE_BUDGET, references);
     }
-    const blockCount = Math.min(wanted, this.ring.blocks.length);
+    const blockCount = Math.min(choice.lookbackSlots ?? Infinity, this.ring.blocks.length);
     const key = 4 * blockCount + (includeVotes ? 2 : 0) + (emptyBlocksAsZero ? 1 : 0);
     let lookback = this.#lookbacks.get(key);
     if (!lookback) {

@@ -1,7 +1,6 @@
 // A parsed getPriorityFeeEstimate question, answered from the market.
 import { type AccountKey, addressOf } from '../chain/account-key.js';
 import { MOST_UNITS, priceForFee, PROGRAM_DEFAULT_UNITS } from '../chain/compute-budget.js';
-import type { Lookback } from '../market/account-ring.js';
 import { type Levels, levelsOf, type Pricer, pricerOf, RECOMMENDED_FLOOR } from '../market/levels.js';
 import type { BlockFill } from '../market/market.js';
 import { meanAndStdev, type SampleSet } from '../market/sample-set.js';
@@ -33,20 +32,12 @@ export interface Estimate {
   blockFill?: BlockFill;
 }
 
-function lookbackOf({ market }: MethodContext, options: EstimateOptions): Lookback {
-  return market.samples.lookback({
-    blockCount: options.lookbackSlots ?? market.ring.capacity,
-    includeVotes: options.includeVote ?? false,
-    emptyBlocksAsZero: options.evaluateEmptySlotAsZero ?? true,
-  });
-}
-
 /** The global set first, then one per account, or one for all of them. */
 export function sampleSetsOf(context: MethodContext, question: EstimateQuestion): SampleSet[] {
   const { options, pooled } = question;
   const accounts = [...new Set(question.accounts)];
   const { samples } = context.market;
-  const lookback = lookbackOf(context, options);
+  const lookback = samples.lookback(options);
   const ofAccounts = pooled
     ? [samples.pooled(accounts, lookback)]
     : accounts.map((account) => samples.ofAccount(account, lookback));
@@ -55,7 +46,8 @@ export function sampleSetsOf(context: MethodContext, question: EstimateQuestion)
 
 export function pricerFor(context: MethodContext, question: EstimateQuestion): Pricer {
   if (question.pooled) return pricerOf(sampleSetsOf(context, question));
-  return context.market.samples.pricer(question.accounts, lookbackOf(context, question.options));
+  const { samples } = context.market;
+  return samples.pricer(question.accounts, samples.lookback(question.options));
 }
 
 export function highestAllowedPrice(

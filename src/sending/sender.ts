@@ -131,12 +131,8 @@ export class Sender {
     const { market, health, lookupTables, clock } = this.context;
     const sent = describeSent(view, sentSlot, clock.monotonicMs());
     const place = (): void => {
-      const lookback = market.samples.lookback({
-        blockCount: Infinity,
-        includeVotes: false,
-        emptyBlocksAsZero: true,
-      });
-      sent.bucket = bucketOf(sent.price, market.samples.pricer(writeLockedKeys(view), lookback));
+      const { samples } = market;
+      sent.bucket = bucketOf(sent.price, samples.pricer(writeLockedKeys(view), samples.lookback()));
     };
     const hasAllKeys = lookupTables.resolveFromCache(view);
     if (health.readiness === 'ready') {
