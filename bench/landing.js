@@ -17,8 +17,8 @@ import { Sender } from '../dist/sending/sender.js';
 import { builderFor } from './support/blocks.js';
 import { report, show } from './support/report.js';
 
-/** Adaptive's gain was chosen on seeds named "tuning", and never on these. */
-const SEEDS = process.env.BENCH_SEEDS?.split(',') ?? ['f', 'g', 'h', 'i', 'j'].map((name) => `trial ${name}`);
+/** Adaptive's constants were chosen on seeds named "tuning", and never on these. */
+const SEEDS = process.env.BENCH_SEEDS?.split(',') ?? ['k', 'l', 'm', 'n', 'o'].map((name) => `trial ${name}`);
 const POLICIES = ['Adaptive', '10,000', 'Medium', 'High', 'VeryHigh'];
 const [WARM_UP_SLOTS, SENDING_SLOTS, DRAIN_SLOTS] = [150, 1400, 20];
 const GOAL = { percent: 90, slots: 10 };

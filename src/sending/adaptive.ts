@@ -10,6 +10,8 @@ const START_PERCENTILE = 50;
 const GAIN = 3;
 /** A busy sender's outcomes all reflect the same moment, so past this many in a block they only refine it. */
 const MOST_WEIGHT_PER_BLOCK = 10;
+/** At the floor it cannot ease further, so this many timely landings are kept to set against later misses. */
+const MOST_BANKED_LANDINGS = 100;
 /** It has left the ceiling once it is this far below. */
 const CEILING_RELEASE_POINTS = 10;
 
@@ -22,6 +24,8 @@ export class Adaptive {
   /** Sends go on missing at the ceiling, so price is not what holds them back. */
   isStuckAtCeiling = false;
   outcomeCount = 0;
+  /** How far below the floor it would be by now. */
+  #bankedPoints = 0;
   #hits = 0;
   #misses = 0;
 
@@ -39,11 +43,14 @@ export class Adaptive {
     const outcomes = this.#hits + this.#misses;
     if (outcomes === 0) return;
     const { adaptiveTargetPercent, adaptiveCeiling, adaptiveFloor } = this.goal;
-    const shortfall = adaptiveTargetPercent / 100 - this.#hits / outcomes;
+    const targetShare = adaptiveTargetPercent / 100;
+    const shortfall = targetShare - this.#hits / outcomes;
     if (shortfall > 0 && this.percentile === adaptiveCeiling) this.isStuckAtCeiling = true;
-    this.percentile = this.#clamp(
-      this.percentile + GAIN * Math.min(outcomes, MOST_WEIGHT_PER_BLOCK) * shortfall,
-    );
+    const wanted =
+      this.percentile - this.#bankedPoints + GAIN * Math.min(outcomes, MOST_WEIGHT_PER_BLOCK) * shortfall;
+    const mostBankedPoints = MOST_BANKED_LANDINGS * GAIN * (1 - targetShare);
+    this.#bankedPoints = Math.min(mostBankedPoints, Math.max(0, adaptiveFloor - wanted));
+    this.percentile = this.#clamp(wanted);
     const hasLeft = this.percentile <= Math.max(adaptiveFloor, adaptiveCeiling - CEILING_RELEASE_POINTS);
     if (shortfall < 0 && hasLeft) this.isStuckAtCeiling = false;
     this.outcomeCount += outcomes;

@@ -123,3 +123,22 @@ it('holds steady at the target share, and falls no further than the floor', () =
   run(Array(500).fill(true));
   expect([adaptive.percentile, adaptive.isStuckAtCeiling]).toEqual([25, false]);
 });
+
+it.each([
+  [90, 12],
+  [99, 2],
+])(
+  'with a target of %s%%, leaves the floor after a long calm at miss %s',
+  (adaptiveTargetPercent, misses) => {
+    const adaptive = new Adaptive(settingsOf({ adaptiveTargetPercent }));
+    const percentileAfter = (count, landed) => {
+      for (let i = 0; i < count; i++) {
+        adaptive.learn(landed);
+        adaptive.step();
+      }
+      return adaptive.percentile;
+    };
+    expect([percentileAfter(5000, true), percentileAfter(misses - 1, false)]).toEqual([25, 25]);
+    expect(percentileAfter(1, false)).toBeGreaterThan(25);
+  },
+);
