@@ -3,7 +3,8 @@ import { hashAt, KEY_WORDS, type KeyProbe } from '../chain/key-table.js';
 import { Role } from '../chain/write-locks.js';
 import { type IndexedBlock, NOT_A_SAMPLE } from './indexed-block.js';
 
-const CELLS = 2 ** 17;
+const CELLS_PER_BLOCK = 512;
+const MOST_CELLS = 2 ** 19;
 /** A cell is a sample count and the highest price of each of two generations. */
 const CELL_LENGTH = 3;
 const { ReadOnly } = Role;
@@ -13,10 +14,17 @@ const { ReadOnly } = Role;
  * estimate, so that their samples need not be gathered. Accounts that share a cell only loosen its bounds.
  */
 export class AccountBounds {
-  readonly #cells = new Float64Array(CELLS * CELL_LENGTH);
+  readonly #cells: Float64Array;
+  readonly #hashMask: number;
   /** A maximum cannot be undone, so a generation's are dropped whole once all its blocks have left. */
   #generation: 1 | 2 = 1;
   #generationSerial = 0;
+
+  constructor(ringCapacity: number) {
+    const cellCount = Math.min(MOST_CELLS, CELLS_PER_BLOCK * 2 ** Math.ceil(Math.log2(ringCapacity)));
+    this.#cells = new Float64Array(cellCount * CELL_LENGTH);
+    this.#hashMask = cellCount - 1;
+  }
 
   /** `oldestSerial` is that of the block that has been in the ring longest. */
   add({ fees, serial }: IndexedBlock, oldestSerial: number): void {
@@ -34,13 +42,17 @@ export class AccountBounds {
 
   /** The account has no more samples than this, votes included. */
   mostSamples({ hash }: KeyProbe): number {
-    return this.#cells[(hash % CELLS) * CELL_LENGTH]!;
+    return this.#cells[this.#cellOf(hash)]!;
   }
 
   /** None of the account's samples is above this. */
   highestPrice({ hash }: KeyProbe): number {
-    const at = (hash % CELLS) * CELL_LENGTH;
+    const at = this.#cellOf(hash);
     return Math.max(this.#cells[at + 1]!, this.#cells[at + 2]!);
+  }
+
+  #cellOf(hash: number): number {
+    return (hash & this.#hashMask) * CELL_LENGTH;
   }
 
   #count({ flags, prices, references, referenceStarts, keyWords }: BlockFees, step: 1 | -1): void {
@@ -51,7 +63,7 @@ export class AccountBounds {
       const price = step > 0 ? prices[transaction]! : 0;
       for (let i = referenceStarts[transaction]!; i < referenceStarts[transaction + 1]!; i++) {
         if ((references[i]! & ROLE_MASK) === ReadOnly) continue;
-        const at = (hashAt(keyWords, KEY_WORDS * (references[i]! >>> ROLE_BITS)) % CELLS) * CELL_LENGTH;
+        const at = this.#cellOf(hashAt(keyWords, KEY_WORDS * (references[i]! >>> ROLE_BITS)));
         cells[at]! += step;
         if (price > cells[at + generation]!) cells[at + generation] = price;
       }

@@ -10,11 +10,12 @@ export class BlockRing {
   /** The same blocks as `blocks`, in the order they were taken. */
   byArrival: readonly IndexedBlock[] = [];
   oldestSlot = 0;
-  readonly bounds = new AccountBounds();
+  readonly bounds: AccountBounds;
   readonly #window: SlotWindow<IndexedBlock>;
 
   constructor(readonly capacity: number) {
     this.#window = new SlotWindow(capacity);
+    this.bounds = new AccountBounds(capacity);
   }
 
   /** Ascending by slot. */

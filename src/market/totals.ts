@@ -15,6 +15,10 @@ class Spread implements Moments {
     this.mean += (distance * count) / total;
     this.count = total;
   }
+
+  pack(): number[] {
+    return [this.count, this.mean, this.squaredDeviations];
+  }
 }
 
 /** The sums over a run of slices. They add up the same way whether the slices are in the ring or archived. */
@@ -44,13 +48,9 @@ export class Totals {
 
   /** `PACKED_TOTALS` numbers, which `addPacked` reads. */
   pack(): number[] {
-    const spreads = [this.prices, this.medians].flatMap((spread) => [
-      spread.count,
-      spread.mean,
-      spread.squaredDeviations,
-    ]);
     return [
-      ...spreads,
+      ...this.prices.pack(),
+      ...this.medians.pack(),
       this.nonVoteCount,
       this.failedCount,
       this.unitsRequested,
