@@ -128,15 +128,14 @@ export class AccountRing {
       incoming[length++] = prices[transaction]!;
       incoming[length++] = 2 * slot + (flags[transaction]! & TransactionFlag.Vote ? 1 : 0);
     }
-    if (length === lengthBefore) return length;
     const slots = this.writtenSlots;
-    if (slots.length === 0 || slots[slots.length - 1]! < slot) {
-      slots.push(slot);
-    } else {
-      // A late block goes into its place, and a fuller copy of a block replaces the first.
-      this.#forgetSlots(slot, slot + 1);
-      slots.splice(countBelow(slots, slot, 0, slots.length), 0, slot);
-    }
+    const isNewest = slots.length === 0 || slots[slots.length - 1]! < slot;
+    const position = isNewest ? slots.length : countBelow(slots, slot, 0, slots.length);
+    // A fuller copy of a block replaces the first, even if it has no samples of this account.
+    if (!isNewest && slots[position] === slot) this.#forgetSlots(slot, slot + 1);
+    if (length === lengthBefore) return length;
+    if (isNewest) slots.push(slot);
+    else slots.splice(position, 0, slot);
     this.#oldestSlot = slots[0]!;
     this.#slotCount = slots.length;
     return length;

@@ -34,6 +34,14 @@ it('raises an estimate for a contested account and for no other', () => {
   expect([medianFor(POOL), medianFor(WALLET)]).toEqual([900, 10]);
 });
 
+it('forgets what a replaced block said about an account', () => {
+  const market = marketOf([block(START, [...txs([1, 1]), tx(900, [POOL])])]);
+  const details = () => sampleSetsOf({ market }, { accounts: [keyOf(POOL)], options: {} })[1].percentile(50);
+  expect(details()).toBe(900);
+  market.add(feesOf(block(START, txs([1, 1, 1, 1]))));
+  expect(details()).toBe(0);
+});
+
 it('holds the newest blocks by slot, once each, whatever the order', () => {
   const market = marketOf(
     [3, 1, 4, 1, 5, 0, 2].map((i) => block(START + i)),
@@ -124,6 +132,8 @@ it('answers as a plain copy-and-sort does while blocks arrive late, twice and fu
   const step = fc.record({
     jump: fc.integer({ min: -5, max: 3 }),
     share: fc.nat(8),
+    // A source that disagrees may send a fuller copy which lacks some of the first.
+    leftOut: fc.constantFrom(0, 0, 1, 3),
     questions: fc.array(question, { maxLength: 3 }),
   });
   const contents = fc.array(fc.array(transaction, { maxLength: 8 }), { minLength: 7, maxLength: 7 });
@@ -132,10 +142,10 @@ it('answers as a plain copy-and-sort does while blocks arrive late, twice and fu
       const market = new Market(6);
       const seen = new Map();
       let newest = START;
-      for (const { jump, share, questions } of steps) {
+      for (const { jump, share, leftOut, questions } of steps) {
         const slot = (seen.size ? newest : START) + jump;
         newest = seen.size ? Math.max(newest, slot) : slot;
-        const fees = feesOf(block(slot, bySlot[slot % 7].slice(0, share)));
+        const fees = feesOf(block(slot, bySlot[slot % 7].slice(leftOut, share)));
         market.add(fees);
         if (fees.transactionCount > (seen.get(slot)?.length ?? -1)) seen.set(slot, plainTransactions(fees));
         const held = [...seen.keys()]
