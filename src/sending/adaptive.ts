@@ -15,22 +15,27 @@ const MOST_BANKED_LANDINGS = 100;
 /** It has left the ceiling once it is this far below. */
 const CEILING_RELEASE_POINTS = 10;
 
+const clamp = (value: number, low: number, high: number): number => Math.min(high, Math.max(low, value));
+
 /**
  * A percentile that misses push up and timely landings ease down, in the proportion that balances at the
  * target.
  */
 export class Adaptive {
-  percentile: number;
   /** Sends go on missing at the ceiling, so price is not what holds them back. */
   isStuckAtCeiling = false;
   outcomeCount = 0;
-  /** How far below the floor it would be by now. */
-  #bankedPoints = 0;
+  /** The percentile before rounding. It goes below the floor by what is banked. */
+  #level: number;
   #hits = 0;
   #misses = 0;
 
   constructor(readonly goal: Goal) {
-    this.percentile = this.#clamp(START_PERCENTILE);
+    this.#level = clamp(START_PERCENTILE, goal.adaptiveFloor, goal.adaptiveCeiling);
+  }
+
+  get percentile(): number {
+    return clamp(Math.round(100 * this.#level) / 100, this.goal.adaptiveFloor, this.goal.adaptiveCeiling);
   }
 
   learn(landedInTime: boolean): void {
@@ -46,21 +51,12 @@ export class Adaptive {
     const targetShare = adaptiveTargetPercent / 100;
     const shortfall = targetShare - this.#hits / outcomes;
     if (shortfall > 0 && this.percentile === adaptiveCeiling) this.isStuckAtCeiling = true;
-    const wanted =
-      this.percentile - this.#bankedPoints + GAIN * Math.min(outcomes, MOST_WEIGHT_PER_BLOCK) * shortfall;
-    const mostBankedPoints = MOST_BANKED_LANDINGS * GAIN * (1 - targetShare);
-    this.#bankedPoints = Math.min(mostBankedPoints, Math.max(0, adaptiveFloor - wanted));
-    this.percentile = this.#clamp(wanted);
+    const change = GAIN * Math.min(outcomes, MOST_WEIGHT_PER_BLOCK) * shortfall;
+    const lowestLevel = adaptiveFloor - MOST_BANKED_LANDINGS * GAIN * (1 - targetShare);
+    this.#level = clamp(this.#level + change, lowestLevel, adaptiveCeiling);
     const hasLeft = this.percentile <= Math.max(adaptiveFloor, adaptiveCeiling - CEILING_RELEASE_POINTS);
     if (shortfall < 0 && hasLeft) this.isStuckAtCeiling = false;
     this.outcomeCount += outcomes;
     this.#hits = this.#misses = 0;
-  }
-
-  #clamp(percentile: number): number {
-    return Math.min(
-      this.goal.adaptiveCeiling,
-      Math.max(this.goal.adaptiveFloor, Math.round(100 * percentile) / 100),
-    );
   }
 }

@@ -142,3 +142,12 @@ it.each([
     expect(percentileAfter(1, false)).toBeGreaterThan(25);
   },
 );
+
+it('comes down from the ceiling even at the highest target, where a landing moves it least', () => {
+  const adaptive = new Adaptive(settingsOf({ adaptiveTargetPercent: 99.9 }));
+  for (let i = 0; i < 30_000; i++) {
+    adaptive.learn(i >= 40);
+    adaptive.step();
+  }
+  expect([adaptive.percentile, adaptive.isStuckAtCeiling]).toEqual([25, false]);
+});
