@@ -141,6 +141,27 @@ it('refuses an update in which one field has swallowed the rest', () => {
   }
 });
 
+it("refuses block meta whose parent's blockhash has swallowed the transaction count", () => {
+  const metaWith = (hashBytes: number) => {
+    const writer = new BinaryWriter().tag(7, WireType.LengthDelimited).fork();
+    writer
+      .tag(1, WireType.Varint)
+      .uint64(START)
+      .tag(6, WireType.Varint)
+      .uint64(START - 1);
+    const bytes = writer
+      .tag(7, WireType.LengthDelimited)
+      .string('h'.repeat(43))
+      .tag(8, WireType.Varint)
+      .uint64(5)
+      .join()
+      .finish();
+    return Buffer.from(bytes).fill(hashBytes, bytes.length - 46, bytes.length - 45);
+  };
+  expect(scanUpdate(metaWith(43))).toMatchObject({ executedCount: 5 });
+  expect(() => scanUpdate(metaWith(45))).toThrow(MalformedError);
+});
+
 it("reads a new cluster's first block, whose parent is slot 0", () => {
   expect(decode(blockUpdate({ ...block(1, [tx(5)]), blockHeight: 1 }))).toMatchObject({
     slot: 1,

@@ -20,7 +20,14 @@ export const BlockField = {
   parentSlot: 7,
   executedCount: 9,
 } as const;
-export const BlockMetaField = { slot: 1, time: 4, height: 5, parentSlot: 6, executedCount: 8 } as const;
+export const BlockMetaField = {
+  slot: 1,
+  time: 4,
+  height: 5,
+  parentSlot: 6,
+  parentBlockhash: 7,
+  executedCount: 8,
+} as const;
 export const InfoField = { signature: 1, isVote: 2, transaction: 3, meta: 4, index: 5 } as const;
 export const TransactionField = { signatures: 1, message: 2 } as const;
 export const MessageField = {

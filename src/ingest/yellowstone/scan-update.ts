@@ -53,6 +53,7 @@ function wrappedNumber(bytes: Buffer, field: number): number {
 
 /** Protobuf leaves out a zero, and only a cluster's first slots can have slot 0 as their parent. */
 const LAST_SLOT_OFF_GENESIS = 1_000;
+const LONGEST_BLOCKHASH = 44;
 
 function readSummary(bytes: Buffer, fields: typeof BlockField | typeof BlockMetaField): BlockSummary {
   const slot = body.number(bytes, fields.slot) ?? 0;
@@ -76,6 +77,14 @@ function readBlock(bytes: Buffer): BlockUpdate {
   return { kind: 'block', ...readSummary(bytes, BlockField), bytes, spans };
 }
 
+function readBlockMeta(bytes: Buffer): Update {
+  // The count comes after this hash, and a count that was swallowed would read as zero.
+  const hash = body.indexOf(BlockMetaField.parentBlockhash);
+  if (hash >= 0 && body.ends[hash]! - body.starts[hash]! > LONGEST_BLOCKHASH)
+    throw new MalformedError("a parent's blockhash is too long");
+  return { kind: 'blockMeta', ...readSummary(bytes, BlockMetaField) };
+}
+
 function readTransaction(bytes: Buffer): TransactionUpdate {
   const index = body.indexOf(TransactionUpdateField.info);
   if (index < 0) throw new MalformedError('a transaction update is empty');
@@ -91,7 +100,7 @@ export function scanUpdate(bytes: Buffer): Update {
   body.read(bytes, envelope.starts[last]!, envelope.ends[last]!);
   if (tag === bytesTag(UpdateField.block)) return readBlock(bytes);
   if (tag === bytesTag(UpdateField.transaction)) return readTransaction(bytes);
-  return { kind: 'blockMeta', ...readSummary(bytes, BlockMetaField) };
+  return readBlockMeta(bytes);
 }
 
 export function decodeBlockUpdate(update: BlockUpdate, builder: BlockBuilder): BlockFees {
