@@ -36,6 +36,16 @@ export function addRpcRoute(
   { settings, clock }: { settings: Settings; clock: Clock },
 ): void {
   const batch = new ReplyBatch(clock);
+  // This runs after the handler has returned, where nothing else would catch an error.
+  function finish(response: FastifyReply, reply: Reply): void {
+    const isPlain = reply.retryAfterSeconds === undefined && settings.corsOrigins.length === 0;
+    try {
+      if (isPlain && typeof reply.body === 'string') sendPlain(response, reply.body);
+      else send(response, reply);
+    } catch (error) {
+      response.send(error);
+    }
+  }
   server.removeAllContentTypeParsers();
   server.addContentTypeParser('application/json', { parseAs: 'buffer' }, (_request, body, done) =>
     done(null, body),
@@ -50,16 +60,12 @@ export function addRpcRoute(
       const envelope = readEnvelope(request.body ? decodeText(request.body) : '', settings);
       if (envelope.isBatch) limiter.addDebt(request.caller, envelope.calls.length - 1);
       const reply = dispatcher.dispatch(envelope, () => abortWhenClosed(response));
-      const finish = (done: Reply): void => {
-        const isPlain =
-          typeof done.body === 'string' &&
-          done.retryAfterSeconds === undefined &&
-          settings.corsOrigins.length === 0;
-        if (isPlain) sendPlain(response, done.body as string);
-        else send(response, done);
-      };
-      if (reply instanceof Promise) reply.then(finish, (error: unknown) => response.send(error));
-      else batch.add(() => finish(reply));
+      if (reply instanceof Promise)
+        reply.then(
+          (done) => finish(response, done),
+          (error: unknown) => response.send(error),
+        );
+      else batch.add(() => finish(response, reply));
     },
   });
 }
