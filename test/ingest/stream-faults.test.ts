@@ -169,11 +169,12 @@ it('polls while every stream is down, and hands back', async () => {
   expect(await states()).toEqual(['down', 'live']);
   node.refuse = undefined;
   await expect.poll(states).toEqual(['live', 'standby']);
+  node.publish(later[3]);
+  await server.reach(START + 4, 5);
   await sleep(250);
   const polls = node.callsTo('getSlot').length;
-  node.publish(later[3]);
   await sleep(600);
-  expect([(await server.ready()).slot, node.callsTo('getSlot').length]).toEqual([START + 4, polls]);
+  expect(node.callsTo('getSlot').length).toBe(polls);
 });
 
 it('restarts a worker that dies, and serves meanwhile', async () => {

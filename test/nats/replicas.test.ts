@@ -180,6 +180,8 @@ describeWithBroker('with a broker', () => {
       node.publish(block(START + 10 * i, txs([price]), node.ledger.tipSlot));
       for (const server of servers)
         await expect.poll(() => server.metric('alert_firing{rule="Dear"}')).toBe(Number(price > 100));
+      await expect.poll(() => receiver.posts.length).toBeGreaterThan(i);
+      // Time for a second copy to show up.
       await sleep(1000);
     }
     expect(receiver.posts.map(({ body }) => JSON.parse(body).status)).toEqual([

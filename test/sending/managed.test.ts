@@ -12,7 +12,7 @@ import { failWith, TestNode } from '../support/test-node.js';
 const sends = (node) => node.callsTo('sendTransaction');
 
 it('resends the same bytes until they land, as one job, and sees the landing without a call', async () => {
-  const { node, signed, manage, becomes, mineEmpty } = await startSending();
+  const { node, signed, manage, status, becomes, mineEmpty } = await startSending();
   const transaction = signed();
   const replies = await Promise.all([manage(transaction), manage(transaction)]);
   expect(replies.map(({ result }) => result)).toEqual([transaction.signature, transaction.signature]);
@@ -21,8 +21,8 @@ it('resends the same bytes until they land, as one job, and sees the landing wit
   await expect.poll(() => node.mempool.size).toBe(1);
   node.mine();
   await becomes(transaction, { state: 'confirmed', sentSlot: START, landedSlot: START + 3, err: null });
-  await sleep(50);
-  const count = sends(node).length;
+  const { attempts: count } = await status(transaction);
+  await expect.poll(() => sends(node).length).toBe(count);
   await manage(transaction);
   await sleep(100);
   await becomes(transaction, { attempts: count });
@@ -142,12 +142,13 @@ describe('expiry', () => {
   }
 
   it('comes only once the height has passed, and ends the resending', async () => {
-    const { node, transaction, mineEmpty, staysOut, becomes, stats } = await sendOne();
+    const { node, transaction, mineEmpty, staysOut, status, becomes, stats } = await sendOne();
     await mineEmpty(150);
     await staysOut();
     await mineEmpty(1);
     await becomes(transaction, { state: 'expired', landedSlot: null });
-    const count = sends(node).length;
+    const { attempts: count } = await status(transaction);
+    await expect.poll(() => sends(node).length).toBe(count);
     await sleep(100);
     expect([sends(node).length, (await stats()).buckets[2].expired]).toEqual([count, 1]);
   });
