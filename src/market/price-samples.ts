@@ -37,6 +37,7 @@ export class PriceSamples {
   );
   readonly #lookbacks = new Map<number, Lookback>();
   #lookbacksSerial = 0;
+  #agedAtSerial = 0;
 
   constructor(private readonly ring: BlockRing) {}
 
@@ -45,8 +46,7 @@ export class PriceSamples {
     if (this.#lookbacksSerial !== this.ring.serial || this.#lookbacks.size === MOST_CACHED_LOOKBACKS) {
       this.#lookbacks.clear();
       this.#lookbacksSerial = this.ring.serial;
-      const references = this.ring.blocks.reduce((sum, block) => sum + block.fees.referenceCount, 0);
-      this.#accounts.generationWeight = Math.max(LEAST_CACHE_BUDGET, references);
+      this.#boundAccounts();
     }
     const blockCount = Math.min(choice.lookbackSlots ?? Infinity, this.ring.blocks.length);
     const key = 4 * blockCount + (includeVotes ? 2 : 0) + (emptyBlocksAsZero ? 1 : 0);
@@ -108,6 +108,16 @@ export class PriceSamples {
     for (const ring of rings)
       for (const slot of ring.writtenSlots) if (slot >= lookback.fromSlot) written.add(slot);
     return new SampleSet(runs, lookback.blockCount - written.size);
+  }
+
+  #boundAccounts(): void {
+    const { blocks, serial, capacity } = this.ring;
+    const references = blocks.reduce((sum, block) => sum + block.fees.referenceCount, 0);
+    this.#accounts.generationWeight = Math.max(LEAST_CACHE_BUDGET, references);
+    // An account that nobody has asked about for a whole ring holds no sample that is still of use.
+    if (serial - this.#agedAtSerial < capacity) return;
+    this.#accounts.age();
+    this.#agedAtSerial = serial;
   }
 
   #accountRing(key: AccountKey): AccountRing {

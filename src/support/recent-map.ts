@@ -28,8 +28,14 @@ export class RecentMap<Key, Value> {
   /** For a value that has grown since it was set. */
   addWeight(weight: number): void {
     if ((this.#youngWeight += weight) <= this.generationWeight) return;
+    this.age();
+    this.#youngWeight = weight;
+  }
+
+  /** Drops the entries that have not been used since it last aged. */
+  age(): void {
     this.#old = this.#young;
     this.#young = new Map();
-    this.#youngWeight = weight;
+    this.#youngWeight = 0;
   }
 }

@@ -67,6 +67,15 @@ it('keeps what is in use and forgets the rest', () => {
   expect([0, 1, 50, 99].map((key) => map.get(key))).toEqual([0, undefined, undefined, 99]);
 });
 
+it('forgets what was not used between two ageings', () => {
+  const map = new RecentMap(10);
+  for (const key of ['used', 'idle']) map.set(key, 1);
+  map.age();
+  map.get('used');
+  map.age();
+  expect([map.get('used'), map.get('idle')]).toEqual([1, undefined]);
+});
+
 it('sends replies in order at the end of the turn, or sooner once they have waited', async () => {
   let nowMs = 0;
   const batch = new ReplyBatch({ monotonicMs: () => nowMs });
