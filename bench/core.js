@@ -113,20 +113,23 @@ async function measureDecoding({ oneBlock, firstSlot }) {
   );
 }
 
-/** Fills a ring from protobuf, pricing one request after each block, then prices warm requests. */
-async function measureRing(workload, updates, capacity) {
+/** Fills a ring from protobuf, then prices 1,000 requests. `afterEachTenth` is not timed. */
+function fillRing(workload, updates, capacity, afterEachTenth = () => {}) {
   const questions = questionsOf(workload).slice(0, ESTIMATES_PER_BLOCK);
-  const before = await liveBytes();
   const context = { market: new Market(capacity), settings: {} };
   let totalMs = 0;
   for (let i = 0; i < capacity; i++) {
     const update = updateOf(updates[i % updates.length], workload.firstSlot + i);
     totalMs += timeMs(() => context.market.add(decodeUpdate(update)));
+    if ((i + 1) % (capacity / 10) === 0) afterEachTenth();
   }
   const askAll = () => questions.forEach((question) => estimate(context, question));
-  totalMs += timeMs(askAll);
-  const bytes = (await liveBytes()) - before;
-  return { totalMs, bytes, askAll };
+  return { totalMs: totalMs + timeMs(askAll), askAll };
+}
+
+async function measureRing(...ring) {
+  const before = await liveBytes();
+  return { ...fillRing(...ring), bytes: (await liveBytes()) - before };
 }
 
 async function measureGrowth(workload) {
@@ -139,17 +142,21 @@ async function measureGrowth(workload) {
     ['transactions', larger, 150],
     ['ring', bodies, 1500],
   ]) {
-    const grown = await measureRing(workload, updates, capacity);
+    // The usual ring is filled anew between the tenths of the large one, so that a busy moment slows both.
+    const baseTimesMs = [];
+    const grown = await measureRing(workload, updates, capacity, () =>
+      baseTimesMs.push(fillRing(workload, bodies, 150).totalMs),
+    );
     rings.push(grown);
     const [warmMs, baseWarmMs] = medianTimesMs(41, grown.askAll, base.askAll).map(
       (ms) => ms / ESTIMATES_PER_BLOCK,
     );
     report(
       `Ten times the ${name}: time to fill and price`,
-      grown.totalMs / base.totalMs,
+      grown.totalMs / mean(baseTimesMs),
       'x',
       { atMost: 12 },
-      versus(grown.totalMs, base.totalMs),
+      versus(grown.totalMs, mean(baseTimesMs)),
     );
     report(
       `Ten times the ${name}: memory`,
