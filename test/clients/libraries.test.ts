@@ -7,7 +7,7 @@ import { generateKeyPairSigner } from '@solana/kit';
 import * as web3 from '@solana/web3.js';
 import { createHelius } from 'helius-sdk';
 import { Helius } from 'helius-sdk-1';
-import { describe, expect, it, onTestFinished } from 'vitest';
+import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { block, feesOf, POOL, PROGRAM, START, txs } from '../support/blocks.js';
 import { makeCertificate } from '../support/certificate.js';
 import { outlastRequestsTo } from '../support/open-requests.js';
@@ -26,6 +26,11 @@ async function start() {
   const { node, server } = await serverHolding([block(START, bids)], { apiKeys: 'the-key' });
   node.keepMining(200);
   outlastRequestsTo(server.url);
+  // web3.js closes an idle socket itself. If the server closed it first, it would redial a port no longer ours.
+  const metrics = async () => (await fetch(`${server.url}/metrics?api-key=the-key`)).text();
+  onTestFinished(() =>
+    vi.waitUntil(async () => (await metrics()).includes('websocket_connections 0'), 30_000),
+  );
   const landedPrices = () =>
     [...node.ledger.blocks.values()].slice(1).flatMap((mined) => [...feesOf(mined).prices]);
   return { node, server, landedPrices, url: `${server.url}/?api-key=the-key` };
