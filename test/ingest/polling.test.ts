@@ -99,9 +99,9 @@ it('honours Retry-After, then goes to the tip first and shows that it is samplin
   const refusalTimesMs = [];
   const later = [];
   node.intercept = ({ method, params }, response) => {
-    if (method === 'getBlock' && refusalTimesMs.length > 0)
-      later.push({ atMs: performance.now(), slot: params[0] });
-    if (method !== 'getBlock' || refusalTimesMs.length > 0) return false;
+    // The backfill's calls for slots before the chain began may still be on their way.
+    if (method !== 'getBlock' || params[0] < START) return false;
+    if (refusalTimesMs.length > 0) return void later.push({ atMs: performance.now(), slot: params[0] });
     refusalTimesMs.push(performance.now());
     return response.writeHead(429, { 'retry-after': '1' }).end('<html>slow down</html>');
   };
