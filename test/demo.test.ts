@@ -1,8 +1,11 @@
 import { execSync } from 'node:child_process';
-import { expect, it } from 'vitest';
-import { keyOf } from '../src/chain/account-key.js';
-import { Auction } from '../src/demo/auction.js';
-import { HOT_ACCOUNT } from '../src/demo/traffic.js';
+import { describe, expect, it } from 'vitest';
+import { keyBytes, keyOf } from '../src/chain/account-key.js';
+import { Auction, DEMO_RULES } from '../src/demo/auction.js';
+import { bidOf, FilledBlock, LEADER_STYLES } from '../src/demo/leader.js';
+import { makeTransaction } from '../src/demo/make-transaction.js';
+import { bytesFor, SeededRandom } from '../src/demo/seeded-random.js';
+import { HOT_ACCOUNT, SLOW_ACCOUNT } from '../src/demo/traffic.js';
 import { Market } from '../src/market/market.js';
 import { feesOf } from './support/blocks.js';
 import { spawnCli } from './support/test-server.js';
@@ -33,27 +36,92 @@ it('runs the same auction for the same seed only', () => {
   expect(firstBlock(1)).not.toBe(firstBlock(2));
 });
 
-it('has room for all when calm, and losers in a spike and on the hot account', () => {
+it('has room when calm, and losers in a spike, on the hot account, and on the slow one below its limit', () => {
   const auction = new Auction(1);
   const market = new Market(20);
   const seen = { tips: 0, failures: 0, skips: 0 };
   const peaks = {};
-  for (let slotsIn = 0, spell; !peaks['hot account']; slotsIn++) {
+  while (!peaks['slow account']) {
     const block = auction.nextSlot(0);
-    if (auction.traffic.spell !== spell) [spell, slotsIn] = [auction.traffic.spell, 0];
+    const { spell, slotsIntoSpell } = auction.traffic;
     seen.skips += Number(!block);
     seen.failures += Number(block?.transactions.some((t) => t.failed) ?? 0);
     seen.tips += Number(block?.transactions.some((t) => t.gains.size) ?? 0);
-    if (slotsIn === 40) auction.lostBids = 0;
-    if (block && slotsIn > 40 && slotsIn <= 60) market.add(feesOf(block));
-    if (slotsIn !== 60) continue;
+    if (slotsIntoSpell === 30) auction.lostBids = 0;
+    if (block && slotsIntoSpell > 30 && slotsIntoSpell <= 50) market.add(feesOf(block));
+    if (slotsIntoSpell !== 50) continue;
     const isFull = (account?) => market.blockFill(account).median_capacity_used_pct > 90;
-    peaks[spell] = { block: isFull(), account: isFull(keyOf(HOT_ACCOUNT)), losers: auction.lostBids > 0 };
+    const full = { block: undefined, hot: keyOf(HOT_ACCOUNT), slow: keyOf(SLOW_ACCOUNT) };
+    peaks[spell] = {
+      full: Object.keys(full).filter((name) => isFull(full[name])),
+      losers: auction.lostBids > 100,
+    };
   }
   expect(peaks).toEqual({
-    calm: { block: false, account: false, losers: false },
-    spike: { block: true, account: false, losers: true },
-    'hot account': { block: false, account: true, losers: true },
+    calm: { full: [], losers: false },
+    spike: { full: ['block'], losers: true },
+    'hot account': { full: ['hot'], losers: true },
+    'slow account': { full: [], losers: true },
   });
   expect(Math.min(...Object.values(seen))).toBeGreaterThan(0);
+});
+
+describe('a leader', () => {
+  const random = new SeededRandom('leader test');
+  const bid = (spec = {}, arrival = 0) =>
+    bidOf(
+      makeTransaction({
+        signature: random.bytes(64),
+        payer: random.bytes(32),
+        writes: [random.bytes(32)],
+        program: bytesFor('program'),
+        version: 0,
+        price: 0,
+        unitLimit: 200_000,
+        unitsConsumed: 150_000,
+        failed: false,
+        ...spec,
+      }),
+      DEMO_RULES,
+      arrival,
+    );
+  const fill = (bids, style = 'paced') =>
+    new FilledBlock(
+      bids.map((each) => ({ ...each })),
+      LEADER_STYLES[style],
+      DEMO_RULES,
+    );
+
+  it('takes bundles first, then goes by reward per requested cost and not by price', () => {
+    const bundle = bid({ tip: { account: random.bytes(32), lamports: 1_000 } });
+    const smallAndFree = bid({ unitLimit: 1_000, unitsConsumed: 1_000 });
+    const largeAndPaying = bid({ price: 50_000 });
+    expect(fill([largeAndPaying, smallAndFree, bundle]).transactions).toEqual(
+      [bundle, smallAndFree, largeAndPaying].map(({ transaction }) => transaction),
+    );
+  });
+
+  it('keeps room for a dear bid that comes late, unless it is eager', () => {
+    const early = Array.from({ length: 400 }, () => bid());
+    const late = bid({ price: 1e6 }, 0.45);
+    const takesIt = (style) => fill([...early, late], style).transactions.includes(late.transaction);
+    expect([takesIt('paced'), takesIt('batch'), takesIt('eager')]).toEqual([true, true, false]);
+  });
+
+  it.each(Object.keys(LEADER_STYLES))(
+    'names the very rank at which it takes one more bid, when %s',
+    (style) => {
+      for (const account of [undefined, HOT_ACCOUNT, SLOW_ACCOUNT]) {
+        const writes = account ? { writes: [keyBytes(keyOf(account))] } : {};
+        const crowd = Array.from({ length: 900 }, (_, index) =>
+          bid({ ...writes, price: random.between(1e4, 1e6) }, index % 2 && random.fraction()),
+        );
+        const newcomer = bid({ ...writes, unitLimit: 600_000 });
+        const rank = fill(crowd, style).rankToEnter(newcomer);
+        const takesItAt = (rank) =>
+          fill([...crowd, { ...newcomer, rank }], style).transactions.includes(newcomer.transaction);
+        expect([takesItAt(rank - 2), takesItAt(rank)]).toEqual([false, true]);
+      }
+    },
+  );
 });

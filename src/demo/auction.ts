@@ -1,11 +1,6 @@
-// The simulated leader: it ranks waiting bids as Agave does, and fills each block until there is no room.
-import { type AccountKey, keyAt } from '../chain/account-key.js';
+// The simulated chain's leaders, in turn: who leads, what waits in their queue, and the blocks that result.
 import { type ClusterRules, MAINNET_SCHEDULE, rulesAt } from '../chain/cluster-rules.js';
-import { readComputeBudget } from '../chain/compute-budget.js';
-import { costUnits, schedulerPriority } from '../chain/cost-model.js';
-import { TransactionView } from '../chain/transaction-view.js';
-import { readWireTransaction } from '../chain/wire-transaction.js';
-import { writeLockedKeys } from '../chain/write-locks.js';
+import { type Bid, bidOf, FilledBlock, LEADER_STYLES } from './leader.js';
 import type { LedgerBlock, LedgerTransaction } from './ledger.js';
 import { makeTransaction } from './make-transaction.js';
 import { SeededRandom } from './seeded-random.js';
@@ -17,23 +12,23 @@ export const FIRST_BLOCK_HEIGHT = 438_000_000;
 export const DEMO_RULES: ClusterRules = rulesAt(MAINNET_SCHEDULE, FIRST_SLOT);
 
 const SKIPPED_SLOT_SHARE = 0.02;
-/** A leader keeps its queue for its own four slots, and the next leader starts afresh. */
 const SLOTS_PER_LEADER = 4;
-
-interface Bid {
-  transaction: LedgerTransaction;
-  priority: number;
-  requestedCost: number;
-  locks: AccountKey[];
-}
+/** Of the bids that a leader leaves, the share that their senders get to the next one. */
+const RESENT_SHARE = 0.4;
+const { paced, eager, batch } = LEADER_STYLES;
+const LEADERS = [paced, paced, paced, paced, paced, paced, paced, eager, batch, batch];
 
 export class Auction {
   readonly traffic: Traffic;
   /** Bids that a leader dropped without finding room for them. */
   lostBids = 0;
+  /** How the newest slot was filled. Undefined if it was skipped. */
+  filled: FilledBlock | undefined;
   readonly #random: SeededRandom;
-  readonly #view = new TransactionView();
-  readonly #waiting: Bid[] = [];
+  /** Apart, so that who leads and when bids arrive do not depend on what clients send. */
+  readonly #resendRandom: SeededRandom;
+  #waiting: Bid[] = [];
+  #rounds = paced;
   #slot = FIRST_SLOT - 1;
   #parentSlot = FIRST_SLOT - 1;
   #blockHeight = FIRST_BLOCK_HEIGHT - 1;
@@ -41,62 +36,49 @@ export class Auction {
   constructor(seed: string | number) {
     this.traffic = new Traffic(seed);
     this.#random = new SeededRandom(`leader ${seed}`);
+    this.#resendRandom = new SeededRandom(`resends ${seed}`);
   }
 
   /** Puts a client's transaction in the leader's queue, unless it is there already. */
   submit(transaction: LedgerTransaction): void {
-    if (!this.#waiting.some((bid) => bid.transaction === transaction)) this.#enqueue(transaction);
-  }
-
-  #enqueue(transaction: LedgerTransaction): void {
-    const view = readWireTransaction(this.#view, transaction.wire);
-    const budget = readComputeBudget(view, DEMO_RULES)!;
-    const requestedCost = costUnits(view, budget.unitLimit, budget.loadedBytesLimit);
-    // A tip goes to the leader too, so it buys rank as a fee does.
-    const tipLamports = [...transaction.gains.values()].reduce((sum, gain) => sum + gain, 0);
-    const priority = schedulerPriority(view, budget) + (1e6 * tipLamports) / requestedCost;
-    const locks = [...writeLockedKeys(view), ...transaction.loadedWritable.map((key) => keyAt(key, 0))];
-    this.#waiting.push({ transaction, priority, requestedCost, locks });
+    if (!this.#waiting.some((bid) => bid.transaction === transaction))
+      this.#waiting.push(bidOf(transaction, DEMO_RULES));
   }
 
   /** Runs one slot. Undefined if its leader skipped it. */
   nextSlot(unixSeconds: number): LedgerBlock | undefined {
     const slot = ++this.#slot;
-    for (const spec of this.traffic.nextSlot()) this.#enqueue(makeTransaction(spec));
-    const transactions = this.#random.chance(SKIPPED_SLOT_SHARE) ? undefined : this.#fillBlock();
-    if (slot % SLOTS_PER_LEADER === SLOTS_PER_LEADER - 1) this.lostBids += this.#waiting.splice(0).length;
-    if (!transactions) return undefined;
+    const isNewLeader = slot % SLOTS_PER_LEADER === 0;
+    if (isNewLeader) this.#rounds = this.#random.pick(LEADERS);
+    for (const spec of this.traffic.nextSlot(isNewLeader))
+      this.#waiting.push(bidOf(makeTransaction(spec), DEMO_RULES, this.#random.fraction()));
+    this.filled = this.#random.chance(SKIPPED_SLOT_SHARE) ? undefined : this.#fillBlock();
+    if ((slot + 1) % SLOTS_PER_LEADER === 0) this.#handOver();
+    if (!this.filled) return undefined;
     const block = {
       slot,
       parentSlot: this.#parentSlot,
       blockHeight: ++this.#blockHeight,
       unixSeconds,
-      transactions,
+      transactions: this.filled.transactions,
     };
     this.#parentSlot = slot;
     return block;
   }
 
-  /** A bid needs room for what it requests, but takes up only what it uses. */
-  #fillBlock(): LedgerTransaction[] {
-    const included: LedgerTransaction[] = [];
-    const accountCosts = new Map<AccountKey, number>();
-    let blockCost = 0;
-    const fits = ({ requestedCost, locks }: Bid): boolean =>
-      blockCost + requestedCost <= DEMO_RULES.blockCostLimit &&
-      locks.every((lock) => (accountCosts.get(lock) ?? 0) + requestedCost <= DEMO_RULES.accountCostLimit);
-    for (const bid of this.#waiting.splice(0).sort((a, b) => b.priority - a.priority)) {
-      // The runtime checks a blockhash against the parent block.
-      if (this.#blockHeight > (bid.transaction.lastValidBlockHeight ?? Infinity)) continue;
-      if (!fits(bid)) {
-        this.#waiting.push(bid);
-        continue;
-      }
-      const cost = bid.transaction.costUnits ?? bid.requestedCost;
-      blockCost += cost;
-      for (const lock of bid.locks) accountCosts.set(lock, (accountCosts.get(lock) ?? 0) + cost);
-      included.push(bid.transaction);
-    }
-    return included;
+  #fillBlock(): FilledBlock {
+    // The runtime checks a blockhash against the parent block.
+    const valid = this.#waiting.filter(
+      ({ transaction }) => this.#blockHeight <= (transaction.lastValidBlockHeight ?? Infinity),
+    );
+    const filled = new FilledBlock(valid, this.#rounds, DEMO_RULES);
+    this.#waiting = [...filled.leftOver];
+    return filled;
+  }
+
+  #handOver(): void {
+    const resent = this.#waiting.filter(() => this.#resendRandom.chance(RESENT_SHARE));
+    this.lostBids += this.#waiting.length - resent.length;
+    this.#waiting = resent;
   }
 }

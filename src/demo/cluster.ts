@@ -5,6 +5,7 @@ import { Ledger } from './ledger.js';
 import { chainMethods } from './node-methods.js';
 import { servePubSub } from './pubsub-server.js';
 import { rpcListener, serveOnLoopback } from './rpc-server.js';
+import { UNHEARD_PAYER } from './sample-sender.js';
 import { TransactionDesk } from './transaction-desk.js';
 
 export interface ClusterOptions {
@@ -35,7 +36,9 @@ export async function startCluster({
 }: ClusterOptions): Promise<Cluster> {
   const ledger = new Ledger(FIRST_SLOT - 1, FIRST_BLOCK_HEIGHT - 1);
   const auction = new Auction(seed);
-  const desk = new TransactionDesk(ledger, (transaction) => auction.submit(transaction));
+  const desk = new TransactionDesk(ledger, (transaction) => {
+    if (!transaction.wire.includes(UNHEARD_PAYER)) auction.submit(transaction);
+  });
   const advance = (agoMs = 0): void => {
     const block = auction.nextSlot(Math.floor((clock.unixMs() - agoMs) / 1000));
     if (block) ledger.add(block);

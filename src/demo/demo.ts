@@ -60,7 +60,7 @@ function welcome(url: string): string {
   const request = JSON.stringify({ jsonrpc: '2.0', id: 1, method: 'getPriorityFeeEstimate', params });
   return [
     '',
-    'feegauge is serving SIMULATED data. Calm spells alternate with a chain-wide spike and a hot account.',
+    'feegauge is serving SIMULATED data. Calm spells alternate with surges, chain-wide or on one account.',
     `Open the dashboard at ${url}/ or try this. Ctrl-C stops it.`,
     '',
     `  curl ${url} -d '${request}'`,

@@ -2,19 +2,26 @@ import { keyBytes, keyOf } from '../chain/account-key.js';
 import { type Clock, sleep } from '../support/clock.js';
 import type { Upstream } from '../upstream/upstream.js';
 import { makeTransaction } from './make-transaction.js';
-import { SeededRandom } from './seeded-random.js';
+import { bytesFor, SeededRandom } from './seeded-random.js';
 import { DEMO_PROGRAM, HOT_ACCOUNT } from './traffic.js';
 
-const SEND_EVERY_MS = 500;
-const LEVELS = ['Min', 'Low', 'Medium', 'High', 'VeryHigh', 'Adaptive'];
+/** The simulated node accepts this payer's transactions and then loses them, as an overloaded one does. */
+export const UNHEARD_PAYER = bytesFor('unheard payer');
 
-/** A simulated user, who prepares and sends through the server at every level, so that there are landings to show. */
+const SEND_EVERY_MS = 500;
+const ONE_UNHEARD_IN = 30;
+const LEVELS = ['Min', 'Low', 'Medium', 'High', 'VeryHigh', 'Adaptive', 'Adaptive'];
+
+/**
+ * A simulated user, who prepares and sends through the server at every level, so that there are landings to show.
+ * There are misses of both kinds too: the low levels are outbid in a surge, and a few sends reach no leader.
+ */
 export async function sendSamples(server: Upstream, clock: Clock): Promise<never> {
   const random = new SeededRandom('sample sender');
-  for (;;) {
+  for (let count = 1; ; count++) {
     const [signature, payer, writes, program] = [
       random.bytes(64),
-      random.bytes(32),
+      count % ONE_UNHEARD_IN === 2 ? UNHEARD_PAYER : random.bytes(32),
       [keyBytes(keyOf(HOT_ACCOUNT))],
       keyBytes(keyOf(DEMO_PROGRAM)),
     ];

@@ -5,25 +5,38 @@ import { BUILT_IN_TIP_ACCOUNTS } from '../chain/tip-accounts.js';
 import type { TransactionSpec } from './make-transaction.js';
 import { addressFor, bytesFor, SeededRandom } from './seeded-random.js';
 
-export type Spell = 'calm' | 'hot account' | 'spike';
+export type Spell = 'calm' | 'spike' | 'hot account' | 'slow account';
 
 export const HOT_ACCOUNT = addressFor('pool 0');
+/** Its writes are slow, so that it is contested below its cost limit. */
+export const SLOW_ACCOUNT = addressFor('slow pool');
 export const DEMO_PROGRAM = addressFor('program 0');
 
-/** Spells come round in this order, each lasting a drawn number of slots. */
-const SPELLS: [Spell, shortest: number, longest: number][] = [
-  ['calm', 180, 240],
-  ['spike', 80, 130],
-  ['calm', 150, 250],
-  ['hot account', 120, 200],
+type Range = readonly [least: number, most: number];
+
+/** Spells come round in this order. Each draws its length, and how many more bids it brings to a slot. */
+const SPELLS: { spell: Spell; slots: Range; extraBids: Range }[] = [
+  { spell: 'calm', slots: [180, 240], extraBids: [0, 0] },
+  { spell: 'spike', slots: [70, 150], extraBids: [420, 800] },
+  { spell: 'calm', slots: [100, 250], extraBids: [0, 0] },
+  { spell: 'hot account', slots: [70, 180], extraBids: [220, 380] },
+  { spell: 'calm', slots: [100, 250], extraBids: [0, 0] },
+  { spell: 'slow account', slots: [70, 150], extraBids: [85, 170] },
 ];
-/** A spell builds up and dies down over this many slots. */
-const RAMP_SLOTS = 15;
-const CALM = { bidsPerSlot: 170, medianPrice: 8_000, zeroPriceShare: 0.3 };
-const SPIKE = { bidsPerSlot: 520, medianPrice: 250_000 };
-const RUSH = { bidsPerSlot: 230, medianPrice: 400_000 };
+/** A surge builds up, and dies down, over this many slots. */
+const RAMP_SLOTS: Range = [1, 25];
+/** Spreads are standard deviations of the logarithm. */
+const CALM = {
+  bidsPerSlot: 160,
+  medianPrice: 8_000,
+  zeroPriceShare: 0.3,
+  leaderSpread: 0.6,
+  slotSpread: 0.6,
+};
+const SURGE = { medianPrice: 200_000, spread: 0.9, driftSpread: 0.1, driftKept: 0.97 };
 
 const POOLS = Array.from({ length: 60 }, (_, index) => bytesFor(`pool ${index}`));
+const SLOW_POOL = keyBytes(keyOf(SLOW_ACCOUNT));
 const PROGRAMS = Array.from({ length: 8 }, (_, index) => bytesFor(`program ${index}`));
 const TIP_ACCOUNTS = Object.values(BUILT_IN_TIP_ACCOUNTS).map((relay) =>
   relay.map((tip) => keyBytes(keyOf(tip))),
@@ -31,48 +44,73 @@ const TIP_ACCOUNTS = Object.values(BUILT_IN_TIP_ACCOUNTS).map((relay) =>
 
 export class Traffic {
   spell: Spell = 'calm';
+  /** 1 in a spell's first slot. */
+  slotsIntoSpell = 0;
   readonly #random: SeededRandom;
   #spellIndex = -1;
-  #spellSlots = 0;
-  #slotsIntoSpell = 0;
+  #shape = { slots: 0, extraBids: 0, medianPrice: 0, riseSlots: 1, fallSlots: 1 };
+  /** Each leader hears from a different part of the crowd. */
+  #leaderFactor = 1;
+  /** A surge's prices wander while it lasts. */
+  #driftFactor = 1;
 
   constructor(seed: string | number) {
     this.#random = new SeededRandom(`traffic ${seed}`);
   }
 
   /** The bids that arrive in the next slot. */
-  nextSlot(): TransactionSpec[] {
+  nextSlot(isNewLeader: boolean): TransactionSpec[] {
     const random = this.#random;
-    if (this.#slotsIntoSpell++ === this.#spellSlots) {
-      const [spell, shortest, longest] = SPELLS[++this.#spellIndex % SPELLS.length]!;
-      [this.spell, this.#spellSlots, this.#slotsIntoSpell] = [spell, random.between(shortest, longest), 1];
-    }
-    const strength = Math.min(
-      1,
-      this.#slotsIntoSpell / RAMP_SLOTS,
-      (this.#spellSlots - this.#slotsIntoSpell + 1) / RAMP_SLOTS,
-    );
-    const crowd = (size: number, bid: () => TransactionSpec): TransactionSpec[] =>
-      Array.from({ length: Math.round(random.logNormal(size, 0.2)) }, bid);
-    // Low-numbered pools are the popular ones.
-    const anyPool = (): Buffer => POOLS[Math.floor(POOLS.length * random.fraction() ** 1.6)]!;
-    const regulars = crowd(CALM.bidsPerSlot, () =>
+    if (this.slotsIntoSpell++ === this.#shape.slots) this.#beginSpell();
+    if (isNewLeader) this.#leaderFactor = random.logNormal(1, CALM.leaderSpread);
+    const calmPrice = random.logNormal(CALM.medianPrice * this.#leaderFactor, CALM.slotSpread);
+    const regulars = this.#crowd(CALM.bidsPerSlot, 0.35, () =>
       this.#bid(
-        anyPool(),
-        random.chance(CALM.zeroPriceShare) ? 0 : random.logNormal(CALM.medianPrice, 1.7),
+        this.#anyPool(),
+        random.chance(CALM.zeroPriceShare) ? 0 : random.logNormal(calmPrice, 1.6),
         0.12,
       ),
     );
-    if (this.spell === 'calm') return regulars;
-    const { bidsPerSlot, medianPrice } = this.spell === 'spike' ? SPIKE : RUSH;
-    const rivals = crowd(bidsPerSlot * strength, () =>
-      this.#bid(
-        this.spell === 'spike' ? anyPool() : POOLS[0]!,
-        random.logNormal(medianPrice * strength, 1.1),
-        0.35,
-      ),
+    return this.spell === 'calm' ? regulars : [...regulars, ...this.#rivals()];
+  }
+
+  #beginSpell(): void {
+    const random = this.#random;
+    const { spell, slots, extraBids } = SPELLS[++this.#spellIndex % SPELLS.length]!;
+    [this.spell, this.slotsIntoSpell] = [spell, 1];
+    this.#shape = {
+      slots: random.between(...slots),
+      extraBids: random.between(...extraBids),
+      medianPrice: random.logNormal(SURGE.medianPrice, SURGE.spread),
+      riseSlots: random.between(...RAMP_SLOTS),
+      fallSlots: random.between(...RAMP_SLOTS),
+    };
+  }
+
+  #rivals(): TransactionSpec[] {
+    const random = this.#random;
+    const { slots, extraBids, medianPrice, riseSlots, fallSlots } = this.#shape;
+    const strength = Math.min(
+      1,
+      this.slotsIntoSpell / riseSlots,
+      (slots - this.slotsIntoSpell + 1) / fallSlots,
     );
-    return [...regulars, ...rivals];
+    this.#driftFactor = random.logNormal(this.#driftFactor ** SURGE.driftKept, SURGE.driftSpread);
+    const price = medianPrice * strength * this.#driftFactor;
+    const target = this.spell === 'hot account' ? POOLS[0]! : SLOW_POOL;
+    return this.#crowd(extraBids * strength, 0.2, () =>
+      this.#bid(this.spell === 'spike' ? this.#anyPool() : target, random.logNormal(price, 1.1), 0.35),
+    );
+  }
+
+  #crowd(medianSize: number, spread: number, bid: () => TransactionSpec): TransactionSpec[] {
+    return Array.from({ length: Math.round(this.#random.logNormal(medianSize, spread)) }, bid);
+  }
+
+  /** Low-numbered pools are the popular ones. */
+  #anyPool(): Buffer {
+    if (this.#random.chance(0.02)) return SLOW_POOL;
+    return POOLS[Math.floor(POOLS.length * this.#random.fraction() ** 1.6)]!;
   }
 
   #bid(pool: Buffer, price: number, failureShare: number): TransactionSpec {
