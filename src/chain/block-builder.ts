@@ -1,7 +1,7 @@
 import { allocateBlockFees, type BlockFees, ROLE_BITS, TransactionFlag } from './block-fees.js';
 import type { ClusterRules } from './cluster-rules.js';
 import { readComputeBudget } from './compute-budget.js';
-import { baseFeeLamports, costUnits, FLAT_VOTE_COST, isSimpleVote } from './cost-model.js';
+import { baseFeeLamports, costUnits, FLAT_VOTE_COST, isSimpleVote, schedulerPriority } from './cost-model.js';
 import type { KeySet } from './key-set.js';
 import { KEY_WORDS, KeyTable } from './key-table.js';
 import { MalformedError } from './malformed-error.js';
@@ -33,6 +33,7 @@ const TYPICAL_KEY_COUNT = 8192;
 /** Applies the chain's rules to each transaction of one block. Every source ends here. */
 export class BlockBuilder {
   readonly #keys = new KeyTable(new Int32Array(TYPICAL_KEY_COUNT * KEY_WORDS));
+  readonly #ranks: number[] = [];
   readonly #prices: number[] = [];
   readonly #signaturePrefixes: number[] = [];
   readonly #unitLimits: number[] = [];
@@ -74,6 +75,7 @@ export class BlockBuilder {
     this.#addKeys(view, roles);
     const tipped = !outcome.failed && !isVote && this.#addTips(view, roles, outcome);
 
+    this.#ranks.push(paid && budget ? schedulerPriority(view, budget) : 0);
     this.#prices.push(hasBid && budget ? budget.price : 0);
     this.#signaturePrefixes.push(
       view.data.getInt32(view.signatureOffset, true),
@@ -105,6 +107,7 @@ export class BlockBuilder {
       referenceCount: this.#referenceStarts.at(-1)!,
       tipCount: this.#tips.length,
     });
+    block.ranks.set(this.#ranks);
     block.prices.set(this.#prices);
     block.signaturePrefixes.set(this.#signaturePrefixes);
     block.unitLimits.set(this.#unitLimits);

@@ -39,6 +39,8 @@ const HEADER_FIELDS = [
 export type BlockHeader = Record<(typeof HEADER_FIELDS)[number], number>;
 
 export interface BlockColumns {
+  /** Where the leader placed each transaction in its queue: see `rankOf`. */
+  ranks: Float64Array;
   /** Micro-lamports per compute unit. */
   prices: Float64Array;
   tipLamports: Float64Array;
@@ -64,7 +66,7 @@ export interface BlockFees extends BlockHeader, BlockColumns {
   buffer: ArrayBuffer;
 }
 
-const HEADER_BYTES = HEADER_FIELDS.length * 8;
+export const HEADER_BYTES = HEADER_FIELDS.length * 8;
 
 interface ColumnType<Column> {
   new (buffer: ArrayBuffer, offset: number, length: number): Column;
@@ -76,6 +78,7 @@ type Layout = { [Name in keyof BlockColumns]: [ColumnType<BlockColumns[Name]>, n
 /** Columns in buffer order, with their lengths. The widest come first, so none needs padding. */
 function layoutOf({ transactionCount, keyCount, referenceCount, tipCount }: BlockHeader): Layout {
   return {
+    ranks: [Float64Array, transactionCount],
     prices: [Float64Array, transactionCount],
     tipLamports: [Float64Array, tipCount],
     signaturePrefixes: [Int32Array, 2 * transactionCount],
@@ -96,8 +99,7 @@ function byteLengthOf(header: BlockHeader): number {
   return columns.reduce((sum, [type, length]) => sum + type.BYTES_PER_ELEMENT * length, HEADER_BYTES);
 }
 
-/** Lays the columns over `buffer` without copying it. Only the header and the size are checked. */
-export function openBlockFees(buffer: ArrayBuffer): BlockFees {
+export function readHeader(buffer: ArrayBuffer): BlockHeader {
   if (buffer.byteLength < HEADER_BYTES) throw new MalformedError('the block is shorter than its header');
   const values = new Float64Array(buffer, 0, HEADER_FIELDS.length);
   const header = Object.fromEntries(HEADER_FIELDS.map((name, i) => [name, values[i]])) as BlockHeader;
@@ -105,6 +107,12 @@ export function openBlockFees(buffer: ArrayBuffer): BlockFees {
   if (badField) throw new MalformedError(`the block's ${badField} is not a whole number`);
   if (header.parentSlot >= Math.max(1, header.slot))
     throw new MalformedError('the block is not after its parent');
+  return header;
+}
+
+/** Lays the columns over `buffer` without copying it. Only the header and the size are checked. */
+export function openBlockFees(buffer: ArrayBuffer): BlockFees {
+  const header = readHeader(buffer);
   if (byteLengthOf(header) !== buffer.byteLength)
     throw new MalformedError("the block's size is not as stated");
   let offset = HEADER_BYTES;

@@ -1,5 +1,5 @@
 // What a transaction pays, how much of a block it takes, and how a leader ranks it.
-import type { ComputeBudget } from './compute-budget.js';
+import { type ComputeBudget, MOST_LOADED_BYTES } from './compute-budget.js';
 import { Trait } from './reserved-accounts.js';
 import type { TransactionView } from './transaction-view.js';
 import { requestedWriteLockCount } from './write-locks.js';
@@ -8,9 +8,13 @@ export const LAMPORTS_PER_SIGNATURE = 5_000;
 /** A simple vote's cost while that was fixed, and our stand-in for a vote we did not see. */
 export const FLAT_VOTE_COST = 3_428;
 export const LOADED_PAGE_BYTES = 32_768;
+/** The rest is burned. */
+export const LEADER_SHARE_OF_BASE_FEE = 0.5;
 const LOADED_PAGE_COST = 8;
-const SIGNATURE_COST = 720;
-const WRITE_LOCK_COST = 300;
+/** What a transaction requests for loaded data unless it states a limit. */
+export const DEFAULT_LOADED_COST = (LOADED_PAGE_COST * MOST_LOADED_BYTES) / LOADED_PAGE_BYTES;
+export const SIGNATURE_COST = 720;
+export const WRITE_LOCK_COST = 300;
 const PRECOMPILES = Trait.Secp256k1 | Trait.Ed25519 | Trait.Secp256r1;
 
 /** Sums `weight` over the signatures that precompile instructions verify. */
@@ -48,11 +52,19 @@ export function costUnits(view: TransactionView, executionUnits: number, loadedB
   );
 }
 
-/** The leader's reward per unit of requested cost. This, not the price, orders its queue. */
+/** The leader's reward per million units of requested cost. This, not the price, orders its queue. */
+export function rankOf(rewardLamports: number, requestedCost: number): number {
+  // Nearly every reward is small enough for a double to divide exactly, and making a BigInt is slow.
+  if (rewardLamports < 2 ** 32) return Math.floor((rewardLamports * 1e6) / (requestedCost + 1));
+  const rank = (BigInt(rewardLamports) * 1_000_000n) / BigInt(requestedCost + 1);
+  return Math.min(Number(rank), Number.MAX_SAFE_INTEGER);
+}
+
 export function schedulerPriority(view: TransactionView, budget: ComputeBudget): number {
-  const rewardLamports = budget.priorityFeeLamports + baseFeeLamports(view) / 2;
-  const requestedCost = costUnits(view, budget.unitLimit, budget.loadedBytesLimit);
-  return Number((BigInt(rewardLamports) * 1_000_000n) / BigInt(requestedCost + 1));
+  return rankOf(
+    budget.priorityFeeLamports + baseFeeLamports(view) * LEADER_SHARE_OF_BASE_FEE,
+    costUnits(view, budget.unitLimit, budget.loadedBytesLimit),
+  );
 }
 
 export function isSimpleVote(view: TransactionView): boolean {

@@ -15,6 +15,7 @@ export function validateBlockFees(block: BlockFees): BlockFees {
   }
   const checks = {
     limits: block.slotMs > 0 && block.blockCostLimit > 0 && block.accountCostLimit > 0,
+    ranks: block.ranks.every(isAmount),
     prices: block.prices.every(isAmount),
     flags: block.flags.every((flags) => flags <= ALL_FLAGS),
     referenceStarts:

@@ -19,7 +19,7 @@ it('opens the sample of version 1 whole', () => {
   market.add(fees);
   const sum = (column) => column.reduce((total, value) => total + value, 0);
   const numbers = Object.entries(fees)
-    .filter(([name]) => name !== 'buffer')
+    .filter(([name]) => name !== 'buffer' && name !== 'ranks')
     .map(([name, value]) => [name, typeof value === 'number' ? value : sum(value)]);
   expect({
     ...Object.fromEntries(numbers),
@@ -61,8 +61,21 @@ it('opens the sample of version 1 whole', () => {
   });
 });
 
+// The sample is the first block of the demo's seed 2. It must never be regenerated.
+it('opens the sample of version 2 whole', () => {
+  const sample = readFileSync('test/fixtures/block-message-v2.bin');
+  const { block: fees, receivedUnixMs } = read(sample);
+  const sum = (column) => column.reduce((total, value) => total + value, 0);
+  expect([fees.transactionCount, sum(fees.ranks), sum(fees.prices), sum(fees.flags)]).toEqual([
+    194, 8523093, 5270104, 126,
+  ]);
+  expect(encodeMessages({ block: fees, receivedUnixMs })[0].data.equals(sample)).toBe(true);
+});
+
 it('names a version that it does not know', () => {
-  expect(() => read(Buffer.from(SAMPLE).fill(2, 4, 5))).toThrow('format version 2, and this release reads 1');
+  expect(() => read(Buffer.from(SAMPLE).fill(3, 4, 5))).toThrow(
+    'format version 3, and this release reads 1 to 2',
+  );
   expect(() => read(Buffer.from('hello, world'))).toThrow('not a feegauge block');
 });
 
@@ -80,6 +93,7 @@ it('never makes a block of a message that is cut or garbled', () => {
 });
 
 it.each([
+  ['ranks', NaN],
   ['prices', NaN],
   ['prices', -1],
   ['flags', 16],

@@ -1,12 +1,11 @@
 // BlockFees as NATS messages. docs/scaling.md gives the layout, and every later release must still read it.
 import { hash } from 'node:crypto';
 import { endianness } from 'node:os';
-import { type BlockFees, openBlockFees } from '../../chain/block-fees.js';
+import type { BlockFees } from '../../chain/block-fees.js';
 import { MalformedError } from '../../chain/malformed-error.js';
-import { validateBlockFees } from '../../chain/validate-block-fees.js';
+import { BLOCK_FORMAT_VERSION, openStoredBlock } from '../../chain/stored-block.js';
 
 const MAGIC = 'FGBF';
-const VERSION = 1;
 const At = {
   version: 4,
   part: 6,
@@ -46,7 +45,7 @@ export function encodeMessages({ block, receivedUnixMs }: ReceivedBlock): BlockM
   return Array.from({ length: partCount }, (_, part) => {
     const header = Buffer.alloc(At.payload);
     header.write(MAGIC, 'latin1');
-    header.writeUInt16LE(VERSION, At.version);
+    header.writeUInt16LE(BLOCK_FORMAT_VERSION, At.version);
     header.writeUInt16LE(part, At.part);
     header.writeUInt16LE(partCount, At.partCount);
     header.writeUInt32LE(bytes.length, At.blockBytes);
@@ -62,9 +61,9 @@ function checkHeader(data: Buffer): void {
   if (data.length < At.part || data.toString('latin1', 0, At.version) !== MAGIC)
     throw new MalformedError('it is not a feegauge block');
   const version = data.readUInt16LE(At.version);
-  if (version !== VERSION)
+  if (version < 1 || version > BLOCK_FORMAT_VERSION)
     throw new MalformedError(
-      `it has format version ${version}, and this release reads ${VERSION}; upgrade feegauge`,
+      `it has format version ${version}, and this release reads 1 to ${BLOCK_FORMAT_VERSION}; upgrade feegauge`,
     );
   const isWhole = data.length > At.payload && Number.isFinite(data.readDoubleLE(At.receivedUnixMs));
   const partCount = isWhole ? data.readUInt16LE(At.partCount) : 0;
@@ -98,7 +97,7 @@ export class MessageReader {
       bytes.length === data.readUInt32LE(At.blockBytes) && digestOf(bytes).toString('hex') === digest;
     if (!isIntact) throw new MalformedError('its bytes do not match their digest');
     return {
-      block: validateBlockFees(openBlockFees(bytes.buffer)),
+      block: openStoredBlock(bytes.buffer, data.readUInt16LE(At.version)),
       receivedUnixMs: data.readDoubleLE(At.receivedUnixMs),
     };
   }
