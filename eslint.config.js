@@ -9,6 +9,7 @@ const LAYERS = [
   'config',
   'upstream',
   'market',
+  'quotes',
   'ingest',
   'sending',
   'alerts',
@@ -35,8 +36,13 @@ export default typescript.config(
   ...LAYERS.map((layer, index) =>
     forbidImports(
       [`src/${layer}/**/*.ts`],
-      // The market is pure, so it does not reach the I/O layers before it either.
-      [...LAYERS.slice(index + 1), 'app', 'cli', ...(layer === 'market' ? ['config', 'upstream'] : [])],
+      // The market and quotes are pure, so they do not reach the I/O layers before them either.
+      [
+        ...LAYERS.slice(index + 1),
+        'app',
+        'cli',
+        ...(['market', 'quotes'].includes(layer) ? ['config', 'upstream'] : []),
+      ],
       `Imports go one way: ${LAYERS.join(' < ')} < app < cli.`,
     ),
   ),

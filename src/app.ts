@@ -14,6 +14,7 @@ import type { SourceKind } from './ingest/ingest-output.js';
 import { type SpawnWorker, spawnIngestWorker, WorkerSupervisor } from './ingest/worker-supervisor.js';
 import { loadTritonClient } from './ingest/yellowstone/triton-transport.js';
 import { Market } from './market/market.js';
+import { Quotes } from './quotes/quotes.js';
 import { relayRoutes } from './sending/relays.js';
 import { Sender } from './sending/sender.js';
 import { createLog } from './server/logger.js';
@@ -70,8 +71,18 @@ export async function startApp(settings: Settings, options: AppOptions = {}): Pr
     watchAccounts: [...settings.watchAccounts, ...settings.alerts.flatMap(accountNeedingHistory)],
     tipAccounts: tipAccountsOf(settings.relays),
   });
+  const quotes = new Quotes(settings.maxLookbackSlots);
   const health = new FeedHealth(settings, clock);
-  const parts = { settings, market, health, upstream, clock, log, lookupTables: new LookupTables(upstream) };
+  const parts = {
+    settings,
+    market,
+    quotes,
+    health,
+    upstream,
+    clock,
+    log,
+    lookupTables: new LookupTables(upstream),
+  };
   const sender = new Sender(
     parts,
     relayRoutes(settings.relays, (url, name) => connect([url], name)),
@@ -105,9 +116,10 @@ export async function startApp(settings: Settings, options: AppOptions = {}): Pr
       })),
     }),
     output: {
-      block(block, source, ageMs) {
+      block({ block, replay, source, ageMs }) {
         const isNewest = block.slot > market.slot;
         if (!market.add(block)) return;
+        quotes.add(replay);
         health.noteBlock(block, ageMs, market.ring.blocks.length);
         ingestMetrics.noteBlock(block, source);
         warnOfDrift(block);

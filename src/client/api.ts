@@ -1,6 +1,8 @@
 import { createJsonRpcApi, type RpcApi } from '@solana/kit';
 import type { BlockFill } from '../market/market.js';
+import type { ClearingPrices } from '../methods/clearing-prices.js';
 import type { Estimate } from '../methods/estimate.js';
+import type { Quote } from '../methods/quote.js';
 import type { LandingReport } from '../methods/send.js';
 import type { HotAccount } from '../methods/views.js';
 import type { SendState } from '../sending/sent.js';
@@ -18,6 +20,9 @@ type Coverage = Numbers<'slot' | 'sample_count' | 'window_slots' | 'covered_slot
 export interface PriceOptions {
   priorityLevel?: 'Min' | 'Low' | 'Medium' | 'High' | 'VeryHigh' | 'UnsafeMax' | 'Default' | 'Adaptive';
   percentile?: number;
+  /** Either of these two asks for a quote: 3 to 150, and 50 to 99.9. */
+  withinSlots?: number;
+  confidencePercent?: number;
   recommended?: boolean;
   lookbackSlots?: number;
   includeVote?: boolean;
@@ -51,6 +56,7 @@ interface Prepared extends Numbers<
   /** Null for a durable nonce. */
   lastValidBlockHeight: number | null;
   schedulerPriority: { before: number | null; after: number };
+  quote?: Quote;
 }
 
 export interface ManagedStatus {
@@ -64,6 +70,11 @@ export interface ManagedStatus {
 /** feegauge's own methods. Every figure is a number, never a bigint. */
 export type FeegaugeApi = {
   getPriorityFeeEstimate(request?: EstimateRequest): Warned<Estimate>;
+  getClearingPrices(
+    request?: Omit<EstimateRequest, 'options'> & {
+      options?: Pick<PriceOptions, 'lookbackSlots' | 'computeUnitLimit' | 'transactionEncoding'>;
+    },
+  ): Warned<ClearingPrices>;
   getBlockFillMetrics(request?: { account?: string; lookbackSlots?: number }): Warned<BlockFill>;
   getPriorityFeeRecommendation(request?: {
     window?: Window;

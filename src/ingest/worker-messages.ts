@@ -1,3 +1,4 @@
+import type { BlockReplay } from '../quotes/replay.js';
 import type { LogLevel } from '../support/log.js';
 import type { IngestEvent, IngestStatus, SourceKind } from './ingest-output.js';
 import type { IngestStart } from './run-ingest.js';
@@ -8,7 +9,7 @@ export interface WorkerData extends IngestStart {
 }
 
 export type WorkerMessage =
-  | { type: 'block'; buffer: ArrayBuffer; source: SourceKind; ageMs: number }
+  | { type: 'block'; buffer: ArrayBuffer; replay: BlockReplay; source: SourceKind; ageMs: number }
   | { type: 'status'; status: IngestStatus }
   | { type: 'count'; event: IngestEvent; source: SourceKind }
   | { type: 'log'; level: LogLevel; message: string };

@@ -1,18 +1,27 @@
 import { Worker } from 'node:worker_threads';
-import { openBlockFees } from '../chain/block-fees.js';
+import { type BlockFees, openBlockFees } from '../chain/block-fees.js';
+import type { BlockReplay } from '../quotes/replay.js';
 import { backoffMs, type Random } from '../support/backoff.js';
 import type { Clock } from '../support/clock.js';
 import { messageOf } from '../support/log.js';
-import type { IngestOutput } from './ingest-output.js';
+import type { IngestOutput, SourceKind } from './ingest-output.js';
 import type { IngestStart } from './run-ingest.js';
 import type { WorkerData, WorkerMessage } from './worker-messages.js';
 
 export type SpawnWorker = (data: WorkerData) => Worker;
 
+/** A block, with the work that the worker has done on it. */
+export interface ArrivedBlock {
+  block: BlockFees;
+  replay: BlockReplay;
+  source: SourceKind;
+  ageMs: number;
+}
+
 export interface SupervisorOptions {
   /** Asked again at each restart, so that the new worker knows what the ring holds. */
   describeStart(): IngestStart;
-  output: Omit<IngestOutput, 'hasRoom'>;
+  output: Omit<IngestOutput, 'hasRoom' | 'block'> & { block(arrived: ArrivedBlock): void };
   onRestart(): void;
   spawn: SpawnWorker;
   clock: Clock;
@@ -73,7 +82,7 @@ export class WorkerSupervisor {
     switch (message.type) {
       case 'block':
         Atomics.sub(backlog, 0, 1);
-        return output.block(openBlockFees(message.buffer), message.source, message.ageMs);
+        return output.block({ ...message, block: openBlockFees(message.buffer) });
       case 'status':
         return output.status(message.status);
       case 'count':

@@ -1,6 +1,7 @@
 // The worker thread's entry: real clocks and sockets in, messages out.
 import { setMaxListeners } from 'node:events';
 import { parentPort, workerData } from 'node:worker_threads';
+import { replayBlock } from '../quotes/replay.js';
 import { systemClock } from '../support/clock.js';
 import type { LogLevel } from '../support/log.js';
 import { openHttpPool } from '../upstream/http-post.js';
@@ -17,9 +18,10 @@ const post = (message: WorkerMessage, transfer?: ArrayBuffer[]): void => port.po
 const logAt = (level: LogLevel) => (message: string) => post({ type: 'log', level, message });
 
 const output: IngestOutput = {
-  block({ buffer }, source, ageMs) {
+  block(block, source, ageMs) {
+    const { buffer } = block;
     Atomics.add(backlog, 0, 1);
-    post({ type: 'block', buffer, source, ageMs }, [buffer]);
+    post({ type: 'block', buffer, replay: replayBlock(block), source, ageMs }, [buffer]);
   },
   hasRoom: () => Atomics.load(backlog, 0) < MOST_WAITING_BLOCKS,
   status: (status) => post({ type: 'status', status }),

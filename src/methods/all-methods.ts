@@ -1,3 +1,4 @@
+import { clearingPriceMethods } from './clearing-prices.js';
 import { healthMethods } from './health.js';
 import { heliusMethods } from './helius.js';
 import type { Method, MethodContext } from './method.js';
@@ -14,6 +15,7 @@ export function allMethods(context: MethodContext): Map<string, Method> {
   const dialects = [
     healthMethods,
     heliusMethods,
+    clearingPriceMethods,
     viewMethods,
     recentFeeMethods,
     quickNodeMethods,

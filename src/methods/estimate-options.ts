@@ -1,6 +1,7 @@
 import type { z } from 'zod';
 import type { Settings } from '../config/settings.js';
-import { choice, decimal, fields, flag, integer } from '../support/lenient-schema.js';
+import { GOAL_RANGES } from '../quotes/goal.js';
+import { choice, decimal, fields, flag, integer, reject } from '../support/lenient-schema.js';
 
 export const PRIORITY_LEVELS = {
   Min: 0,
@@ -23,6 +24,8 @@ export function priceOptionFields({ maxLookbackSlots }: Settings) {
       None: 'Min',
     }).optional(),
     percentile: decimal(0, 100).optional(),
+    withinSlots: integer(...GOAL_RANGES.withinSlots).optional(),
+    confidencePercent: decimal(...GOAL_RANGES.confidencePercent).optional(),
     recommended: flag.optional(),
     lookbackSlots: integer(1, maxLookbackSlots).optional(),
     includeVote: flag.optional(),
@@ -33,13 +36,24 @@ export function priceOptionFields({ maxLookbackSlots }: Settings) {
   };
 }
 
-export const ONE_TARGET_PROBLEM = {
-  error: 'takes the place of priorityLevel; give only one',
-  path: ['percentile'],
-};
+interface Targets {
+  priorityLevel?: string;
+  percentile?: number;
+  withinSlots?: number;
+  confidencePercent?: number;
+}
 
-export function hasOneTarget(options: { percentile?: number; priorityLevel?: string }): boolean {
-  return options.percentile === undefined || options.priorityLevel === undefined;
+export function namesGoal({ withinSlots, confidencePercent }: Targets): boolean {
+  return withinSlots !== undefined || confidencePercent !== undefined;
+}
+
+/** A level, a percentile and a goal each decide the price, so a question may name only one. */
+export function checkOneTarget(options: Targets, context: z.RefinementCtx): void {
+  const goalField = options.withinSlots === undefined ? 'confidencePercent' : 'withinSlots';
+  const [first, second] = (['priorityLevel', 'percentile', goalField] as const).filter(
+    (name) => options[name] !== undefined,
+  );
+  if (second) reject(context, `takes the place of ${first}; give only one`, [second]);
 }
 
 export function estimateOptions(settings: Settings) {
@@ -48,7 +62,7 @@ export function estimateOptions(settings: Settings) {
     includeAllPriorityFeeLevels: flag.optional(),
     includeDetails: flag.optional(),
     includeBlockFill: flag.optional(),
-  }).refine(hasOneTarget, ONE_TARGET_PROBLEM);
+  }).superRefine(checkOneTarget);
 }
 
 export type EstimateOptions = z.output<ReturnType<typeof estimateOptions>>;
@@ -56,8 +70,16 @@ export type EstimateOptions = z.output<ReturnType<typeof estimateOptions>>;
 /** With no options at all, Helius's code flips both of these defaults. */
 export const WITHOUT_OPTIONS: EstimateOptions = { includeVote: true, evaluateEmptySlotAsZero: false };
 
+function namesTarget(options: Targets): boolean {
+  return options.priorityLevel !== undefined || options.percentile !== undefined || namesGoal(options);
+}
+
 /** For methods that set a price: unless told which, they use the recommended one. */
 export function recommendedByDefault(options: EstimateOptions): EstimateOptions {
-  const namesTarget = options.priorityLevel !== undefined || options.percentile !== undefined;
-  return { ...options, recommended: options.recommended ?? !namesTarget };
+  return { ...options, recommended: options.recommended ?? !namesTarget(options) };
+}
+
+export function asksForQuote(settings: Settings, options: EstimateOptions): boolean {
+  if (namesGoal(options) || options.priorityLevel === 'Adaptive') return true;
+  return settings.recommendedFollowsAdaptive && options.recommended === true && !namesTarget(options);
 }

@@ -4,8 +4,10 @@ import { MOST_UNITS, priceForFee, PROGRAM_DEFAULT_UNITS } from '../chain/compute
 import { type Levels, levelsOf, type Pricer, pricerOf, RECOMMENDED_FLOOR } from '../market/levels.js';
 import type { BlockFill } from '../market/market.js';
 import { meanAndStdev, type SampleSet } from '../market/sample-set.js';
-import { type EstimateOptions, PRIORITY_LEVELS } from './estimate-options.js';
-import { cappedPrice, type MethodContext } from './method.js';
+import type { Bidder } from '../quotes/bidder.js';
+import { asksForQuote, type EstimateOptions, namesGoal, PRIORITY_LEVELS } from './estimate-options.js';
+import { cappedPrice, freshReply, type MethodContext } from './method.js';
+import { type PriceBounds, type Quote, quoteFor } from './quote.js';
 
 export interface EstimateQuestion {
   /** A repeat counts once. */
@@ -15,6 +17,8 @@ export interface EstimateQuestion {
   pooled?: boolean;
   /** The transaction's own limit, if it has one. */
   unitLimit?: number;
+  /** The transaction's own size, for a quote. Without it, a typical transaction is quoted. */
+  bidder?: Bidder;
 }
 
 interface SetDetails {
@@ -27,10 +31,13 @@ interface SetDetails {
 
 export interface Estimate {
   priorityFeeEstimate?: number;
+  quote?: Quote;
   priorityFeeLevels?: Levels;
   priorityFeeEstimateDetails?: [string, SetDetails][];
   blockFill?: BlockFill;
 }
+
+const ANY_PRICE: PriceBounds = { lowest: 0, highest: Infinity };
 
 /** The global set first, then one per account, or one for all of them. */
 export function sampleSetsOf(context: MethodContext, question: EstimateQuestion): SampleSet[] {
@@ -50,20 +57,11 @@ export function pricerFor(context: MethodContext, question: EstimateQuestion): P
   return samples.pricer(question.accounts, samples.lookback(question.options));
 }
 
-export function highestAllowedPrice(
-  context: MethodContext,
-  { options, unitLimit }: EstimateQuestion,
-): number {
+function highestAllowedPrice(context: MethodContext, { options, unitLimit }: EstimateQuestion): number {
   const operatorCap = cappedPrice(context, Infinity);
   if (options.maxLamports === undefined) return operatorCap;
   const billedUnits = Math.min(MOST_UNITS, options.computeUnitLimit ?? unitLimit ?? PROGRAM_DEFAULT_UNITS);
   return Math.min(operatorCap, priceForFee(options.maxLamports, billedUnits));
-}
-
-function percentileOf({ settings, sender }: MethodContext, options: EstimateOptions): number {
-  const followsAdaptive = options.recommended && settings.recommendedFollowsAdaptive;
-  const level = options.priorityLevel ?? (followsAdaptive ? 'Adaptive' : 'Default');
-  return options.percentile ?? (level === 'Adaptive' ? sender.adaptive.percentile : PRIORITY_LEVELS[level]);
 }
 
 function detailsOf(
@@ -84,21 +82,47 @@ function detailsOf(
   return details.sort(([a], [b]) => (a < b ? 1 : -1));
 }
 
-export function estimate(context: MethodContext, question: EstimateQuestion): Estimate {
+/** `within` narrows what the options and the operator allow. Every cap wins over every floor. */
+export function estimate(context: MethodContext, question: EstimateQuestion, within = ANY_PRICE): Estimate {
   const { options } = question;
-  const priceAt = pricerFor(context, question);
-  const cap = highestAllowedPrice(context, question);
-  const reply: Estimate = {};
-  if (!options.includeAllPriorityFeeLevels || options.recommended || options.percentile !== undefined) {
-    const price = priceAt(percentileOf(context, options));
+  const cap = Math.min(within.highest, highestAllowedPrice(context, question));
+  const lowest = Math.max(within.lowest, options.recommended ? RECOMMENDED_FLOOR : 0);
+  const givesOnlyLevels =
+    options.includeAllPriorityFeeLevels &&
+    !options.recommended &&
+    options.percentile === undefined &&
+    !namesGoal(options);
+  let reply: Estimate = {};
+  let priceAt: Pricer | undefined;
+  if (!givesOnlyLevels && asksForQuote(context.settings, options)) {
+    reply = quoteFor(context, question, { lowest, highest: cap });
+  } else if (!givesOnlyLevels) {
+    const level = (options.priorityLevel ?? 'Default') as keyof typeof PRIORITY_LEVELS;
+    priceAt = pricerFor(context, question);
     reply.priorityFeeEstimate = Math.min(
       cap,
-      options.recommended ? Math.max(price, RECOMMENDED_FLOOR) : price,
+      Math.max(lowest, priceAt(options.percentile ?? PRIORITY_LEVELS[level])),
     );
   }
-  if (options.includeAllPriorityFeeLevels) reply.priorityFeeLevels = levelsOf(priceAt, cap);
+  if (options.includeAllPriorityFeeLevels)
+    reply.priorityFeeLevels = levelsOf(priceAt ?? pricerFor(context, question), cap);
   if (options.includeDetails)
     reply.priorityFeeEstimateDetails = detailsOf(sampleSetsOf(context, question), question, cap);
   if (options.includeBlockFill) reply.blockFill = context.market.blockFill();
   return reply;
+}
+
+/** An estimate as a reply: refused on old data, and with whatever its caller should know. */
+export function freshEstimate(
+  context: MethodContext,
+  question: EstimateQuestion,
+  warnings: readonly string[] = [],
+  within?: PriceBounds,
+): Estimate & { warnings?: string[] } {
+  const doubt = asksForQuote(context.settings, question.options) ? context.quotes.warning : undefined;
+  return freshReply(
+    context,
+    () => estimate(context, question, within),
+    doubt ? [...warnings, doubt] : warnings,
+  );
 }

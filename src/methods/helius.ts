@@ -1,10 +1,9 @@
-import { fields, list, text } from '../support/lenient-schema.js';
-import { estimateOptions, WITHOUT_OPTIONS } from './estimate-options.js';
-import { estimate, type EstimateQuestion } from './estimate.js';
-import { freshReply, type MethodContext, type MethodTable } from './method.js';
-import { address, parseObjectParams } from './params.js';
-import { invalidParams } from './rpc-error.js';
-import { questionAbout, readTransactionParam, withLookupsResolved } from './transaction-param.js';
+import { fields } from '../support/lenient-schema.js';
+import { asksForQuote, estimateOptions, WITHOUT_OPTIONS } from './estimate-options.js';
+import { type EstimateQuestion, freshEstimate } from './estimate.js';
+import type { MethodContext, MethodTable } from './method.js';
+import { parseObjectParams } from './params.js';
+import { subjectFields, withQuestion } from './transaction-param.js';
 import { usualParamsReader } from './usual-params.js';
 
 export type QuestionReader = <T>(
@@ -16,28 +15,18 @@ export type QuestionReader = <T>(
 export function questionReader(context: MethodContext): QuestionReader {
   const optionsSchema = estimateOptions(context.settings);
   const readUsual = usualParamsReader(optionsSchema, context.settings.maxAccountKeys);
-  const schema = fields({
-    transaction: text.optional(),
-    accountKeys: list(address, context.settings.maxAccountKeys).optional(),
-    options: optionsSchema.optional(),
-  });
+  const schema = fields({ ...subjectFields(context.settings), options: optionsSchema.optional() });
   return (params, next) => {
-    const {
-      transaction,
-      accountKeys,
-      options = WITHOUT_OPTIONS,
-    } = readUsual(params) ?? parseObjectParams(schema, params);
-    if (transaction === undefined) return next({ accounts: accountKeys ?? [], options });
-    if (accountKeys !== undefined) throw invalidParams('transaction and accountKeys cannot both be given');
-    const view = readTransactionParam(context, transaction, options.transactionEncoding);
-    return withLookupsResolved(context, view, (warnings) => next(questionAbout(view, options), warnings));
+    const read = readUsual(params) ?? parseObjectParams(schema, params);
+    const { options = WITHOUT_OPTIONS } = read;
+    return withQuestion(context, read, options, asksForQuote(context.settings, options), next);
   };
 }
 
 export function heliusMethods(context: MethodContext): MethodTable {
   const readQuestion = questionReader(context);
   const answer = (question: EstimateQuestion, warnings?: string[]): object =>
-    freshReply(context, () => estimate(context, question), warnings);
+    freshEstimate(context, question, warnings);
   return {
     getPriorityFeeEstimate: (params) => readQuestion(params, answer),
     getPriorityFeeEstimateV2: (params) => readQuestion(params, answer),

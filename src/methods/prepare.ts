@@ -8,17 +8,13 @@ import { usesDurableNonce } from '../chain/system-instructions.js';
 import { TransactionView } from '../chain/transaction-view.js';
 import { MOST_TRANSACTION_BYTES, readWireTransaction } from '../chain/wire-transaction.js';
 import { writeLockedKeys } from '../chain/write-locks.js';
+import { bidderOf } from '../quotes/bidder.js';
 import { loadedBytesLimitFor, MEASURING_BUDGET, simulate, unitLimitFor } from '../sending/measure-needs.js';
 import { type NewBudget, rewriteBudget } from '../sending/rewrite-budget.js';
 import { decimal, fields, integer, text } from '../support/lenient-schema.js';
-import {
-  hasOneTarget,
-  ONE_TARGET_PROBLEM,
-  priceOptionFields,
-  recommendedByDefault,
-} from './estimate-options.js';
-import { estimate, highestAllowedPrice } from './estimate.js';
-import { freshReply, type MethodContext, type MethodTable, usingUpstream } from './method.js';
+import { checkOneTarget, priceOptionFields, recommendedByDefault } from './estimate-options.js';
+import { freshEstimate } from './estimate.js';
+import { type MethodContext, type MethodTable, usingUpstream } from './method.js';
 import { parseObjectParams } from './params.js';
 import { ErrorCode, invalidParams, RpcError } from './rpc-error.js';
 import { readTransactionParam, withLookupsResolved } from './transaction-param.js';
@@ -48,7 +44,7 @@ export function prepareMethods(context: MethodContext): MethodTable {
     computeUnitMargin: decimal(0, 10).default(0.1),
     minPrice: integer(0).default(0),
     maxPrice: integer(0).optional(),
-  }).refine(hasOneTarget, ONE_TARGET_PROBLEM);
+  }).superRefine(checkOneTarget);
   const schema = fields({ transaction: text, options: optionsSchema.prefault({}) });
 
   async function prepareTransaction(params: unknown): Promise<object> {
@@ -80,26 +76,32 @@ export function prepareMethods(context: MethodContext): MethodTable {
       throw invalidParams(`options.computeUnitLimit is below the ${unitsConsumed} units it needs`);
     const loadedBytesLimit = loadedBytesLimitFor(simulation.loadedAccountsDataSize);
 
-    const compute = (): object => {
-      const question = { accounts: writeLockedKeys(view), options: recommendedByDefault(options), unitLimit };
-      const wanted = Math.max(options.minPrice, estimate(context, question).priorityFeeEstimate!);
-      const price = Math.min(wanted, options.maxPrice ?? Infinity, highestAllowedPrice(context, question));
-      const wire = rewritten(view, { price, unitLimit, loadedBytesLimit }, latest?.value.blockhash);
-      return {
-        transaction: wire.toString('base64'),
-        computeUnitLimit: unitLimit,
-        loadedAccountsDataSizeLimit: loadedBytesLimit,
-        priorityFeeEstimate: price,
-        priorityFeeLamports: priorityFeeLamports(price, unitLimit),
-        blockhash: latest?.value.blockhash ?? nonce,
-        lastValidBlockHeight: latest?.value.lastValidBlockHeight ?? null,
-        schedulerPriority: {
-          before: priorityOf(view),
-          after: priorityOf(readWireTransaction(new TransactionView(), wire)),
-        },
-      };
+    // The draft has the instructions that the result will have, and `view` has the looked-up keys.
+    const accounts = writeLockedKeys(view);
+    const bidder = {
+      ...bidderOf(readWireTransaction(new TransactionView(), draft), { unitLimit, loadedBytesLimit }),
+      accounts,
     };
-    return freshReply(context, compute, warnings);
+    const question = { accounts, options: recommendedByDefault(options), unitLimit, bidder };
+    const bounds = { lowest: options.minPrice, highest: options.maxPrice ?? Infinity };
+    const advice = freshEstimate(context, question, warnings, bounds);
+    const price = advice.priorityFeeEstimate!;
+    const wire = rewritten(view, { price, unitLimit, loadedBytesLimit }, latest?.value.blockhash);
+    return {
+      transaction: wire.toString('base64'),
+      computeUnitLimit: unitLimit,
+      loadedAccountsDataSizeLimit: loadedBytesLimit,
+      priorityFeeEstimate: price,
+      priorityFeeLamports: priorityFeeLamports(price, unitLimit),
+      blockhash: latest?.value.blockhash ?? nonce,
+      lastValidBlockHeight: latest?.value.lastValidBlockHeight ?? null,
+      schedulerPriority: {
+        before: priorityOf(view),
+        after: priorityOf(readWireTransaction(new TransactionView(), wire)),
+      },
+      quote: advice.quote,
+      warnings: advice.warnings,
+    };
   }
   return { prepareTransaction: usingUpstream('simulateTransaction', prepareTransaction) };
 }

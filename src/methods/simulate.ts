@@ -1,9 +1,14 @@
 // simulateTransaction with includePriorityFeeEstimate. Without it, the call is simply forwarded.
 import { parseJsonWithBigInts, stringifyJsonWithBigInts } from '@solana/rpc-spec-types';
 import { isRecord, text } from '../support/lenient-schema.js';
-import { estimateOptions, recommendedByDefault, transactionEncoding } from './estimate-options.js';
-import { estimate } from './estimate.js';
-import { freshReply, JsonText, type MethodContext, type MethodTable, usingUpstream } from './method.js';
+import {
+  asksForQuote,
+  estimateOptions,
+  recommendedByDefault,
+  transactionEncoding,
+} from './estimate-options.js';
+import { freshEstimate } from './estimate.js';
+import { JsonText, type MethodContext, type MethodTable, usingUpstream } from './method.js';
 import { parseValue } from './params.js';
 import { questionAbout, readTransactionParam, withLookupsResolved } from './transaction-param.js';
 
@@ -22,7 +27,7 @@ export function simulateMethods(context: MethodContext): MethodTable {
     const likely = parseValue(transactionEncoding, encoding ?? 'base58', 'encoding');
     const view = readTransactionParam(context, parseValue(text, transaction, 'transaction'), likely);
     return withLookupsResolved(context, view, (warnings) =>
-      freshReply(context, () => estimate(context, questionAbout(view, options)), warnings),
+      freshEstimate(context, questionAbout(view, options, asksForQuote(context.settings, options)), warnings),
     );
   }
 

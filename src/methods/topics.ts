@@ -1,7 +1,7 @@
 // What can be subscribed to over WebSocket.
-import { estimate } from './estimate.js';
+import { freshEstimate } from './estimate.js';
 import { questionReader } from './helius.js';
-import { freshReply, type MethodContext } from './method.js';
+import type { MethodContext } from './method.js';
 import { parseObjectParams } from './params.js';
 import { recommendation, windowParams } from './recommendation.js';
 
@@ -23,9 +23,12 @@ export function feeTopics(context: MethodContext): TopicTable {
           [...new Set(question.accounts)].sort(),
           question.options,
           question.unitLimit,
+          question.bidder?.requestedCost,
+          question.bidder?.baseRewardLamports,
+          question.accounts.length,
           warnings,
         ]),
-        value: () => freshReply(context, () => estimate(context, question), warnings),
+        value: () => freshEstimate(context, question, warnings),
       })),
     recommendation(params) {
       const { window, account } = parseObjectParams(windowParams, params);

@@ -1,13 +1,25 @@
 // A caller's transaction, from its text to the accounts it competes for.
+import type { AccountKey } from '../chain/account-key.js';
 import { NEWEST_RULES } from '../chain/cluster-rules.js';
-import { BudgetTag, BUILTIN_DEFAULT_UNITS, readComputeBudget } from '../chain/compute-budget.js';
+import {
+  BudgetTag,
+  BUILTIN_DEFAULT_UNITS,
+  type ComputeBudget,
+  MOST_UNITS,
+  PROGRAM_DEFAULT_UNITS,
+  readComputeBudget,
+} from '../chain/compute-budget.js';
 import { MalformedError } from '../chain/malformed-error.js';
 import { readTransactionText, type TextEncoding } from '../chain/transaction-text.js';
 import type { TransactionView } from '../chain/transaction-view.js';
 import { writeLockedKeys } from '../chain/write-locks.js';
+import type { Settings } from '../config/settings.js';
+import { bidderOf } from '../quotes/bidder.js';
+import { list, text } from '../support/lenient-schema.js';
 import type { EstimateOptions } from './estimate-options.js';
 import type { EstimateQuestion } from './estimate.js';
 import type { MethodContext } from './method.js';
+import { address } from './params.js';
 import { invalidParams } from './rpc-error.js';
 
 function rethrowAsInvalidTransaction(error: unknown): never {
@@ -16,33 +28,64 @@ function rethrowAsInvalidTransaction(error: unknown): never {
 
 export function readTransactionParam(
   { settings }: MethodContext,
-  text: string,
+  encoded: string,
   encoding: TextEncoding = 'base58',
 ): TransactionView {
   try {
-    return readTransactionText(text, encoding, settings.maxTransactionBytes);
+    return readTransactionText(encoded, encoding, settings.maxTransactionBytes);
   } catch (error) {
     return rethrowAsInvalidTransaction(error);
   }
 }
 
-/** The limit that the transaction will be billed for once it carries a price. */
-function billedUnitLimit(view: TransactionView): number | undefined {
+/** The budget that the transaction will have once it carries a price. Undefined if the runtime would refuse it. */
+function pricedBudget(view: TransactionView): ComputeBudget | undefined {
   const budget = readComputeBudget(view, NEWEST_RULES);
-  if (!budget) throw invalidParams('transaction has a malformed or repeated compute-budget instruction');
+  if (!budget) return undefined;
   const statesEither = budget.statedTags & ((1 << BudgetTag.UnitLimit) | (1 << BudgetTag.UnitPrice));
   // The price instruction that is still to be added raises a default limit by its own share.
-  return budget.unitLimit + (view.version === 1 || statesEither ? 0 : BUILTIN_DEFAULT_UNITS) || undefined;
+  const unitLimit = budget.unitLimit + (view.version === 1 || statesEither ? 0 : BUILTIN_DEFAULT_UNITS);
+  return { ...budget, unitLimit: unitLimit || PROGRAM_DEFAULT_UNITS };
 }
 
-/** `view` must have its looked-up keys loaded. */
-export function questionAbout(view: TransactionView, options: EstimateOptions): EstimateQuestion {
+/** `view` must have its looked-up keys loaded. Its size is read only if `needsBidder` or a cap depends on it. */
+export function questionAbout(
+  view: TransactionView,
+  options: EstimateOptions,
+  needsBidder: boolean,
+): EstimateQuestion {
   const needsLimit = options.maxLamports !== undefined && options.computeUnitLimit === undefined;
-  return {
-    accounts: writeLockedKeys(view),
-    options,
-    unitLimit: needsLimit ? billedUnitLimit(view) : undefined,
-  };
+  const budget = needsLimit || needsBidder ? pricedBudget(view) : undefined;
+  // Adaptive and recommended answer for any transaction, as Helius does, and so quote a typical one here.
+  const mustBeValid =
+    needsLimit || (needsBidder && options.priorityLevel === undefined && !options.recommended);
+  if (!budget && mustBeValid)
+    throw invalidParams('transaction has a malformed or repeated compute-budget instruction');
+  if (!budget) return { accounts: writeLockedKeys(view), options };
+  const unitLimit = Math.min(MOST_UNITS, options.computeUnitLimit ?? budget.unitLimit);
+  const bidder = bidderOf(view, { ...budget, unitLimit });
+  return { accounts: bidder.accounts, options, unitLimit, bidder };
+}
+
+/** What a question is about: a transaction, some accounts, or neither. */
+export function subjectFields({ maxAccountKeys }: Settings) {
+  return { transaction: text.optional(), accountKeys: list(address, maxAccountKeys).optional() };
+}
+
+/** Goes on with the question about a subject. It waits only when a lookup table must be fetched. */
+export function withQuestion<T>(
+  context: MethodContext,
+  { transaction, accountKeys }: { transaction?: string; accountKeys?: AccountKey[] },
+  options: EstimateOptions,
+  needsBidder: boolean,
+  next: (question: EstimateQuestion, warnings?: string[]) => T,
+): T | Promise<T> {
+  if (transaction === undefined) return next({ accounts: accountKeys ?? [], options });
+  if (accountKeys !== undefined) throw invalidParams('transaction and accountKeys cannot both be given');
+  const view = readTransactionParam(context, transaction, options.transactionEncoding);
+  return withLookupsResolved(context, view, (warnings) =>
+    next(questionAbout(view, options, needsBidder), warnings),
+  );
 }
 
 /** Loads the view's looked-up keys and goes on: at once if every table is cached. */

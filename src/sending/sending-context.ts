@@ -1,6 +1,7 @@
 import type { Settings } from '../config/settings.js';
 import type { FeedHealth } from '../ingest/feed-health.js';
 import type { Market } from '../market/market.js';
+import type { Quotes } from '../quotes/quotes.js';
 import type { Clock } from '../support/clock.js';
 import type { Log } from '../support/log.js';
 import type { LookupTables } from '../upstream/lookup-tables.js';
@@ -9,6 +10,7 @@ import type { Upstream } from '../upstream/upstream.js';
 export interface SendingContext {
   settings: Settings;
   market: Market;
+  quotes: Quotes;
   health: FeedHealth;
   upstream: Upstream;
   lookupTables: LookupTables;
