@@ -1,144 +1,93 @@
-// Adaptive against fixed prices, on the demo's simulated auction. The real sender and market run on simulated time.
-import { setImmediate as settle } from 'node:timers/promises';
-import { keyBytes, keyOf } from '../dist/chain/account-key.js';
-import { TransactionView } from '../dist/chain/transaction-view.js';
-import { readWireTransaction } from '../dist/chain/wire-transaction.js';
-import { writeLockedKeys } from '../dist/chain/write-locks.js';
-import { layerOf, parseSettings } from '../dist/config/load-settings.js';
-import { Auction, DEMO_RULES } from '../dist/demo/auction.js';
-import { encodeRpcBlock } from '../dist/demo/encode-rpc-block.js';
-import { makeTransaction } from '../dist/demo/make-transaction.js';
-import { bytesFor, SeededRandom } from '../dist/demo/seeded-random.js';
-import { DEMO_PROGRAM, HOT_ACCOUNT } from '../dist/demo/traffic.js';
-import { decodeRpcBlock } from '../dist/ingest/rpc/decode-rpc-block.js';
-import { Market } from '../dist/market/market.js';
-import { estimate } from '../dist/methods/estimate.js';
-import { Sender } from '../dist/sending/sender.js';
-import { builderFor } from './support/blocks.js';
+// Quotes against the other ways to choose a price, judged by the demo's simulated leaders.
+import { bestConstant, bestPercentiles, levelPrices, quotedPrices } from './landing/advisers.js';
+import { mean, scoreOf } from './landing/score.js';
+import { recordWorld, sendsOf, WITHIN_SLOTS } from './landing/world.js';
 import { report, show } from './support/report.js';
 
-/** Adaptive's constants were chosen on seeds named "tuning", and never on these. */
-const SEEDS = process.env.BENCH_SEEDS?.split(',') ?? ['k', 'l', 'm', 'n', 'o'].map((name) => `trial ${name}`);
-const POLICIES = ['Adaptive', '10,000', 'Medium', 'High', 'VeryHigh'];
-const [WARM_UP_SLOTS, SENDING_SLOTS, DRAIN_SLOTS] = [150, 1400, 20];
-const GOAL = { percent: 90, slots: 10 };
+/** The forecast is developed on seeds named "tuning", and never on these. */
+const SEEDS = process.env.BENCH_SEEDS?.split(',') ?? [1, 2, 3, 4, 5].map((number) => `held out ${number}`);
+/** In surges: how far the share landed may be from the promise, and the least that any one seed may land. */
+const GOALS = [
+  { percent: 90, mostPointsOff: 5, worstSeedPercent: 80 },
+  { percent: 99, mostPointsOff: 2, worstSeedPercent: 95 },
+];
 
-/** Just what a Sender needs around it. Its sends go straight to the leader. */
-function userOf(auction, market, clock) {
-  const byText = new Map();
-  const upstream = {
-    call: async (_method, [text]) => auction.submit(byText.get(text)),
-    callFor: () => Promise.reject(new Error('not simulated')),
-  };
-  const settings = parseSettings(layerOf({ rpcUrl: 'http://127.0.0.1:1' }));
-  const parts = {
-    settings,
-    market,
-    upstream,
-    clock,
-    health: { readiness: 'ready' },
-    lookupTables: { resolveFromCache: () => true },
-    log: { debug() {} },
-  };
-  return { context: { ...parts, sender: new Sender(parts, []) }, byText, sends: [] };
+const quoteRow = (percent) => `Quote at ${percent}%`;
+const constantRow = (percent) => `Best constant, matching ${percent}%`;
+const percentileRow = (percent) => `Best percentile, matching ${percent}%`;
+
+/** Scores by row name. */
+function runSeed(seed) {
+  const world = recordWorld(seed);
+  const percents = GOALS.map(({ percent }) => percent);
+  const quoted = quotedPrices(world, percents);
+  const percentiles = bestPercentiles(world, quoted);
+  const rows = [
+    ...percents.flatMap((percent, i) => [
+      [quoteRow(percent), { prices: quoted[i] }],
+      [constantRow(percent), bestConstant(world, quoted[i])],
+      [percentileRow(percent), percentiles[i]],
+    ]),
+    ...Object.entries(levelPrices(world)).map(([name, prices]) => [`\`${name}\``, { prices }]),
+  ];
+  const sends = sendsOf(world);
+  return new Map(rows.map(([name, { prices, choice }]) => [name, { ...scoreOf(sends, prices), choice }]));
 }
 
-function send(user, policy, spec, spell) {
-  const viewOf = ({ wire }) => readWireTransaction(new TransactionView(), wire);
-  const accounts = writeLockedKeys(viewOf(makeTransaction(spec)));
-  const price =
-    policy === '10,000'
-      ? 10_000
-      : estimate(user.context, { accounts, options: { priorityLevel: policy } }).priorityFeeEstimate;
-  const transaction = makeTransaction({ ...spec, price });
-  user.byText.set(transaction.wire.toString('base64'), transaction);
-  const { sender } = user.context;
-  void sender
-    .manage(viewOf(transaction), {})
-    .then((signature) => user.sends.push({ spell, sent: sender.tracker.find(signature) }));
+function printTable(runs) {
+  const landed = (part) => (scores) => {
+    const percents = scores.map((score) => score[part].landedPercent);
+    return `${mean(percents).toFixed(1)}% (${Math.min(...percents).toFixed(1)}%)`;
+  };
+  const paid = (part) => (scores) => {
+    const lamports = scores.map((score) => score[part].lamports);
+    return `${show(Math.round(mean(lamports)))} (${show(Math.round(Math.max(...lamports)))})`;
+  };
+  const columns = Object.entries({
+    'Calm: landed': landed('calm'),
+    'Calm: lamports': paid('calm'),
+    'Surges: landed': landed('surges'),
+    'Surges: lamports': paid('surges'),
+    'First ten slots: landed': landed('onset'),
+  });
+  const rows = [...runs[0].keys()].map((name) => [
+    name,
+    ...columns.map(([, cellOf]) => cellOf(runs.map((run) => run.get(name)))),
+  ]);
+  const table = [
+    ['Price', ...columns.map(([title]) => title)],
+    columns.map(() => '---').concat('---'),
+    ...rows,
+  ];
+  const widths = table[0].map((_, i) => Math.max(...table.map((row) => row[i].length)));
+  for (const row of table) console.log(`  | ${row.map((cell, i) => cell.padEnd(widths[i])).join(' | ')} |`);
 }
 
-/** Every policy sends the same transaction every second slot, half of them to the account that turns hot. */
-async function runSeed(seed) {
-  const [auction, market, random] = [new Auction(seed), new Market(150), new SeededRandom(`user ${seed}`)];
-  let nowMs = 0;
-  const timers = [];
-  const clock = { monotonicMs: () => nowMs, after: (_delayMs, task) => (timers.push(task), () => {}) };
-  const users = POLICIES.map(() => userOf(auction, market, clock));
-  for (let slot = -WARM_UP_SLOTS; slot < SENDING_SLOTS + DRAIN_SLOTS; slot++) {
-    if (slot >= 0 && slot < SENDING_SLOTS && slot % 2 === 0) {
-      const pool = random.chance(0.5)
-        ? keyBytes(keyOf(HOT_ACCOUNT))
-        : bytesFor(`pool ${random.between(1, 59)}`);
-      const unitsConsumed = Math.ceil(Math.min(1e6, random.logNormal(80_000, 0.5)));
-      const shared = {
-        writes: [pool],
-        program: keyBytes(keyOf(DEMO_PROGRAM)),
-        version: 0,
-        price: 0,
-        unitsConsumed,
-        unitLimit: Math.ceil(1.1 * unitsConsumed),
-      };
-      POLICIES.forEach((policy, i) =>
-        send(
-          users[i],
-          policy,
-          { ...shared, signature: random.bytes(64), payer: random.bytes(32) },
-          auction.traffic.spell,
-        ),
-      );
-    }
-    for (const halfSlotMs of [DEMO_RULES.slotMs / 2, DEMO_RULES.slotMs / 2]) {
-      nowMs += halfSlotMs;
-      for (const task of timers.splice(0)) task();
-      await settle();
-    }
-    const block = auction.nextSlot(0);
-    if (!block) continue;
-    const fees = decodeRpcBlock(block.slot, encodeRpcBlock(block), builderFor(block.slot));
-    market.add(fees);
-    for (const { context } of users) context.sender.noteBlock(fees);
+function reportGoal(runs, { percent, mostPointsOff, worstSeedPercent }) {
+  const name = `Simulated: ${percent}% quote`;
+  const scoresOf = (row) => runs.map((run) => run.get(row(percent)));
+  const landed = scoresOf(quoteRow).map(({ surges }) => surges.landedPercent);
+  const pointsOff = Math.abs(mean(landed) - percent);
+  report(`${name} in surges, off its promise`, pointsOff, ' pts', { atMost: mostPointsOff });
+  report(`${name} in surges, worst seed`, Math.min(...landed), '%', { atLeast: worstSeedPercent });
+  const lamportsOf = (row) => scoresOf(row).map(({ all }) => all.lamports);
+  for (const [rival, row, target] of [
+    ['constant', constantRow, { atMost: 100 }],
+    ['percentile', percentileRow, {}],
+  ]) {
+    const [ours, theirs] = [lamportsOf(quoteRow), lamportsOf(row)];
+    const worstPercent = 100 * Math.max(...ours.map((lamports, i) => lamports / theirs[i]));
+    const choices = scoresOf(row).map(({ choice }) => choice);
+    const detail = `worst seed ${show(worstPercent)}%; chosen: ${choices.join('; ')}`;
+    report(`${name}'s fees, of the best ${rival}'s`, (100 * mean(ours)) / mean(theirs), '%', target, detail);
   }
-  return users.map(({ sends }) => sends);
 }
 
-function summaryOf(sends) {
-  const inTime = ({ sent }) => sent.landedSlot - sent.sentSlot <= GOAL.slots;
-  const percentOf = (some) => (100 * some.filter(inTime).length) / some.length;
-  const bySpell = ['calm', 'spike', 'hot account'].map(
-    (name) => `${name} ${show(percentOf(sends.filter(({ spell }) => spell === name)))}%`,
+export default function landing() {
+  const runs = SEEDS.map(runSeed);
+  console.log(
+    `  Simulated: landed within ${WITHIN_SLOTS} slots, and priority fee. Mean of seeds (worst seed).`,
   );
-  const lamports = sends.reduce((sum, { sent }) => sum + (sent.landedSlot ? sent.priorityFeeLamports : 0), 0);
-  return {
-    percent: percentOf(sends),
-    lamports,
-    detail: `${show(lamports / sends.length)} lamports a send; ${bySpell.join(', ')}`,
-  };
-}
-
-export default async function landing() {
-  const runs = [];
-  for (const seed of SEEDS) runs.push(await runSeed(seed));
-  const results = POLICIES.map((policy, i) => ({ policy, ...summaryOf(runs.flatMap((run) => run[i])) }));
-  for (const { policy, percent, detail } of results)
-    report(`Simulated: ${policy} landed within ${GOAL.slots} slots`, percent, '%', {}, detail);
-  const [adaptive, ...fixed] = results;
-  const [cheapest] = fixed
-    .filter(({ percent }) => percent >= GOAL.percent)
-    .sort((a, b) => a.lamports - b.lamports);
-  const bySeed = runs.map((run) => show(summaryOf(run[0]).percent)).join(', ');
-  report(
-    "Simulated: Adaptive's distance from the goal",
-    Math.abs(adaptive.percent - GOAL.percent),
-    ' pts',
-    { atMost: 3 },
-    `by seed it landed ${bySeed}%`,
-  );
-  report(
-    "Simulated: Adaptive's fees, of the cheapest at the goal",
-    cheapest ? (100 * adaptive.lamports) / cheapest.lamports : NaN,
-    '%',
-    { atMost: 70 },
-    cheapest?.policy ?? 'no fixed level reaches it',
-  );
+  printTable(runs);
+  for (const goal of GOALS) reportGoal(runs, goal);
 }
