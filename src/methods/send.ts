@@ -3,7 +3,7 @@ import { readTransactionText } from '../chain/transaction-text.js';
 import { SIGNATURE_BYTES, type TransactionView } from '../chain/transaction-view.js';
 import { MOST_TRANSACTION_BYTES } from '../chain/wire-transaction.js';
 import { MOST_STATUSES_PER_CALL } from '../sending/chain-queries.js';
-import type { BucketStats } from '../sending/landing-stats.js';
+import type { BucketStats, MissCounts } from '../sending/landing-stats.js';
 import { QueueFullError } from '../sending/sender.js';
 import { fields, flag, integer, isRecord, list, reading, text } from '../support/lenient-schema.js';
 import { transactionEncoding } from './estimate-options.js';
@@ -40,6 +40,7 @@ function isFullySigned({
 
 export interface LandingReport {
   buckets: BucketStats[];
+  misses: MissCounts;
   adaptive: {
     percentile: number;
     floor: number;
@@ -56,6 +57,7 @@ export function landingReport({ sender, settings }: MethodContext): LandingRepor
   const { percentile, outcomeCount, isStuckAtCeiling } = sender.adaptive;
   return {
     buckets: sender.stats.buckets(sender.tracker.pending.values()),
+    misses: { ...sender.stats.misses },
     adaptive: {
       percentile,
       floor: settings.adaptiveFloor,

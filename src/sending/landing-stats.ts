@@ -1,6 +1,6 @@
 import type { Pricer } from '../market/levels.js';
 import { median } from '../market/sample-set.js';
-import type { Sent } from './sent.js';
+import type { MissReason, Sent } from './sent.js';
 
 /** Bucket i runs from edge i up to edge i + 1. The edges are the priority levels. */
 export const BUCKET_EDGES = [0, 25, 50, 75, 95, 100];
@@ -20,6 +20,8 @@ export interface BucketStats {
   medianPriorityFeeLamports: number | null;
 }
 
+export type MissCounts = Record<MissReason, number>;
+
 /** The highest level that the price reaches, so a transaction priced at `High` is in the bucket from 75. */
 export function bucketOf(price: number, priceAt: Pricer): number {
   return BUCKET_EDGES.slice(1, -1).filter((percent) => price >= priceAt(percent)).length;
@@ -31,6 +33,7 @@ export function slotsToLand({ landedSlot, sentSlot }: Sent): number | undefined 
 
 /** Outcomes since the server started, by where the price stood when it was sent. */
 export class LandingStats {
+  readonly misses: MissCounts = { outbid: 0, notDelivered: 0, unknown: 0 };
   readonly #tallies = BUCKET_EDGES.slice(1).map(() => ({
     landed: 0,
     landedInTime: 0,

@@ -8,6 +8,8 @@ import { SIGNATURE_BYTES, type TransactionView } from '../chain/transaction-view
 /** `abandoned`: we have stopped, but it may yet land. `expired`: it is proven that it never will. */
 export type SendState = 'broadcast' | 'confirmed' | 'failed' | 'expired' | 'abandoned';
 
+export type MissReason = 'outbid' | 'notDelivered' | 'unknown';
+
 /** A transaction that went out through this server, by either method. */
 export interface Sent {
   signature: string;
