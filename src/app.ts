@@ -14,7 +14,9 @@ import type { SourceKind } from './ingest/ingest-output.js';
 import { type SpawnWorker, spawnIngestWorker, WorkerSupervisor } from './ingest/worker-supervisor.js';
 import { loadTritonClient } from './ingest/yellowstone/triton-transport.js';
 import { Market } from './market/market.js';
+import { adviserFor } from './methods/scoreboard.js';
 import { Quotes } from './quotes/quotes.js';
+import { Scoreboard } from './quotes/scoreboard.js';
 import { relayRoutes } from './sending/relays.js';
 import { Sender } from './sending/sender.js';
 import { createLog } from './server/logger.js';
@@ -22,6 +24,7 @@ import { registerAlertMetrics } from './server/metrics/alert-metrics.js';
 import { IngestMetrics } from './server/metrics/ingest-metrics.js';
 import { registerLandingMetrics } from './server/metrics/landing-metrics.js';
 import { registerMarketMetrics } from './server/metrics/market-metrics.js';
+import { registerQuoteMetrics } from './server/metrics/quote-metrics.js';
 import { type ReadinessReport, readinessReport } from './server/readiness.js';
 import { startServer } from './server/start-server.js';
 import { type Clock, systemClock } from './support/clock.js';
@@ -87,7 +90,8 @@ export async function startApp(settings: Settings, options: AppOptions = {}): Pr
     parts,
     relayRoutes(settings.relays, (url, name) => connect([url], name)),
   );
-  const context = { ...parts, sender };
+  const context = { ...parts, sender, scoreboard: new Scoreboard(quotes) };
+  const advise = adviserFor(context);
   const announcer =
     settings.natsUrl.length > 0
       ? new (await import('./alerts/shared-announcer.js')).SharedAnnouncer(parts)
@@ -98,6 +102,7 @@ export async function startApp(settings: Settings, options: AppOptions = {}): Pr
   const registry = new Registry();
   const ingestMetrics = new IngestMetrics(registry, market.ring, health, sourceKindsOf(settings));
   registerMarketMetrics(registry, context);
+  registerQuoteMetrics(registry, context);
   registerLandingMetrics(registry, sender);
   registerAlertMetrics(registry, alerts);
 
@@ -125,6 +130,7 @@ export async function startApp(settings: Settings, options: AppOptions = {}): Pr
         warnOfDrift(block);
         sender.noteBlock(block);
         if (isNewest) server.publish();
+        context.scoreboard.add(block, advise);
       },
       status(status) {
         health.noteStatus(status);

@@ -5,6 +5,7 @@ import type { Estimate } from '../methods/estimate.js';
 import type { Quote } from '../methods/quote.js';
 import type { LandingReport } from '../methods/send.js';
 import type { HotAccount } from '../methods/views.js';
+import type { Scores } from '../quotes/scoreboard.js';
 import type { SendState } from '../sending/sent.js';
 
 type Warned<Reply> = Reply & { warnings?: string[] };
@@ -75,6 +76,7 @@ export type FeegaugeApi = {
       options?: Pick<PriceOptions, 'lookbackSlots' | 'computeUnitLimit' | 'transactionEncoding'>;
     },
   ): Warned<ClearingPrices>;
+  getScoreboard(request?: { window?: Window }): Warned<Scores>;
   getBlockFillMetrics(request?: { account?: string; lookbackSlots?: number }): Warned<BlockFill>;
   getPriorityFeeRecommendation(request?: {
     window?: Window;

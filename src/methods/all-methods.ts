@@ -5,6 +5,7 @@ import type { Method, MethodContext } from './method.js';
 import { prepareMethods } from './prepare.js';
 import { quickNodeMethods } from './quicknode.js';
 import { recentFeeMethods } from './recent-fees.js';
+import { scoreboardMethods } from './scoreboard.js';
 import { sendMethods } from './send.js';
 import { simulateMethods } from './simulate.js';
 import { tipMethods } from './tips.js';
@@ -16,6 +17,7 @@ export function allMethods(context: MethodContext): Map<string, Method> {
     healthMethods,
     heliusMethods,
     clearingPriceMethods,
+    scoreboardMethods,
     viewMethods,
     recentFeeMethods,
     quickNodeMethods,

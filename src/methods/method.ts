@@ -1,9 +1,11 @@
+import type { Scoreboard } from '../quotes/scoreboard.js';
 import type { Sender } from '../sending/sender.js';
 import type { SendingContext } from '../sending/sending-context.js';
 import { ErrorCode, RpcError } from './rpc-error.js';
 
 export interface MethodContext extends SendingContext {
   sender: Sender;
+  scoreboard: Scoreboard;
 }
 
 export interface Method {

@@ -10,8 +10,9 @@ import { address } from './params.js';
 
 const TIER_PERCENTILES = { min: 0, low: 25, medium: 50, high: 75, very_high: 95, max: 100 };
 
+export const windowName = choice(WINDOW_NAMES, { '1m': '1min', '5m': '5min', '1h': '1hr' });
 export const windowParams = fields({
-  window: choice(WINDOW_NAMES, { '1m': '1min', '5m': '5min', '1h': '1hr' }).default('30s'),
+  window: windowName.default('30s'),
   account: address.optional(),
 });
 
