@@ -1,14 +1,33 @@
 import { execSync } from 'node:child_process';
-import { describe, expect, it } from 'vitest';
+import { describe, expect, it, onTestFinished } from 'vitest';
 import { keyBytes, keyOf } from '../src/chain/account-key.js';
+import { TransactionView } from '../src/chain/transaction-view.js';
+import { readWireTransaction } from '../src/chain/wire-transaction.js';
 import { Auction, DEMO_RULES } from '../src/demo/auction.js';
+import { startCluster } from '../src/demo/cluster.js';
 import { bidOf, FilledBlock, LEADER_STYLES } from '../src/demo/leader.js';
 import { makeTransaction } from '../src/demo/make-transaction.js';
+import { UNHEARD_PAYER } from '../src/demo/sample-sender.js';
 import { bytesFor, SeededRandom } from '../src/demo/seeded-random.js';
 import { HOT_ACCOUNT, SLOW_ACCOUNT } from '../src/demo/traffic.js';
 import { Market } from '../src/market/market.js';
+import { systemClock } from '../src/support/clock.js';
 import { feesOf } from './support/blocks.js';
 import { spawnCli } from './support/test-server.js';
+
+const random = new SeededRandom('demo test');
+const specOf = (changes) => ({
+  signature: random.bytes(64),
+  payer: random.bytes(32),
+  writes: [random.bytes(32)],
+  program: bytesFor('program'),
+  version: 0,
+  price: 0,
+  unitLimit: 200_000,
+  unitsConsumed: 150_000,
+  failed: false,
+  ...changes,
+});
 
 it('serves simulated estimates, says so, and prints a curl line that works', async () => {
   const demo = spawnCli(['demo'], { RPC_URL: 'not even a URL' });
@@ -20,10 +39,32 @@ it('serves simulated estimates, says so, and prints a curl line that works', asy
     .toContainEqual({ name: 'GRPC_URL', state: 'live', detail: 'blocks' });
   expect(JSON.parse(demo.output().split('\n')[0]).simulated).toBe(true);
   const reply = JSON.parse(execSync(/curl .*/.exec(demo.output())[0], { stdio: 'pipe' }).toString());
-  expect(reply.result.priorityFeeLevels.high).toBeGreaterThan(0);
+  expect(reply.result).toMatchObject({
+    priorityFeeEstimate: expect.any(Number),
+    quote: { withinSlots: 10, confidencePercent: 90 },
+  });
   expect(await server.metric('fee_mismatches_total')).toBe(0);
   demo.child.kill('SIGINT');
   expect(await demo.exited).toBe(0);
+});
+
+it("accepts the unheard payer's transaction but never lands it, unlike anyone else's", async () => {
+  const cluster = await startCluster({ seed: 1, clock: systemClock, pastSlots: 1, slotMs: Infinity });
+  onTestFinished(() => cluster.close());
+  const call = async (method, ...params) => {
+    const body = JSON.stringify({ jsonrpc: '2.0', id: 1, method, params });
+    return (await (await fetch(cluster.rpcUrl, { method: 'POST', body })).json()).result;
+  };
+  const { blockhash } = (await call('getLatestBlockhash')).value;
+  const send = (payer) => {
+    const { wire } = makeTransaction(specOf({ payer }));
+    keyBytes(keyOf(blockhash)).copy(wire, readWireTransaction(new TransactionView(), wire).blockhashOffset);
+    return call('sendTransaction', wire.toString('base64'), { encoding: 'base64' });
+  };
+  const signatures = [await send(UNHEARD_PAYER), await send(bytesFor('anyone else'))];
+  for (let slot = 0; slot < 12; slot++) cluster.advance();
+  expect(signatures).toEqual([expect.any(String), expect.any(String)]);
+  expect((await call('getSignatureStatuses', signatures)).value).toMatchObject([null, { err: null }]);
 });
 
 it('runs the same auction for the same seed only', () => {
@@ -67,24 +108,7 @@ it('has room when calm, and losers in a spike, on the hot account, and on the sl
 });
 
 describe('a leader', () => {
-  const random = new SeededRandom('leader test');
-  const bid = (spec = {}, arrival = 0) =>
-    bidOf(
-      makeTransaction({
-        signature: random.bytes(64),
-        payer: random.bytes(32),
-        writes: [random.bytes(32)],
-        program: bytesFor('program'),
-        version: 0,
-        price: 0,
-        unitLimit: 200_000,
-        unitsConsumed: 150_000,
-        failed: false,
-        ...spec,
-      }),
-      DEMO_RULES,
-      arrival,
-    );
+  const bid = (spec = {}, arrival = 0) => bidOf(makeTransaction(specOf(spec)), DEMO_RULES, arrival);
   const fill = (bids, style = 'paced') =>
     new FilledBlock(
       bids.map((each) => ({ ...each })),

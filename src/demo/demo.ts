@@ -56,12 +56,12 @@ function readArgs(
 }
 
 function welcome(url: string): string {
-  const params = [{ accountKeys: [HOT_ACCOUNT], options: { includeAllPriorityFeeLevels: true } }];
+  const params = [{ accountKeys: [HOT_ACCOUNT], options: { withinSlots: 10, confidencePercent: 90 } }];
   const request = JSON.stringify({ jsonrpc: '2.0', id: 1, method: 'getPriorityFeeEstimate', params });
   return [
     '',
     'feegauge is serving SIMULATED data. Calm spells alternate with surges, chain-wide or on one account.',
-    `Open the dashboard at ${url}/ or try this. Ctrl-C stops it.`,
+    `Open the dashboard at ${url}/ or ask for a quote. Ctrl-C stops it.`,
     '',
     `  curl ${url} -d '${request}'`,
     '',
