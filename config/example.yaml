@@ -20,6 +20,11 @@
 # The most that is ever advised, in micro-lamports per compute unit.
 # maxPrice: 5000000
 
+# Adaptive's goal, and whether "recommended" follows it.
+# adaptiveTargetPercent: 95
+# adaptiveTargetSlots: 5
+# recommendedFollowsAdaptive: true
+
 # Accounts that get Prometheus gauges and an hour of history.
 # watchAccounts: [C2aFPdENg4A2HQsmrd5rTw5TaYBX5Ku887cWjbFKtZpw]
 

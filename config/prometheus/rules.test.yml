@@ -55,6 +55,18 @@ tests:
           - exp_labels: { severity: warning }
             exp_annotations: { summary: Transactions miss even at the highest price }
   - input_series:
+      - { series: 'feegauge_missed_transactions_total{reason="notDelivered"}', values: 0+5x9 145+100x4 }
+      - { series: 'feegauge_missed_transactions_total{reason="outbid"}', values: 0+50x14 }
+      - { series: 'feegauge_sent_transactions_total{percentiles="0-25",outcome="landed"}', values: 0+100x14 }
+    interval: 1m
+    alert_rule_test:
+      - { eval_time: 9m, alertname: FeegaugeSendsNotDelivered, exp_alerts: [] }
+      - eval_time: 12m
+        alertname: FeegaugeSendsNotDelivered
+        exp_alerts:
+          - exp_labels: { severity: warning }
+            exp_annotations: { summary: Transactions that paid enough are not reaching a leader }
+  - input_series:
       - {
           series: 'feegauge_priority_fee_microlamports{level="recommended"}',
           values: 10000x6 40000x2 90000x5,

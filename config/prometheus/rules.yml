@@ -25,6 +25,13 @@ groups:
         for: 2m
         labels: { severity: warning }
         annotations: { summary: Transactions miss even at the highest price }
+      - alert: FeegaugeSendsNotDelivered
+        expr: >
+          sum without (reason) (increase(feegauge_missed_transactions_total{reason="notDelivered"}[10m]))
+          > 5 + 0.1 * sum without (percentiles, outcome) (increase(feegauge_sent_transactions_total[10m]))
+        for: 1m
+        labels: { severity: warning }
+        annotations: { summary: Transactions that paid enough are not reaching a leader }
       - alert: PriorityFeeSpike
         expr: >
           feegauge_priority_fee_microlamports{level="recommended"}

@@ -6,7 +6,7 @@ import type { Quote } from '../methods/quote.js';
 import type { LandingReport } from '../methods/send.js';
 import type { HotAccount } from '../methods/views.js';
 import type { Scores } from '../quotes/scoreboard.js';
-import type { SendState } from '../sending/sent.js';
+import type { MissReason, SendState } from '../sending/sent.js';
 
 type Warned<Reply> = Reply & { warnings?: string[] };
 type Window = '1s' | '10s' | '30s' | '1min' | '5min' | '1hr';
@@ -66,6 +66,8 @@ export interface ManagedStatus {
   sentSlot: number;
   landedSlot: number | null;
   err: unknown;
+  /** Null if it landed in time, or still can. */
+  missReason: MissReason | null;
 }
 
 /** feegauge's own methods. Every figure is a number, never a bigint. */

@@ -82,7 +82,7 @@ function checkTogether(settings: Settings): void {
   if (rpcUrl.length + grpcUrl.length === 0 && role !== 'serve') {
     throw new ConfigError('no block source: set RPC_URL, GRPC_URL or both, or try "feegauge demo"');
   }
-  if (settings.adaptiveFloor > settings.adaptiveCeiling)
+  if ((settings.adaptiveFloor ?? 0) > (settings.adaptiveCeiling ?? 100))
     throw new ConfigError('ADAPTIVE_FLOOR must not be above ADAPTIVE_CEILING');
   if (grpcUrl.length > 0 && grpcXToken.length > 1 && grpcXToken.length !== grpcUrl.length) {
     throw new ConfigError(`GRPC_X_TOKEN must hold one token or ${grpcUrl.length}, got ${grpcXToken.length}`);

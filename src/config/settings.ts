@@ -70,13 +70,13 @@ export const SETTINGS = {
   nonceTimeLimitSeconds: decimal(0.1, 3600)
     .default(90)
     .describe('How long a durable-nonce transaction is resent'),
-  adaptiveFloor: decimal(0, 100).default(25).describe("Adaptive's lowest percentile"),
-  adaptiveCeiling: decimal(0, 100).default(95).describe("Adaptive's highest percentile"),
+  adaptiveFloor: decimal(0, 100).optional().describe("Adaptive's lowest percentile"),
+  adaptiveCeiling: decimal(0, 100).optional().describe("Adaptive's highest percentile"),
   adaptiveTargetPercent: decimal(1, 99.9)
     .default(90)
     .describe('Share of transactions that should land in time'),
   adaptiveTargetSlots: integer(1, 150).default(10).describe('Slots that count as in time'),
-  recommendedFollowsAdaptive: flag.default(false).describe('Make "recommended" use the Adaptive percentile'),
+  recommendedFollowsAdaptive: flag.default(false).describe('Make "recommended" follow Adaptive'),
 
   alerts: alertRules.default([]).describe('Alert rules'),
   webhooks: webhooks.default([]).describe('Where alerts are sent'),

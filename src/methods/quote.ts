@@ -5,7 +5,7 @@ import { type Bidder, typicalBidder } from '../quotes/bidder.js';
 import { DEFAULT_GOAL, type Goal } from '../quotes/goal.js';
 import type { Price } from '../quotes/quotes.js';
 import { namesGoal } from './estimate-options.js';
-import type { EstimateQuestion } from './estimate.js';
+import { type EstimateQuestion, pricerFor } from './estimate.js';
 import type { MethodContext } from './method.js';
 
 export interface Quote extends Goal {
@@ -32,30 +32,43 @@ export function bottleneckName(bottleneck: Price['bottleneck']): string | null {
   return bottleneck === null || bottleneck === 'block' ? bottleneck : addressOf(bottleneck);
 }
 
+/** A goal that the caller names gets the plain quote. Otherwise the goal is the operator's, and the price Adaptive's. */
+function adviceFor(
+  context: MethodContext,
+  question: EstimateQuestion,
+  bidder: Bidder,
+): Price & { goal: Goal; neededPrice: number } {
+  const { options } = question;
+  if (!namesGoal(options)) {
+    const { adaptive } = context.sender;
+    const advice = adaptive.advise(bidder, (percent) => pricerFor(context, question)(percent));
+    return { ...advice, goal: adaptive.goal };
+  }
+  const goal = {
+    withinSlots: options.withinSlots ?? DEFAULT_GOAL.withinSlots,
+    confidencePercent: options.confidencePercent ?? DEFAULT_GOAL.confidencePercent,
+  };
+  const { price, bottleneck } = context.quotes.quote(bidder, goal);
+  return { price, bottleneck, goal, neededPrice: price };
+}
+
 export function quoteFor(
-  { quotes, market, settings }: MethodContext,
+  context: MethodContext,
   question: EstimateQuestion,
   { lowest, highest }: PriceBounds,
 ): { priorityFeeEstimate: number; quote: Quote } {
-  const { options } = question;
-  const goal: Goal = namesGoal(options)
-    ? {
-        withinSlots: options.withinSlots ?? DEFAULT_GOAL.withinSlots,
-        confidencePercent: options.confidencePercent ?? DEFAULT_GOAL.confidencePercent,
-      }
-    : { withinSlots: settings.adaptiveTargetSlots, confidencePercent: settings.adaptiveTargetPercent };
   const bidder = bidderIn(question);
-  const needed = quotes.quote(bidder, goal);
-  const price = Math.min(highest, Math.max(lowest, needed.price));
+  const advice = adviceFor(context, question, bidder);
+  const price = Math.min(highest, Math.max(lowest, advice.price));
   return {
     priorityFeeEstimate: price,
     quote: {
-      ...goal,
-      slot: market.slot,
+      ...advice.goal,
+      slot: context.market.slot,
       computeUnitLimit: bidder.unitLimit,
       priorityFeeLamports: priorityFeeLamports(price, bidder.unitLimit),
-      bottleneck: bottleneckName(needed.bottleneck),
-      capped: price < needed.price,
+      bottleneck: bottleneckName(advice.bottleneck),
+      capped: price < advice.neededPrice,
     },
   };
 }

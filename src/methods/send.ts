@@ -43,6 +43,8 @@ export interface LandingReport {
   misses: MissCounts;
   adaptive: {
     percentile: number;
+    /** What the quote is multiplied by: 1 to 2. */
+    correction: number;
     floor: number;
     ceiling: number;
     targetPercent: number;
@@ -54,20 +56,22 @@ export interface LandingReport {
 }
 
 export function landingReport({ sender, settings }: MethodContext): LandingReport {
-  const { percentile, outcomeCount, isStuckAtCeiling } = sender.adaptive;
+  const { percentile, correction } = sender.adaptive;
+  const { isStuckAtCeiling } = correction;
   return {
     buckets: sender.stats.buckets(sender.tracker.pending.values()),
-    misses: { ...sender.stats.misses },
+    misses: { ...sender.judge.misses },
     adaptive: {
       percentile,
-      floor: settings.adaptiveFloor,
-      ceiling: settings.adaptiveCeiling,
+      correction: Math.round(1000 * correction.factor) / 1000,
+      floor: settings.adaptiveFloor ?? 0,
+      ceiling: settings.adaptiveCeiling ?? 100,
       targetPercent: settings.adaptiveTargetPercent,
       targetSlots: settings.adaptiveTargetSlots,
-      outcomes: outcomeCount,
+      outcomes: correction.state.outcomeCount,
       stuckAtCeiling: isStuckAtCeiling,
       note: isStuckAtCeiling
-        ? 'transactions still miss at the ceiling, so price is probably not the cause'
+        ? 'transactions still miss at the highest price that Adaptive may give'
         : undefined,
     },
   };
@@ -109,7 +113,7 @@ export function sendMethods(context: MethodContext): MethodTable {
       return sents.map((sent) => {
         if (!sent) return null;
         const { state, attempts, sentSlot, landedSlot = null, err = 'the upstream has not said why' } = sent;
-        return { state, attempts, sentSlot, landedSlot, err };
+        return { state, attempts, sentSlot, landedSlot, err, missReason: sender.judge.reasonFor(sent) };
       });
     },
     getLandingStats(params) {

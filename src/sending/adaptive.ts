@@ -1,62 +1,57 @@
-import type { Settings } from '../config/settings.js';
+// The quote for the operator's goal, corrected by this server's own sends and kept within the operator's bounds.
+import { HIGHEST_PRICE, PROGRAM_DEFAULT_UNITS } from '../chain/compute-budget.js';
+import type { Pricer } from '../market/levels.js';
+import { type Bidder, typicalBidder } from '../quotes/bidder.js';
+import { type Goal, GOAL_RANGES } from '../quotes/goal.js';
+import type { Price } from '../quotes/quotes.js';
+import { Correction } from './correction.js';
+import type { SendingContext } from './sending-context.js';
 
-type Goal = Pick<
-  Settings,
-  'adaptiveFloor' | 'adaptiveCeiling' | 'adaptiveTargetPercent' | 'adaptiveTargetSlots'
->;
+export interface Advice extends Price {
+  /** What the goal takes, whatever the bounds. */
+  neededPrice: number;
+  /** A greater correction would not raise the price, or there is none. */
+  isAtCeiling: boolean;
+}
 
-const START_PERCENTILE = 50;
-/** Percentile points that one outcome moves it by, per unit of distance from the target share. */
-const GAIN = 3;
-/** A busy sender's outcomes all reflect the same moment, so past this many in a block they only refine it. */
-const MOST_WEIGHT_PER_BLOCK = 10;
-/** At the floor it cannot ease further, so this many timely landings are kept to set against later misses. */
-const MOST_BANKED_LANDINGS = 100;
-/** It has left the ceiling once it is this far below. */
-const CEILING_RELEASE_POINTS = 10;
-
-const clamp = (value: number, low: number, high: number): number => Math.min(high, Math.max(low, value));
-
-/**
- * A percentile that misses push up and timely landings ease down, in the proportion that balances at the
- * target.
- */
 export class Adaptive {
-  /** Sends go on missing at the ceiling, so price is not what holds them back. */
-  isStuckAtCeiling = false;
-  outcomeCount = 0;
-  /** The percentile before rounding. It goes below the floor by what is banked. */
-  #level: number;
-  #hits = 0;
-  #misses = 0;
+  /** The settings may ask for less time or confidence than a quote can, and then get the nearest. */
+  readonly goal: Goal;
+  readonly correction: Correction;
 
-  constructor(readonly goal: Goal) {
-    this.#level = clamp(START_PERCENTILE, goal.adaptiveFloor, goal.adaptiveCeiling);
+  constructor(private readonly context: SendingContext) {
+    const { adaptiveTargetSlots, adaptiveTargetPercent } = context.settings;
+    this.goal = {
+      withinSlots: Math.max(GOAL_RANGES.withinSlots[0], adaptiveTargetSlots),
+      confidencePercent: Math.max(GOAL_RANGES.confidencePercent[0], adaptiveTargetPercent),
+    };
+    this.correction = new Correction(this.goal.confidencePercent / 100);
   }
 
+  /** Where a typical transaction's price stands: the share of the market that paid no more. */
   get percentile(): number {
-    return clamp(Math.round(100 * this.#level) / 100, this.goal.adaptiveFloor, this.goal.adaptiveCeiling);
+    const { market, settings } = this.context;
+    const { adaptiveFloor = 0, adaptiveCeiling = 100 } = settings;
+    if (!market.ring.newest) return adaptiveFloor;
+    const { global } = market.samples.lookback();
+    const { price } = this.advise(typicalBidder([], PROGRAM_DEFAULT_UNITS), (at) => global.percentile(at));
+    const percent = Math.round((10_000 * global.countAtOrBelow(price)) / Math.max(1, global.count)) / 100;
+    return Math.min(adaptiveCeiling, Math.max(adaptiveFloor, percent));
   }
 
-  learn(landedInTime: boolean): void {
-    if (landedInTime) this.#hits++;
-    else this.#misses++;
-  }
-
-  /** Call once a block. */
-  step(): void {
-    const outcomes = this.#hits + this.#misses;
-    if (outcomes === 0) return;
-    const { adaptiveTargetPercent, adaptiveCeiling, adaptiveFloor } = this.goal;
-    const targetShare = adaptiveTargetPercent / 100;
-    const shortfall = targetShare - this.#hits / outcomes;
-    if (shortfall > 0 && this.percentile === adaptiveCeiling) this.isStuckAtCeiling = true;
-    const change = GAIN * Math.min(outcomes, MOST_WEIGHT_PER_BLOCK) * shortfall;
-    const lowestLevel = adaptiveFloor - MOST_BANKED_LANDINGS * GAIN * (1 - targetShare);
-    this.#level = clamp(this.#level + change, lowestLevel, adaptiveCeiling);
-    const hasLeft = this.percentile <= Math.max(adaptiveFloor, adaptiveCeiling - CEILING_RELEASE_POINTS);
-    if (shortfall < 0 && hasLeft) this.isStuckAtCeiling = false;
-    this.outcomeCount += outcomes;
-    this.#hits = this.#misses = 0;
+  /** There must be a block. `priceAt` is called only for a bound that is set. */
+  advise(bidder: Bidder, priceAt: Pricer): Advice {
+    const { adaptiveFloor, adaptiveCeiling, maxPrice = Infinity } = this.context.settings;
+    const { price, bottleneck } = this.context.quotes.quote(bidder, this.goal);
+    const neededPrice = Math.min(HIGHEST_PRICE, Math.round(price * this.correction.factor));
+    const lowest = adaptiveFloor === undefined ? 0 : priceAt(adaptiveFloor);
+    const highest = Math.min(maxPrice, adaptiveCeiling === undefined ? Infinity : priceAt(adaptiveCeiling));
+    const wanted = Math.max(lowest, neededPrice);
+    return {
+      price: Math.min(highest, wanted),
+      bottleneck,
+      neededPrice,
+      isAtCeiling: wanted >= highest || (price > 0 && this.correction.isAtMost),
+    };
   }
 }

@@ -25,8 +25,6 @@ function wasRefused(error: unknown): boolean {
 
 /** One managed transaction's signed bytes, and everywhere that they go. */
 export class Broadcast {
-  /** Some destination has taken it. */
-  isAccepted = false;
   lastSentAtMs: number;
   #mayBeOut = false;
   /** A transaction that is to be checked reaches no relay while the upstream might still refuse it. */
@@ -81,7 +79,7 @@ export class Broadcast {
       (error: Error) => error,
     );
     this.#busy.delete(busyKey);
-    this.isAccepted ||= !failure;
+    this.sent.wasAccepted ||= !failure;
     this.#mayBeOut ||= !wasRefused(failure);
     this.onSend(name, !failure);
     return failure;

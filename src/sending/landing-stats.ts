@@ -33,7 +33,6 @@ export function slotsToLand({ landedSlot, sentSlot }: Sent): number | undefined 
 
 /** Outcomes since the server started, by where the price stood when it was sent. */
 export class LandingStats {
-  readonly misses: MissCounts = { outbid: 0, notDelivered: 0, unknown: 0 };
   readonly #tallies = BUCKET_EDGES.slice(1).map(() => ({
     landed: 0,
     landedInTime: 0,

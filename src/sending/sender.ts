@@ -1,12 +1,12 @@
 import type { BlockFees } from '../chain/block-fees.js';
 import type { TransactionView } from '../chain/transaction-view.js';
-import { writeLockedKeys } from '../chain/write-locks.js';
 import { Adaptive } from './adaptive.js';
+import { BidReader } from './bid.js';
 import { Broadcast, type SendListener } from './broadcast.js';
 import { fetchStatuses } from './chain-queries.js';
 import { Expiry } from './expiry.js';
-import { bucketOf, LandingStats } from './landing-stats.js';
-import { Lessons } from './lessons.js';
+import { Judge } from './judge.js';
+import { LandingStats } from './landing-stats.js';
 import type { RelayRoute } from './relays.js';
 import type { SendingContext } from './sending-context.js';
 import { describeSent, type Sent, signatureOf } from './sent.js';
@@ -29,9 +29,10 @@ export class Sender {
   readonly tracker: Tracker;
   readonly stats: LandingStats;
   readonly adaptive: Adaptive;
+  readonly judge: Judge;
   onSend: SendListener = () => undefined;
   readonly #expiry: Expiry;
-  readonly #lessons: Lessons;
+  readonly #bids: BidReader;
   readonly #jobs = new Map<string, { broadcast: Broadcast; firstSend: Promise<void> }>();
   #cancelTick: (() => void) | undefined;
   #checkedAtMs = -Infinity;
@@ -42,13 +43,13 @@ export class Sender {
   ) {
     this.tracker = new Tracker(context.market.ring);
     this.stats = new LandingStats(context.settings.adaptiveTargetSlots);
-    this.adaptive = new Adaptive(context.settings);
+    this.adaptive = new Adaptive(context);
+    this.judge = new Judge(this.adaptive, context);
     this.#expiry = new Expiry(this.tracker, context);
-    this.#lessons = new Lessons(this.adaptive, context);
+    this.#bids = new BidReader(this.adaptive, context);
     this.tracker.on('finished', (sent) => {
       this.#jobs.delete(sent.signature);
       this.stats.record(sent);
-      this.#lessons.noteFinished(sent);
     });
   }
 
@@ -85,10 +86,9 @@ export class Sender {
       await firstSend;
     } catch (error) {
       this.#jobs.delete(signature);
-      if (!wasPending) this.tracker.discard(sent);
+      if (!wasPending) for (const holder of [this.tracker, this.judge]) holder.discard(sent);
       if (sent.landedSlot === undefined) throw error;
     }
-    sent.hasLesson &&= broadcast.isAccepted;
     return signature;
   }
 
@@ -97,12 +97,15 @@ export class Sender {
     const hasRoom = this.tracker.pending.size - this.#jobs.size < MOST_PLAIN_SENDS;
     const sent =
       this.tracker.find(signatureOf(view)) ?? (hasRoom ? this.#follow(view, sentSlot, sentSlot) : undefined);
-    if (sent) sent.attempts++;
+    if (!sent) return;
+    sent.attempts++;
+    sent.wasAccepted = true;
   }
 
   noteBlock(block: BlockFees): void {
     this.tracker.noteBlock(block);
-    this.#lessons.noteBlock(this.tracker.pending.values());
+    this.#review();
+    this.adaptive.correction.step();
   }
 
   /** A block shows that a transaction failed but not why, so that is fetched when someone asks. */
@@ -128,26 +131,18 @@ export class Sender {
   }
 
   #follow(view: TransactionView, sentSlot: number, searchFromSlot: number): Sent {
-    const { market, health, lookupTables, clock } = this.context;
+    const { clock } = this.context;
     const sent = describeSent(view, sentSlot, clock.monotonicMs());
-    const place = (): void => {
-      const { samples } = market;
-      sent.bucket = bucketOf(sent.price, samples.pricer(writeLockedKeys(view), samples.lookback()));
-    };
-    const hasAllKeys = lookupTables.resolveFromCache(view);
-    if (health.readiness === 'ready') {
-      place();
-      if (!hasAllKeys)
-        lookupTables.resolve(view).then(
-          () => sent.state === 'broadcast' && place(),
-          () => undefined,
-        );
-      // Nothing shows whether a nonce was still good, so its miss might not be about price.
-      sent.hasLesson = sent.blockhash !== undefined;
-    }
+    this.#bids.place(sent, view);
+    this.judge.add(sent);
     this.tracker.add(sent, searchFromSlot);
     this.#cancelTick ??= clock.after(this.#tickMs, this.#tick);
     return sent;
+  }
+
+  /** When the stream has stalled, the upstream's slot still says whose time is up. */
+  #review(): void {
+    this.judge.review(Math.max(this.context.market.slot, this.#expiry.point.slot));
   }
 
   get #tickMs(): number {
@@ -167,6 +162,6 @@ export class Sender {
     }
     if (nowMs - this.#checkedAtMs < EXPIRY_CHECK_EVERY_MS || this.tracker.pending.size === 0) return;
     this.#checkedAtMs = nowMs;
-    void this.#expiry.check();
+    void this.#expiry.check().then(() => this.#review());
   };
 }

@@ -4,11 +4,13 @@ import { NEWEST_RULES } from '../chain/cluster-rules.js';
 import { readComputeBudget } from '../chain/compute-budget.js';
 import { usesDurableNonce } from '../chain/system-instructions.js';
 import { SIGNATURE_BYTES, type TransactionView } from '../chain/transaction-view.js';
+import type { Bid } from './bid.js';
 
 /** `abandoned`: we have stopped, but it may yet land. `expired`: it is proven that it never will. */
 export type SendState = 'broadcast' | 'confirmed' | 'failed' | 'expired' | 'abandoned';
 
-export type MissReason = 'outbid' | 'notDelivered' | 'unknown';
+export const MISS_REASONS = ['outbid', 'notDelivered', 'unknown'] as const;
+export type MissReason = (typeof MISS_REASONS)[number];
 
 /** A transaction that went out through this server, by either method. */
 export interface Sent {
@@ -24,12 +26,17 @@ export interface Sent {
   /** Given by the caller, or else a bound that is worked out once a height is known. */
   lastValidBlockHeight: number | undefined;
   isHeightAssumed: boolean;
-  /** The upstream accepted its blockhash at or after the time of sending. */
-  wasBlockhashLive: boolean;
+  /** Whether the upstream accepted its blockhash at or after the time of sending, once it has said. */
+  wasBlockhashLive: boolean | undefined;
+  /** Some destination has taken it. */
+  wasAccepted: boolean;
   /** Where its price stood in its market. Undefined if there was no fresh market to compare with. */
   bucket: number | undefined;
-  /** Its outcome says something about price, and `Adaptive` has yet to hear it. */
-  hasLesson: boolean;
+  /** Held only until it is judged. */
+  bid: Bid | undefined;
+  isJudged: boolean;
+  missReason: MissReason | null;
+  isMissCounted: boolean;
   state: SendState;
   attempts: number;
   landedSlot: number | undefined;
@@ -56,9 +63,13 @@ export function describeSent(view: TransactionView, sentSlot: number, sentAtMs: 
     sentAtMs,
     lastValidBlockHeight: undefined,
     isHeightAssumed: false,
-    wasBlockhashLive: false,
+    wasBlockhashLive: undefined,
+    wasAccepted: false,
     bucket: undefined,
-    hasLesson: false,
+    bid: undefined,
+    isJudged: false,
+    missReason: null,
+    isMissCounted: false,
     state: 'broadcast',
     attempts: 0,
     landedSlot: undefined,

@@ -54,7 +54,7 @@ export class Tracker extends EventEmitter<{ finished: [Sent] }> {
     if (sent.landedSlot !== undefined) return;
     [sent.landedSlot, sent.err] = [slot, err];
     // It was sent before, by some other way, so this send measures nothing.
-    if (slot <= sent.sentSlot) [sent.bucket, sent.hasLesson] = [undefined, false];
+    if (slot <= sent.sentSlot) sent.bucket = undefined;
     this.finish(sent, err === null ? 'confirmed' : 'failed');
   }
 

@@ -1,6 +1,7 @@
 import { Counter, Histogram, type Registry } from 'prom-client';
 import { BUCKET_EDGES, slotsToLand } from '../../sending/landing-stats.js';
 import type { Sender } from '../../sending/sender.js';
+import { MISS_REASONS } from '../../sending/sent.js';
 import { liveGauge } from './live-gauge.js';
 
 const PRICE_BANDS = BUCKET_EDGES.slice(1).map((edge, index) => `${BUCKET_EDGES[index]}-${edge}`);
@@ -37,6 +38,14 @@ export function registerLandingMetrics(registry: Registry, sender: Sender): void
     labelNames: ['route', 'accepted'],
     registers,
   });
+  const misses = new Counter({
+    name: 'feegauge_missed_transactions_total',
+    help: 'Sent transactions that did not land in time, by the reason',
+    labelNames: ['reason'],
+    registers,
+  });
+  for (const reason of MISS_REASONS) misses.inc({ reason }, 0);
+  sender.judge.onMiss = (reason) => misses.inc({ reason });
   for (const percentiles of PRICE_BANDS) {
     for (const each of [slots, fees]) each.zero({ percentiles });
     for (const outcome of ['landed', 'expired', 'abandoned']) outcomes.inc({ percentiles, outcome }, 0);
@@ -55,10 +64,16 @@ export function registerLandingMetrics(registry: Registry, sender: Sender): void
   liveGauge(
     registry,
     'adaptive_percentile',
-    'The percentile that Adaptive stands for',
+    "Where Adaptive's price for a typical transaction stands in the market",
     () => sender.adaptive.percentile,
   );
+  liveGauge(
+    registry,
+    'adaptive_correction',
+    'What Adaptive multiplies the quote by',
+    () => sender.adaptive.correction.factor,
+  );
   liveGauge(registry, 'adaptive_stuck_at_ceiling', '1 while sends still miss at the ceiling', () =>
-    Number(sender.adaptive.isStuckAtCeiling),
+    Number(sender.adaptive.correction.isStuckAtCeiling),
   );
 }

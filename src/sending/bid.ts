@@ -1,0 +1,58 @@
+// What a send was up against, noted as it goes out, for the verdict on it later.
+import { type AccountKey, keyOf } from '../chain/account-key.js';
+import { NEWEST_RULES } from '../chain/cluster-rules.js';
+import { readComputeBudget } from '../chain/compute-budget.js';
+import type { TransactionView } from '../chain/transaction-view.js';
+import { writeLockedKeys } from '../chain/write-locks.js';
+import { tipAccountsOf } from '../config/relays.js';
+import { type Bidder, bidderOf } from '../quotes/bidder.js';
+import type { Adaptive, Advice } from './adaptive.js';
+import { bucketOf } from './landing-stats.js';
+import type { SendingContext } from './sending-context.js';
+import type { Sent } from './sent.js';
+
+export interface Bid {
+  bidder: Bidder;
+  /** What Adaptive would have had it pay. */
+  advice: Advice;
+  /** False while a lookup table is being fetched, and for good if that fails. */
+  hasAllAccounts: boolean;
+  isTipped: boolean;
+}
+
+export class BidReader {
+  readonly #tipAccounts: Set<AccountKey>;
+
+  constructor(
+    private readonly adaptive: Adaptive,
+    private readonly context: SendingContext,
+  ) {
+    this.#tipAccounts = new Set(Object.values(tipAccountsOf(context.settings.relays)).flat().map(keyOf));
+  }
+
+  /** Sets `bucket` and `bid`, and again once its tables are fetched. Without a fresh market it sets neither. */
+  place(sent: Sent, view: TransactionView): void {
+    const { lookupTables, health } = this.context;
+    const hasAllAccounts = lookupTables.resolveFromCache(view);
+    if (health.readiness !== 'ready') return;
+    this.#read(sent, view, hasAllAccounts);
+    if (hasAllAccounts) return;
+    lookupTables.resolve(view).then(
+      (failures) => {
+        if (sent.state === 'broadcast' || sent.bid) this.#read(sent, view, failures.length === 0);
+      },
+      () => undefined,
+    );
+  }
+
+  #read(sent: Sent, view: TransactionView, hasAllAccounts: boolean): void {
+    const { samples } = this.context.market;
+    const priceAt = samples.pricer(writeLockedKeys(view), samples.lookback());
+    if (sent.state === 'broadcast') sent.bucket = bucketOf(sent.price, priceAt);
+    const budget = readComputeBudget(view, NEWEST_RULES);
+    if (!budget || sent.isJudged) return;
+    const bidder = bidderOf(view, budget);
+    const isTipped = bidder.accounts.some((account) => this.#tipAccounts.has(account));
+    sent.bid = { bidder, advice: this.adaptive.advise(bidder, priceAt), hasAllAccounts, isTipped };
+  }
+}
