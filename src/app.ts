@@ -19,6 +19,7 @@ import { Quotes } from './quotes/quotes.js';
 import { Scoreboard } from './quotes/scoreboard.js';
 import { relayRoutes } from './sending/relays.js';
 import { Sender } from './sending/sender.js';
+import { Timeline } from './server/dashboard/timeline.js';
 import { createLog } from './server/logger.js';
 import { registerAlertMetrics } from './server/metrics/alert-metrics.js';
 import { IngestMetrics } from './server/metrics/ingest-metrics.js';
@@ -92,6 +93,7 @@ export async function startApp(settings: Settings, options: AppOptions = {}): Pr
   );
   const context = { ...parts, sender, scoreboard: new Scoreboard(quotes) };
   const advise = adviserFor(context);
+  const timeline = new Timeline(context);
   const announcer =
     settings.natsUrl.length > 0
       ? new (await import('./alerts/shared-announcer.js')).SharedAnnouncer(parts)
@@ -107,7 +109,7 @@ export async function startApp(settings: Settings, options: AppOptions = {}): Pr
   registerAlertMetrics(registry, alerts);
 
   await refuseMixedClusters(upstream);
-  const server = await startServer({ context, alerts, registry, readiness, redact });
+  const server = await startServer({ context, alerts, timeline, registry, readiness, redact });
 
   const warnOfDrift = createDriftAlarm(log, clock);
   const ingest = new WorkerSupervisor({
@@ -131,6 +133,7 @@ export async function startApp(settings: Settings, options: AppOptions = {}): Pr
         sender.noteBlock(block);
         if (isNewest) server.publish();
         context.scoreboard.add(block, advise);
+        timeline.update(block.slot);
       },
       status(status) {
         health.noteStatus(status);

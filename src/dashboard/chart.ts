@@ -1,17 +1,20 @@
 import uPlot from 'uplot';
-import type { LevelName } from '../market/levels.js';
-import type { TimelinePoint } from '../market/timeline.js';
 import type { Snapshot } from '../server/dashboard/snapshot.js';
+import type { TimelinePoint } from '../server/dashboard/timeline.js';
 import { byId, element } from './dom.js';
 import { number } from './format.js';
 
 const HEIGHT_PX = 250;
 const MOST_POINTS = 900;
-const LINES: [LevelName, label: string, colour: string][] = [
-  ['veryHigh', 'Very high', '--peak'],
-  ['high', 'High', '--warn'],
-  ['medium', 'Medium', '--accent'],
-  ['low', 'Low', '--good'],
+/** A log scale has no zero, so zero is drawn a step below 1. */
+const ZERO_AT = 0.1;
+type Line = Exclude<keyof TimelinePoint, 'slot'>;
+/** Later ones are drawn on top. */
+const LINES: [Line, label: string, colour: string, isArea?: true][] = [
+  ['dearest', 'Dearest block', '--dearest', true],
+  ['cheapest', 'Cheapest block', '--cheapest', true],
+  ['medium', 'Medium', '--warn'],
+  ['quote', 'Quote', '--accent'],
 ];
 
 /** A canvas cannot read CSS variables, so the browser resolves one on an element. */
@@ -30,7 +33,6 @@ const axis = {
 const host = byId('chart');
 const points = new Map<number, TimelinePoint>();
 
-// A log scale has no zero, so zero is drawn on the bottom line.
 const chart = new uPlot(
   {
     width: host.clientWidth,
@@ -38,7 +40,10 @@ const chart = new uPlot(
     padding: [12, 28, 0, 0],
     cursor: { drag: { x: false } },
     scales: {
-      y: { distr: 3, range: (_chart, _least, most) => [1, 10 ** Math.ceil(Math.log10(Math.max(10, most)))] },
+      y: {
+        distr: 3,
+        range: (_chart, _least, most) => [ZERO_AT, 10 ** Math.ceil(Math.log10(Math.max(10, most)))],
+      },
     },
     axes: [
       {
@@ -51,19 +56,22 @@ const chart = new uPlot(
         ...axis,
         size: 44,
         splits: (_chart, _axis, _least, most) =>
-          Array.from({ length: Math.round(Math.log10(most)) + 1 }, (_, power) => 10 ** power),
+          Array.from({ length: Math.round(Math.log10(most)) + 2 }, (_, power) =>
+            power === 0 ? ZERO_AT : 10 ** (power - 1),
+          ),
         filter: (_chart, splits) => splits,
-        values: (_chart, prices) => prices.map((price) => (price === 1 ? '≤1' : compact.format(price))),
+        values: (_chart, prices) => prices.map((price) => compact.format(price === ZERO_AT ? 0 : price)),
       },
     ],
     series: [
       { label: 'Time', value: '{HH}:{mm}:{ss}' },
-      ...LINES.map(([, label, variable]) => ({
+      ...LINES.map(([, label, variable, isArea]) => ({
         label,
         stroke: colour(variable),
-        width: label === 'Medium' ? 2.5 : 1.5,
+        fill: isArea && colour(variable),
+        width: isArea ? 1 : 2.5,
         points: { show: false },
-        value: (_chart: uPlot, price: number | null) => (price === 1 ? '≤1' : number(price)),
+        value: (_chart: uPlot, price: number | null) => number(price === ZERO_AT ? 0 : price),
       })),
     ],
   },
@@ -92,8 +100,11 @@ export function drawChart({ timeline, ready, slotMs, stepSlots }: Snapshot): voi
   );
   const newestSeconds = Date.now() / 1000 - (ready.ageSeconds ?? 0);
   const times = slots.map((slot) => newestSeconds - (((ready.slot ?? slot) - slot) * slotMs) / 1000);
-  const line = (level: LevelName): (number | null)[] =>
-    slots.map((slot) => (points.has(slot) ? Math.max(1, points.get(slot)![level]) : null));
-  chart.batch(() => chart.setData([times, ...LINES.map(([level]) => line(level))]));
+  const line = (name: Line): (number | null)[] =>
+    slots.map((slot) => {
+      const price = points.get(slot)?.[name];
+      return price === undefined ? null : Math.max(ZERO_AT, price);
+    });
+  chart.batch(() => chart.setData([times, ...LINES.map(([name]) => line(name))]));
   showNewest();
 }

@@ -1,4 +1,5 @@
 // Everything reaches the page through these, as text nodes. Nothing is ever parsed as markup.
+import { shortAddress } from './format.js';
 
 export type Content = string | Node;
 
@@ -34,26 +35,32 @@ export function fill(id: string, content: Content | Content[]): void {
     });
 }
 
-export function table(headings: string[], rows: (Content | Content[])[][]): HTMLElement {
-  const head = element(
-    'thead',
+/** A narrow screen leaves out the `minor` columns, so that the rest fit whole. */
+export function table(
+  headings: string[],
+  rows: (Content | Content[])[][],
+  minor: string[] = [],
+): HTMLElement {
+  const row = (tag: 'th' | 'td', cells: (Content | Content[])[]): HTMLElement =>
     element(
       'tr',
-      headings.map((heading) => element('th', heading)),
-    ),
-  );
+      cells.map((cell, column) => element(tag, cell, minor.includes(headings[column]!) ? 'minor' : '')),
+    );
   return element('table', [
-    head,
+    element('thead', row('th', headings)),
     element(
       'tbody',
-      rows.map((cells) =>
-        element(
-          'tr',
-          cells.map((cell) => element('td', cell)),
-        ),
-      ),
+      rows.map((cells) => row('td', cells)),
     ),
   ]);
+}
+
+/** Pressing it puts the account in the paste box. */
+export function accountButton(account: string): HTMLElement {
+  return Object.assign(element('button', shortAddress(account), 'account'), {
+    value: account,
+    title: `Quote ${account}`,
+  });
 }
 
 export function term(name: string, value: Content | Content[]): HTMLElement {

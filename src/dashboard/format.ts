@@ -1,6 +1,5 @@
 import type { LevelName } from '../market/levels.js';
 
-export const TYPICAL_UNITS = 200_000;
 const BASE_FEE_LAMPORTS = 5_000;
 const NOTHING = '–';
 
@@ -21,9 +20,13 @@ export function percent(value: number | null): string {
   return value === null ? NOTHING : `${value.toFixed(1)}%`;
 }
 
-/** The whole fee of a transaction with one signature and the usual limit. */
-export function typicalCost(price: number): string {
-  const lamports = BASE_FEE_LAMPORTS + Math.ceil((price * TYPICAL_UNITS) / 1e6);
+export function duration(ms: number): string {
+  return ms < 120_000 ? `${number(ms / 1000, ms < 10_000 ? 1 : 0)} s` : `${number(ms / 60_000)} min`;
+}
+
+/** With the base fee of one signature. */
+export function wholeFee(priorityFeeLamports: number): string {
+  const lamports = BASE_FEE_LAMPORTS + priorityFeeLamports;
   return `${(lamports / 1e9).toLocaleString('en-US', { maximumSignificantDigits: 3 })} SOL`;
 }
 

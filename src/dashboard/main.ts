@@ -1,4 +1,5 @@
 import type { Snapshot } from '../server/dashboard/snapshot.js';
+import { drawAdvice } from './advice.js';
 import { drawChart, forgetChart } from './chart.js';
 import { byId, fill } from './dom.js';
 import { number } from './format.js';
@@ -26,7 +27,7 @@ function show(snapshot: Snapshot): void {
   const { ready, warning, market } = snapshot;
   const title =
     ready.status === 'ready'
-      ? `${ready.simulated ? 'Simulated ' : ''}${number(market?.recommended)}`
+      ? `${ready.simulated ? 'Simulated ' : ''}${number(market?.quote.price)}`
       : undefined;
   showState(
     ready.status,
@@ -34,6 +35,7 @@ function show(snapshot: Snapshot): void {
       `${ready.status === 'ready' ? 'CAUTION' : STATE_NAMES[ready.status].toUpperCase()}: ${warning}`,
     title,
   );
+  drawAdvice(snapshot);
   drawPanels(snapshot);
   drawChart(snapshot);
 }

@@ -1,24 +1,8 @@
 import type { MarketSnapshot, Snapshot } from '../server/dashboard/snapshot.js';
-import { byId, element, fill, table, term } from './dom.js';
-import { LEVEL_LABELS, number, percent, shortAddress, TYPICAL_UNITS, typicalCost } from './format.js';
+import { accountButton, byId, element, fill, table, term } from './dom.js';
+import { number, percent, shortAddress } from './format.js';
 
 const FULL_PERCENT = 90;
-
-function drawPrices(market: MarketSnapshot | undefined): void {
-  fill('recommended', number(market?.recommended));
-  fill(
-    'typical',
-    market ? `${typicalCost(market.recommended)} for a ${number(TYPICAL_UNITS)} CU transaction` : '',
-  );
-  const level = (price: number | undefined): HTMLElement[] => [
-    element('strong', number(price)),
-    element('small', price === undefined ? '' : typicalCost(price)),
-  ];
-  fill(
-    'levels',
-    LEVEL_LABELS.map(([name, label]) => term(label, level(market?.levels[name]))),
-  );
-}
 
 function drawBlocks(market: MarketSnapshot | undefined): void {
   const { median_capacity_used_pct: used = null, full_block_share_pct: full = null } = market?.fill ?? {};
@@ -39,11 +23,7 @@ function drawBlocks(market: MarketSnapshot | undefined): void {
 
 function drawHotAccounts(market: MarketSnapshot | undefined): void {
   const rows = market?.hot.map(
-    ({ account, median_capacity_used_pct: used, transaction_count, failed_count, medium, high }) => {
-      const button = Object.assign(element('button', shortAddress(account)), {
-        value: account,
-        title: `Price ${account}`,
-      });
+    ({ account, median_capacity_used_pct: used, transaction_count, failed_count, quote, medium, high }) => {
       const meter = Object.assign(element('meter'), {
         max: 100,
         high: FULL_PERCENT,
@@ -51,16 +31,24 @@ function drawHotAccounts(market: MarketSnapshot | undefined): void {
         value: used ?? 0,
       });
       return [
-        button,
+        accountButton(account),
         [meter, element('span', percent(used))],
         number(transaction_count),
         percent((100 * failed_count) / transaction_count),
+        element('strong', number(quote.price)),
         number(medium),
         number(high),
       ];
     },
   );
-  fill('hot', table(['Account', 'Capacity', 'Transactions', 'Failed', 'Medium', 'High'], rows ?? []));
+  fill(
+    'hot',
+    table(['Account', 'Capacity', 'Transactions', 'Failed', 'Quote', 'Medium', 'High'], rows ?? [], [
+      'Transactions',
+      'Failed',
+      'High',
+    ]),
+  );
 }
 
 function drawTips(market: MarketSnapshot | undefined): void {
@@ -71,7 +59,7 @@ function drawTips(market: MarketSnapshot | undefined): void {
   fill('tips', table(['Relay', 'p25', 'p50', 'p75', 'p95'], rows ?? []));
 }
 
-function drawLanding({ buckets, adaptive }: Snapshot['landing']): void {
+function drawLanding({ buckets, adaptive, misses }: Snapshot['landing']): void {
   const rows = buckets.map((bucket) => {
     const settled = bucket.sent - bucket.pending;
     return [
@@ -86,14 +74,26 @@ function drawLanding({ buckets, adaptive }: Snapshot['landing']): void {
   });
   fill(
     'landing',
-    table(['Price', 'Sent', 'Pending', 'Landed', 'In time', 'Median slots', 'Median fee'], rows),
+    table(['Price', 'Sent', 'Pending', 'Landed', 'In time', 'Median slots', 'Median fee'], rows, [
+      'Pending',
+      'Landed',
+      'Median slots',
+    ]),
   );
+  fill('misses', [
+    term('Outbid', [element('strong', number(misses.outbid)), element('small', 'the price was too low')]),
+    term('Not delivered', [
+      element('strong', number(misses.notDelivered)),
+      element('small', 'paying more would not help'),
+    ]),
+    term('Unknown', [element('strong', number(misses.unknown)), element('small', 'blocks were missing')]),
+  ]);
   const hint = buckets.some(({ sent }) => sent > 0)
     ? ''
     : 'Transactions that you send through this server are counted here. ';
   const goal = `${adaptive.targetPercent}% landed within ${adaptive.targetSlots} slots`;
   fill('adaptive', [
-    `${hint}Adaptive is at p${number(adaptive.percentile, 1)}, aiming for ${goal}. `,
+    `${hint}Adaptive aims for ${goal}. Its price stands at p${number(adaptive.percentile, 1)}. `,
     element('strong', adaptive.note ? `But ${adaptive.note}.` : '', 'problem'),
   ]);
 }
@@ -132,7 +132,7 @@ function drawAlerts({ alerts }: Snapshot): void {
 
 export function drawPanels(snapshot: Snapshot): void {
   byId('simulated').hidden = !snapshot.ready.simulated;
-  for (const draw of [drawPrices, drawBlocks, drawHotAccounts, drawTips]) draw(snapshot.market);
+  for (const draw of [drawBlocks, drawHotAccounts, drawTips]) draw(snapshot.market);
   drawLanding(snapshot.landing);
   drawIngest(snapshot);
   drawAlerts(snapshot);

@@ -1,7 +1,8 @@
 // The form that prices what is pasted into it.
 import type { Estimate } from '../methods/estimate.js';
-import { byId, type Content, element, fill, table } from './dom.js';
-import { LEVEL_LABELS, number, typicalCost } from './format.js';
+import { bottleneckOf, levelTerms, promiseOf } from './advice.js';
+import { byId, type Content, element, fill } from './dom.js';
+import { number } from './format.js';
 
 interface Reply {
   result?: Estimate & { warnings?: string[] };
@@ -10,7 +11,7 @@ interface Reply {
 
 const LONGEST_ADDRESS = 44;
 const TIMEOUT_MS = 10_000;
-const OPTIONS = { recommended: true, includeAllPriorityFeeLevels: true, includeDetails: true };
+const OPTIONS = { withinSlots: 10, confidencePercent: 90, includeAllPriorityFeeLevels: true };
 let latestQuestion = 0;
 
 function requestFor(pasted: string): string {
@@ -26,38 +27,29 @@ function requestFor(pasted: string): string {
   });
 }
 
-function driverOf({ priorityFeeEstimateDetails: details = [], priorityFeeEstimate }: Estimate): Content[] {
-  const medianOf = (name: string): number => details.find(([each]) => each === name)![1].estimates.medium;
-  const dearest = details.reduce((best, [name]) => (medianOf(name) > medianOf(best) ? name : best), 'Global');
-  const driver =
-    dearest === 'Global' ? ['Driven by the chain as a whole'] : ['Driven by ', element('code', dearest)];
-  return [
-    ...driver,
-    priorityFeeEstimate! > medianOf(dearest) ? ', and raised to the recommended minimum.' : '.',
-  ];
-}
-
 function describe({ result, error }: Reply, body: string): Content[] {
   if (!result) return [element('p', error?.message ?? 'The server did not answer.', 'problem')];
-  const price = result.priorityFeeEstimate!;
+  const quote = { ...result.quote!, price: result.priorityFeeEstimate! };
   // The key stays off the screen. Quotes were split out of the pasted text, so the body is safe between them.
   const url = location.search ? `"${location.origin}/?api-key=$API_KEY"` : location.origin;
   const command = Object.assign(element('pre', `curl ${url} -d '${body}'`), { tabIndex: 0 });
   return [
     element('p', [
-      element('strong', `${number(price)} µlamports / CU`),
-      ` (${typicalCost(price)}) at ${new Date().toLocaleTimeString('en-GB')}. `,
-      ...driverOf(result),
+      element('strong', `${number(quote.price)} µlamports / CU`),
+      ` at ${new Date().toLocaleTimeString('en-GB')}. `,
+      promiseOf(quote),
+    ]),
+    element('p', [
+      ...bottleneckOf(quote),
+      ` At ${number(quote.computeUnitLimit)} CU the priority fee is ${number(quote.priorityFeeLamports)} lamports.`,
     ]),
     ...(result.warnings ?? []).map((warning) => element('p', warning, 'problem')),
     element(
-      'div',
-      table(
-        LEVEL_LABELS.map(([, label]) => label),
-        [LEVEL_LABELS.map(([name]) => number(result.priorityFeeLevels?.[name]))],
-      ),
-      'table',
+      'p',
+      ["What others paid for these accounts, by Helius's levels over all the blocks held:"],
+      'quiet',
     ),
+    element('dl', levelTerms(result.priorityFeeLevels), 'tiles'),
     command,
   ];
 }
@@ -76,8 +68,8 @@ export function startProbe(): void {
     event.preventDefault();
     void ask();
   });
-  byId('hot').addEventListener('click', ({ target }) => {
-    if (!(target instanceof HTMLButtonElement)) return;
+  document.addEventListener('click', ({ target }) => {
+    if (!(target instanceof HTMLButtonElement && target.matches('.account'))) return;
     Object.assign(byId<HTMLInputElement>('subject'), { value: target.value }).focus();
     void ask();
   });

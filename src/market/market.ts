@@ -7,7 +7,6 @@ import { History } from './history/history.js';
 import { hottestAccounts } from './hot-accounts.js';
 import { PriceSamples } from './price-samples.js';
 import { slicesOf } from './slice.js';
-import { Timeline } from './timeline.js';
 import { type TipMarket, tipMarket } from './tips.js';
 import { type WindowName, type WindowView, windowView } from './windows.js';
 
@@ -29,7 +28,6 @@ const MOST_REMEMBERED_VIEWS = 2_000;
 export class Market {
   readonly ring: BlockRing;
   readonly samples: PriceSamples;
-  readonly timeline: Timeline;
   readonly #history: History;
   readonly #tipAccounts: Map<string, Set<AccountKey>>;
   readonly #views = new Map<string, unknown>();
@@ -40,7 +38,6 @@ export class Market {
   ) {
     this.ring = new BlockRing(capacity);
     this.samples = new PriceSamples(this.ring);
-    this.timeline = new Timeline(this.ring);
     this.#history = new History(watchAccounts.map(keyOf), (count) => this.hottest(count, ACTIVITY_BLOCKS));
     this.#tipAccounts = new Map(
       Object.entries(tipAccounts).map(([relay, accounts]) => [relay, new Set(accounts.map(keyOf))]),
@@ -61,7 +58,6 @@ export class Market {
     const agedOut = this.ring.add(block);
     if (!agedOut) return false;
     this.#views.clear();
-    this.timeline.update(block.slot);
     for (const old of agedOut) this.#history.archive(old);
     return true;
   }

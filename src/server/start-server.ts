@@ -7,6 +7,7 @@ import { feeTopics } from '../methods/topics.js';
 import type { Redact } from '../support/redact.js';
 import { pubSubUrlOf } from '../upstream/pubsub-url.js';
 import { addDashboardRoute, dashboardStream } from './dashboard/dashboard.js';
+import type { Timeline } from './dashboard/timeline.js';
 import { Gate } from './guards/gate.js';
 import { addGuards } from './guards/http-guards.js';
 import { createMethodFilter } from './guards/method-filter.js';
@@ -27,6 +28,7 @@ import { subscriptionMethodNames } from './websocket/subscriptions.js';
 export interface ServerParts {
   context: MethodContext;
   alerts: Alerts;
+  timeline: Timeline;
   registry: Registry;
   readiness: () => ReadinessReport;
   redact: Redact;

@@ -2,6 +2,7 @@ import { exec } from 'node:child_process';
 import { promisify } from 'node:util';
 import { chromium } from 'playwright-core';
 import { afterAll, beforeAll, expect, it, onTestFinished } from 'vitest';
+import { DEMO_RULES } from '../../src/demo/auction.js';
 import { block, POOL, START, tip, tx, txs, WALLET } from '../support/blocks.js';
 import { wireOf, writing } from '../support/kit-transactions.js';
 import { describeNeeding, findProgram } from '../support/requirements.js';
@@ -9,6 +10,20 @@ import { TestNode } from '../support/test-node.js';
 import { startServer } from '../support/test-server.js';
 
 const executablePath = findProgram('chromium') ?? findProgram('chromium-browser');
+const shown = (price: number) => price.toLocaleString('en-US');
+
+/** Runs in the page: the figures that reach past their card, or that a table's scrolling hides. */
+function clippedFigures() {
+  return [...document.querySelectorAll('main :is(strong, td)')]
+    .filter((cell) => {
+      const text = document.createRange();
+      text.selectNodeContents(cell);
+      return (
+        text.getBoundingClientRect().right > cell.closest('.table, section').getBoundingClientRect().right + 1
+      );
+    })
+    .map((cell) => cell.textContent);
+}
 const MARKUP = '<img/src=x/onerror=alert(1)>';
 
 describeNeeding('Chromium', executablePath, 'the dashboard', () => {
@@ -47,23 +62,48 @@ describeNeeding('Chromium', executablePath, 'the dashboard', () => {
       await page.fill('#subject', text),
       page.press('#subject', 'Enter')
     );
-    return { node, server, page, problems, origins, shows, paste };
+    /** Fills twelve blocks to their limit for `account`, or for the whole block. */
+    async function surge(price: number, account?: string) {
+      const limit = account ? DEMO_RULES.accountCostLimit : DEMO_RULES.blockCostLimit;
+      const bids = () =>
+        txs(Array(Math.floor(limit / 1_400_000)).fill(price), account ? [account] : [], {
+          unitLimit: 1_400_000,
+          unitsConsumed: 1_398_000,
+        });
+      for (let i = 0; i < 12; i++) node.mine([...bids(), tip(1_500_000_000)]);
+      await server.reach(START + 41, 42);
+    }
+    const quote = async (accountKeys = []) => {
+      const request = { accountKeys, options: { withinSlots: 10 } };
+      const body = { jsonrpc: '2.0', id: 1, method: 'getPriorityFeeEstimate', params: [request] };
+      const { result } = await (await server.post(body, {}, '/the-key')).json();
+      return shown(result.priorityFeeEstimate);
+    };
+    return { node, server, page, problems, origins, shows, paste, surge, quote };
   }
 
   it('shows the market with its history at once, follows it, and loads nothing from elsewhere', async () => {
     const { node, server, page, problems, origins, shows } = await open();
     expect((await fetch(server.url)).status).toBe(401);
-    expect(await page.innerText('#headline')).toMatch(/20,000[^]*0\.000009 SOL/);
+    expect(await page.innerText('#headline')).toMatch(
+      /Pay now\s+0 [^]*90% likely to land within 10 slots[^]*there is room[^]*0\.000005 SOL/,
+    );
+    await shows('#window', 'last 30 blocks');
+    await shows('#recommended', '20,000');
     expect([await page.locator('#levels dd').count(), await page.locator('#blocks i').count()]).toEqual([
       6, 30,
     ]);
-    await shows('#chart', /Medium\s*20,000/);
+    await shows('#chart', /Cheapest block\s*0\s*Medium\s*20,000\s*Quote\s*0/);
     await shows('#tips', /jito\s+4,000/);
     await shows('#hot', POOL.slice(0, 6));
     await shows('#landing', 'p75 to p95');
+    await shows('#misses', /Outbid\s+0[^]*Not delivered\s+0[^]*Unknown\s+0/);
+    await shows('#evidence', 'Nothing is judged yet');
     await shows('#ingest', /RPC_URL\s+live/);
     node.mine(txs([3_000_000]));
     await shows('#levels', '3,000,000');
+    for (let i = 0; i < 9; i++) node.mine(txs([20_000]));
+    await shows('#scores', /Quote, 90%\s+100\.0%\s+–[^]*Low\s+100\.0%\s+–\s+4,000/);
     expect([
       problems,
       [...origins],
@@ -72,17 +112,39 @@ describeNeeding('Chromium', executablePath, 'the dashboard', () => {
     ]).toEqual([[], [server.url], false, false]);
   });
 
-  it('prices what is pasted, names its driver, and gives a curl line that works', async () => {
-    const { page, shows, paste } = await open();
+  it('names a crowded account, quotes what is pasted, and gives a curl line that works', async () => {
+    const { page, shows, paste, surge, quote } = await open();
+    await surge(500_000, POOL);
+    await shows('#crowded', `Pay ${await quote([POOL])} if it writes ${POOL.slice(0, 6)}`);
+    expect(await page.innerText('#quote')).toBe('0');
     await paste(` "${WALLET}" `);
-    await shows('#answer', /20,000 µlamports[^]*chain as a whole/);
+    await shows('#answer', /^0 µlamports[^]*there is room/);
     await paste(wireOf(writing(WALLET, POOL)).toString('base64'));
-    await shows('#answer', `Driven by ${POOL}.`);
+    await shows('#answer', `Bottleneck: ${POOL}.`);
     expect(await page.innerText('body')).not.toContain('the-key');
     const { stdout } = await promisify(exec)(await page.innerText('#answer pre'), {
       env: { ...process.env, API_KEY: 'the-key' },
     });
-    expect(JSON.parse(stdout).result.priorityFeeEstimate).toBe(70_000);
+    await shows('#answer', `${shown(JSON.parse(stdout).result.priorityFeeEstimate)} µlamports`);
+  });
+
+  it('leads with the quote in a surge, and cuts off no price at 390 px', async () => {
+    const { page, shows, paste, surge, quote } = await open({}, { viewport: { width: 390, height: 800 } });
+    await surge(123_456_789_000);
+    await shows('#quote', await quote());
+    await shows('#bottleneck', 'block space');
+    await shows('#crowded', /^$/);
+    await paste(POOL);
+    await shows('#answer', '123,456,789,000');
+    expect(await page.evaluate(clippedFigures)).toEqual([]);
+    expect(await page.evaluate('document.documentElement.scrollWidth')).toBe(390);
+  });
+
+  it('makes no promise for a quote that MAX_PRICE held down', async () => {
+    const { shows, surge } = await open({ maxPrice: 1_000 });
+    await surge(500_000);
+    await shows('#promise', /^Held down by MAX_PRICE/);
+    await shows('#quote', /^1,000$/);
   });
 
   it('keeps pasted and configured markup as text', async () => {
@@ -102,7 +164,7 @@ describeNeeding('Chromium', executablePath, 'the dashboard', () => {
     await shows('#trouble', /^STALE/);
     expect(await page.title()).toMatch(/^Stale/);
     server.skipAhead(600);
-    await shows('#recommended', '–');
+    await shows('#quote', '–');
     await server.app.close();
     await shows('#trouble', /^CONNECTION LOST/);
     await startServer({ rpcUrl: node.rpcUrl, port: new URL(server.url).port });
@@ -122,10 +184,10 @@ describeNeeding('Chromium', executablePath, 'the dashboard', () => {
     ]);
     for (const key of ['Tab', 'Enter']) await page.keyboard.press(key);
     expect(await background()).toBe('rgb(243, 245, 248)');
-    for (const key of ['Tab', 'Tab', 'Tab']) await page.keyboard.press(key);
-    node.mine(txs([1], [POOL]));
-    await shows('#hot', '31');
+    for (const key of ['Tab', 'Tab', 'Tab', 'Tab', 'Tab']) await page.keyboard.press(key);
+    node.mine(txs(Array(40).fill(1234), [POOL]));
+    await shows('#hot', '1,234');
     await page.keyboard.press('Enter');
-    await shows('#answer', POOL);
+    await shows('#answer pre', POOL);
   });
 });

@@ -1,22 +1,34 @@
 // Everything that the dashboard shows, as one message. Only the page that ships with the server reads it.
 import type { Alerts } from '../../alerts/alerts.js';
+import { type AccountKey, keyOf } from '../../chain/account-key.js';
 import { capacityUsedPercent } from '../../market/block-fill.js';
 import type { Levels } from '../../market/levels.js';
 import type { BlockFill } from '../../market/market.js';
 import { wholeSlice } from '../../market/slice.js';
-import { STEP_SLOTS, type TimelinePoint } from '../../market/timeline.js';
 import { estimate } from '../../methods/estimate.js';
 import type { MethodContext } from '../../methods/method.js';
+import type { Quote } from '../../methods/quote.js';
 import { type LandingReport, landingReport } from '../../methods/send.js';
 import { type HotAccount, hotAccounts } from '../../methods/views.js';
+import { DEFAULT_GOAL, type Goal } from '../../quotes/goal.js';
+import type { Scores } from '../../quotes/scoreboard.js';
 import type { ReadinessReport } from '../readiness.js';
+import { STEP_SLOTS, type Timeline, type TimelinePoint } from './timeline.js';
+
+export interface PricedQuote extends Quote {
+  price: number;
+}
 
 export interface MarketSnapshot {
+  quote: PricedQuote;
+  otherQuotes: PricedQuote[];
+  quoteWarning: string | undefined;
+  scores: Scores;
   recommended: number;
   levels: Levels;
   fill: BlockFill;
   blocks: { slot: number; capacityPercent: number }[];
-  hot: HotAccount[];
+  hot: (HotAccount & { quote: PricedQuote })[];
   tips: { relay: string; count: number; lamports: number[] }[];
 }
 
@@ -35,11 +47,22 @@ export interface Snapshot {
 export interface SnapshotSources {
   context: MethodContext;
   alerts: Alerts;
+  timeline: Timeline;
   readiness: () => ReadinessReport;
 }
 
 const BLOCKS_SHOWN = 100;
 const HOT_ACCOUNTS_SHOWN = 8;
+const OTHER_GOALS: Goal[] = [
+  { withinSlots: 4, confidencePercent: 90 },
+  { withinSlots: 10, confidencePercent: 99 },
+  { withinSlots: 50, confidencePercent: 90 },
+];
+
+function quoteOf(context: MethodContext, goal: Goal, accounts: AccountKey[] = []): PricedQuote {
+  const { quote, priorityFeeEstimate } = estimate(context, { accounts, options: goal });
+  return { ...quote!, price: priorityFeeEstimate! };
+}
 
 function marketSnapshot(context: MethodContext): MarketSnapshot {
   const { market } = context;
@@ -48,6 +71,10 @@ function marketSnapshot(context: MethodContext): MarketSnapshot {
     options: { recommended: true, includeAllPriorityFeeLevels: true },
   });
   return {
+    quote: quoteOf(context, DEFAULT_GOAL),
+    otherQuotes: OTHER_GOALS.map((goal) => quoteOf(context, goal)),
+    quoteWarning: context.quotes.warning,
+    scores: context.scoreboard.scores('1hr'),
     recommended: prices.priorityFeeEstimate!,
     levels: prices.priorityFeeLevels!,
     fill: market.blockFill(),
@@ -55,7 +82,10 @@ function marketSnapshot(context: MethodContext): MarketSnapshot {
       slot: block.slot,
       capacityPercent: Math.round(10 * capacityUsedPercent(wholeSlice(block))) / 10,
     })),
-    hot: hotAccounts(context, HOT_ACCOUNTS_SHOWN),
+    hot: hotAccounts(context, HOT_ACCOUNTS_SHOWN).map((row) => ({
+      ...row,
+      quote: quoteOf(context, DEFAULT_GOAL, [keyOf(row.account)]),
+    })),
     tips: market.relayNames.map((relay) => {
       const { tips } = market.tips(relay);
       return {
@@ -68,7 +98,7 @@ function marketSnapshot(context: MethodContext): MarketSnapshot {
 }
 
 export function snapshotOf(
-  { context, alerts, readiness }: SnapshotSources,
+  { context, alerts, timeline, readiness }: SnapshotSources,
   timelinePoints: number,
 ): Snapshot {
   const { market, health } = context;
@@ -79,7 +109,7 @@ export function snapshotOf(
     market: health.refusal ? undefined : market.oncePerBlock('dashboard', () => marketSnapshot(context)),
     slotMs: market.ring.newest?.fees.slotMs ?? 0,
     stepSlots: STEP_SLOTS,
-    timeline: market.timeline.points.slice(-timelinePoints),
+    timeline: timeline.points.slice(-timelinePoints),
     landing: landingReport(context),
     alerts: firing.map(({ rule: { name, metric, account }, value, threshold }) => ({
       name,

@@ -1,0 +1,107 @@
+// What to pay now, and how such advice has fared.
+import type { Levels } from '../market/levels.js';
+import type { Advice } from '../quotes/scoreboard-tally.js';
+import type { MarketSnapshot, PricedQuote, Snapshot } from '../server/dashboard/snapshot.js';
+import { accountButton, type Content, element, fill, table, term } from './dom.js';
+import { duration, LEVEL_LABELS, number, percent, wholeFee } from './format.js';
+
+const ADVICE_LABELS: Record<Advice, string> = {
+  quote90: 'Quote, 90%',
+  quote99: 'Quote, 99%',
+  Low: 'Low',
+  Medium: 'Medium',
+  High: 'High',
+  VeryHigh: 'Very high',
+  recommended: 'Recommended',
+};
+
+/** `slotMs` adds the time in seconds. */
+export function promiseOf({ confidencePercent, withinSlots, capped }: PricedQuote, slotMs?: number): Content {
+  const time = `within ${withinSlots} slots${slotMs ? ` (${duration(withinSlots * slotMs)})` : ''}`;
+  return capped
+    ? element('strong', `Held down by MAX_PRICE, so it may not land ${time}.`, 'problem')
+    : `${confidencePercent}% likely to land ${time}, once it reaches a leader.`;
+}
+
+export function bottleneckOf({ bottleneck }: PricedQuote): Content[] {
+  if (bottleneck === null) return ['No bottleneck: there is room.'];
+  return ['Bottleneck: ', bottleneck === 'block' ? 'block space' : element('code', bottleneck), '.'];
+}
+
+export function levelTerms(levels: Levels | undefined): HTMLElement[] {
+  return LEVEL_LABELS.map(([name, label]) => term(label, element('strong', number(levels?.[name]))));
+}
+
+function drawQuote(market: MarketSnapshot | undefined, slotMs: number): void {
+  const quote = market?.quote;
+  fill('quote', number(quote?.price));
+  fill('promise', quote ? promiseOf(quote, slotMs) : '');
+  fill(
+    'bottleneck',
+    quote
+      ? [
+          ...bottleneckOf(quote),
+          ` A ${number(quote.computeUnitLimit)} CU transaction pays ${wholeFee(quote.priorityFeeLamports)} in all.`,
+        ]
+      : '',
+  );
+  fill('doubt', market?.quoteWarning ? `Caution: ${market.quoteWarning}.` : '');
+  const [crowded] = (market?.hot ?? [])
+    .filter((row) => row.quote.bottleneck === row.account)
+    .sort((a, b) => b.quote.price - a.quote.price);
+  fill(
+    'crowded',
+    crowded
+      ? [
+          'Pay ',
+          element('strong', number(crowded.quote.price)),
+          ' if it writes ',
+          accountButton(crowded.account),
+        ]
+      : '',
+  );
+  fill(
+    'goals',
+    (market?.otherQuotes ?? []).map(({ confidencePercent, withinSlots, price, capped }) =>
+      term(`${confidencePercent}% in ${withinSlots} slots`, [
+        element('strong', number(price)),
+        element('small', capped ? 'capped' : '', 'problem'),
+      ]),
+    ),
+  );
+}
+
+function drawLevels({ market, ready, slotMs }: Snapshot): void {
+  fill(
+    'window',
+    `Helius's levels, over the last ${ready.blocks} blocks (${duration(ready.blocks * slotMs)})`,
+  );
+  fill('levels', levelTerms(market?.levels));
+  fill('recommended', number(market?.recommended));
+}
+
+function drawScores({ market, slotMs }: Snapshot): void {
+  const scores = market?.scores;
+  const rows = Object.entries(ADVICE_LABELS).flatMap(([advice, label]) => {
+    const row = scores?.rows.find((each) => each.advice === advice);
+    if (!row) return [];
+    const figures = [percent(row.wouldLandPercent), percent(row.contestedWouldLandPercent)];
+    const cells = [label, ...figures, number(row.meanPriorityFeeLamports)];
+    return [advice.startsWith('quote') ? cells.map((cell) => element('strong', cell)) : cells];
+  });
+  fill('scores', table(['Advice', 'Would land', 'When contested', 'Mean fee, lamports'], rows));
+  const { count = 0, contestedCount = 0 } = scores?.rows[0] ?? {};
+  fill(
+    'evidence',
+    scores && count > 0
+      ? `${number(count)} cases over ${duration(scores.coveredSlots * slotMs)}, with ${scores.withinSlots} slots to land. ` +
+          `${number(contestedCount)} were contested: a price of 0 would have missed.`
+      : 'Nothing is judged yet: that takes an unbroken run of blocks.',
+  );
+}
+
+export function drawAdvice(snapshot: Snapshot): void {
+  drawQuote(snapshot.market, snapshot.slotMs);
+  drawLevels(snapshot);
+  drawScores(snapshot);
+}
