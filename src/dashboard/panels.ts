@@ -93,7 +93,7 @@ function drawLanding({ buckets, adaptive, misses }: Snapshot['landing']): void {
     : 'Transactions that you send through this server are counted here. ';
   const goal = `${adaptive.targetPercent}% landed within ${adaptive.targetSlots} slots`;
   fill('adaptive', [
-    `${hint}Adaptive aims for ${goal}. Its price stands at p${number(adaptive.percentile, 1)}. `,
+    `${hint}Adaptive aims for ${goal}. It pays ${number(adaptive.correction, 2)} × the quote, which stands at p${number(adaptive.percentile, 1)}. `,
     element('strong', adaptive.note ? `But ${adaptive.note}.` : '', 'problem'),
   ]);
 }
