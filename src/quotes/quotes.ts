@@ -1,10 +1,14 @@
 import type { AccountKey } from '../chain/account-key.js';
 import { HIGHEST_PRICE } from '../chain/compute-budget.js';
-import { isTaken, SlotWindow } from '../chain/slot-window.js';
+import { isTaken } from '../chain/slot-window.js';
 import { type Bidder, priceToBeat } from './bidder.js';
-import { type Goal, GOAL_RANGES, UNREACHABLE_SLOTS } from './goal.js';
+import { Calibration } from './calibration.js';
+import { FREE_RANK, type Outlook, outlookOf, rankAt, ROOMY_BLOCKS } from './forecast.js';
+import type { Goal } from './goal.js';
 import { clearingRank } from './ladder.js';
-import type { BlockReplay } from './replay.js';
+import { LEAST_REPLAYS, ReplayWindow } from './replay-window.js';
+import { type BlockReplay, ladderIn } from './replay.js';
+import { Trials } from './trials.js';
 
 export interface Price {
   /** Infinity if no price would do. */
@@ -13,32 +17,39 @@ export interface Price {
   bottleneck: 'block' | AccountKey | null;
 }
 
+/** A gap further back than this hardly moves a forecast. */
 const RECENT_SLOTS = 10;
 
 /** A transaction needs a place in the block and on each of its accounts, so the dearest decides. */
 function dearest(bidder: Bidder, rankOn: (account?: AccountKey) => number): Price {
-  let [rank, bottleneck]: [number, Price['bottleneck']] = [rankOn(), 'block'];
+  let rank = rankOn();
+  let bottleneck: Price['bottleneck'] = 'block';
   for (const account of bidder.accounts) {
     const accountRank = rankOn(account);
     if (accountRank > rank) [rank, bottleneck] = [accountRank, account];
   }
-  const price = priceToBeat(rank, bidder);
+  const price = rank === 0 ? 0 : priceToBeat(rank, bidder);
   return { price, bottleneck: price === 0 ? null : bottleneck };
 }
 
-export function clearingPrice({ block, accounts }: BlockReplay, bidder: Bidder): Price {
-  return dearest(bidder, (account) =>
-    clearingRank(account ? accounts.get(account) : block, bidder.requestedCost),
-  );
+export function clearingPrice(replay: BlockReplay, bidder: Bidder): Price {
+  return dearest(bidder, (account) => clearingRank(ladderIn(replay, account), bidder.requestedCost));
 }
 
 /** What it took to land, and what it will take. It has no clock and does no I/O: replays go in, prices come out. */
 export class Quotes {
-  readonly #replays: SlotWindow<BlockReplay>;
+  /** What a caller should know about any quote that is given now. */
+  warning: string | undefined;
+  readonly #replays: ReplayWindow;
+  readonly #calibration = new Calibration();
+  readonly #trials: Trials;
+  #history: BlockReplay[] = [];
+  /** Every resource that was busy lately. An outlook is worked out when first asked for, and null means room. */
+  readonly #outlooks = new Map<AccountKey | undefined, Outlook | null | undefined>();
 
-  /** It holds the ring's blocks, and enough for the longest goal even if the ring is shorter. */
   constructor(ringCapacity: number) {
-    this.#replays = new SlotWindow(Math.max(ringCapacity, GOAL_RANGES.withinSlots[1] + RECENT_SLOTS));
+    this.#replays = new ReplayWindow(Math.max(ringCapacity, LEAST_REPLAYS));
+    this.#trials = new Trials(this.#replays, this.#calibration);
   }
 
   /** Ascending by slot. */
@@ -46,22 +57,34 @@ export class Quotes {
     return this.#replays.blocks;
   }
 
-  /** What a caller should know about any quote that is given now. */
-  get warning(): string | undefined {
-    const slot = this.#replays.newest?.slot ?? 0;
-    const fromSlot = Math.max(slot - RECENT_SLOTS, this.replays[0]?.slot ?? 0);
-    if (this.#between(fromSlot + 1, slot)) return undefined;
-    return 'recent blocks are sampled or missing, so this quote may be late to see a surge';
-  }
-
   add(replay: BlockReplay): void {
-    if (isTaken(this.#replays.classify(replay))) this.#replays.insert(replay);
+    if (!isTaken(this.#replays.classify(replay))) return;
+    this.#replays.insert(replay);
+    this.#trials.judge();
+    const { slot } = this.#replays.newest!;
+    this.#history = this.#replays.historyTo(slot);
+    this.#outlooks.clear();
+    this.#outlooks.set(undefined, undefined);
+    for (const { accounts } of this.#history.slice(-ROOMY_BLOCKS))
+      for (const account of accounts.keys()) this.#outlooks.set(account, undefined);
+    this.warning = this.#replays.between(slot - RECENT_SLOTS, slot)
+      ? undefined
+      : 'recent blocks are sampled or missing, so this quote may be late to see a surge';
   }
 
   /** There must be a block. The price is always finite. */
   quote(bidder: Bidder, goal: Goal): Price {
-    const { price, bottleneck } = clearingPrice(this.#replays.newest!, bidder);
-    return { price: Math.min(HIGHEST_PRICE, Math.ceil((price * goal.confidencePercent) / 70)), bottleneck };
+    const { price, bottleneck } = dearest(bidder, (account) => {
+      const outlook = this.#outlookOf(account);
+      if (!outlook) return 0;
+      // A larger transaction has more bidders to push out.
+      const recentLevel = outlook.recentLevel(bidder.requestedCost);
+      const level = outlook.level + recentLevel - outlook.typicalLevel;
+      const rank = rankAt(level + this.#calibration.margin(outlook.regime, goal));
+      // Outside calm, "no fee needed" was learned for a typical transaction, and a large one ranks lower for free.
+      return outlook.regime === 'calm' ? rank : Math.max(rank, Math.min(FREE_RANK - 1, rankAt(recentLevel)));
+    });
+    return { price: Math.min(HIGHEST_PRICE, price), bottleneck };
   }
 
   /**
@@ -69,19 +92,14 @@ export class Quotes {
    * Undefined while a block that it could have reached is missing or still to come.
    */
   leastToLand(bidder: Bidder, sentSlot: number, withinSlots: number): number | undefined {
-    const reachable = this.#between(sentSlot + UNREACHABLE_SLOTS + 1, sentSlot + withinSlots);
+    const reachable = this.#replays.reachable(sentSlot, withinSlots);
     return reachable && Math.min(...reachable.map((replay) => clearingPrice(replay, bidder).price));
   }
 
-  /** Undefined unless each of these slots is held, or proven skipped by a later block. */
-  #between(firstSlot: number, lastSlot: number): BlockReplay[] | undefined {
-    const found: BlockReplay[] = [];
-    for (let at = this.#replays.positionOf(firstSlot), nextSlot = firstSlot; nextSlot <= lastSlot; at++) {
-      const replay = this.replays[at];
-      if (!replay || replay.parentSlot >= nextSlot) return undefined;
-      if (replay.slot <= lastSlot) found.push(replay);
-      nextSlot = replay.slot + 1;
-    }
-    return found;
+  #outlookOf(account: AccountKey | undefined): Outlook | null {
+    if (!this.#outlooks.has(account)) return null;
+    let outlook = this.#outlooks.get(account);
+    if (outlook === undefined) this.#outlooks.set(account, (outlook = outlookOf(this.#history, account) ?? null));
+    return outlook;
   }
 }

@@ -4,16 +4,16 @@ import { type BlockFees, ROLE_BITS, ROLE_MASK, TransactionFlag } from '../chain/
 import { FLAT_VOTE_COST } from '../chain/cost-model.js';
 import type { ChainLink } from '../chain/slot-window.js';
 import { Role } from '../chain/write-locks.js';
-import { type Ladder, ladderOf } from './ladder.js';
+import { FULL_SHARE, type Ladder, ladderOf, rankAtShare } from './ladder.js';
 
 export interface BlockReplay extends ChainLink {
   block: Ladder;
-  /** Accounts that are not here had room for anyone. */
+  /** Busiest first. Accounts that are not here had room for anyone. */
   accounts: Map<AccountKey, Ladder>;
 }
 
 /** An account that used less of its limit than this is taken to have had no queue. */
-const BUSY_ACCOUNT_SHARE = 0.125;
+const BUSY_ACCOUNT_SHARE = 0.1;
 /** Many accounts of one pool are always written together, so real blocks have dozens. */
 const MOST_BUSY_ACCOUNTS = 256;
 /** Votes have a lane of their own, and a bundle goes ahead whatever its price. */
@@ -46,17 +46,26 @@ export function replayBlock(fees: BlockFees): BlockReplay {
   for (const key of busyKeys) queues[key] = [];
   for (const transaction of queued) forEachWrite(fees, transaction, (key) => queues[key]?.push(transaction));
 
+  // Writes to an account run one after another, so it can turn bids away far below its limit. The sign of
+  // that is that it took next to none of the cheap bids that the rest of the block took.
+  const cheapRank = rankAtShare(fees, queued, 0.25);
+  const accountLadder = (key: number): Ladder => {
+    const usage = { queue: queues[key]!, usedCost: keyCosts[key]!, costLimit: accountCostLimit };
+    const isFull = usage.usedCost >= FULL_SHARE * accountCostLimit;
+    return ladderOf(fees, usage, isFull || rankAtShare(fees, usage.queue, 0.1) > cheapRank);
+  };
   const keys = Buffer.from(fees.buffer, fees.keyWords.byteOffset, fees.keyWords.byteLength);
+  const whole = { queue: queued, usedCost: blockCost, costLimit: fees.blockCostLimit };
   return {
     slot,
     parentSlot,
     transactionCount,
-    block: ladderOf(fees, 'block', queued, blockCost),
-    accounts: new Map(
-      busyKeys.map((key) => [
-        keyAt(keys, key * KEY_BYTES),
-        ladderOf(fees, 'account', queues[key]!, keyCosts[key]!),
-      ]),
-    ),
+    block: ladderOf(fees, whole, blockCost >= FULL_SHARE * fees.blockCostLimit),
+    accounts: new Map(busyKeys.map((key) => [keyAt(keys, key * KEY_BYTES), accountLadder(key)])),
   };
+}
+
+/** `account` left out stands for the block as a whole. */
+export function ladderIn(replay: BlockReplay, account?: AccountKey): Ladder | undefined {
+  return account === undefined ? replay.block : replay.accounts.get(account);
 }

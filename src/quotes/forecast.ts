@@ -1,0 +1,96 @@
+// Where a resource's clearing rank is heading, from its last few blocks. Calibration says how far off that tends to be.
+import type { AccountKey } from '../chain/account-key.js';
+import { PROGRAM_DEFAULT_UNITS } from '../chain/compute-budget.js';
+import { rankOf } from '../chain/cost-model.js';
+import { typicalBidder } from './bidder.js';
+import { clearingRank, type Ladder } from './ladder.js';
+import { type BlockReplay, ladderIn } from './replay.js';
+
+/** Whether a free transaction still gets in, and whether bids are climbing. Each is calibrated apart. */
+export const REGIMES = ['calm', 'stirring', 'rising', 'high'] as const;
+export type Regime = (typeof REGIMES)[number];
+
+export interface Outlook {
+  regime: Regime;
+  /** The forecast, as a level, for a typical transaction. */
+  level: number;
+  /** The recent clearing level for a typical transaction. */
+  typicalLevel: number;
+  /** The same for a transaction of any size. */
+  recentLevel(requestedCost: number): number;
+}
+
+const typical = typicalBidder([], PROGRAM_DEFAULT_UNITS);
+export const TYPICAL_COST = typical.requestedCost;
+/** What a typical transaction ranks without paying. */
+export const FREE_RANK = rankOf(typical.baseRewardLamports, TYPICAL_COST);
+
+/** Ranks move by factors, so they are averaged as logs. The offset gives "room for all" a finite level. */
+const RANK_OFFSET = FREE_RANK / 4;
+export const levelOf = (rank: number): number => Math.log(rank + RANK_OFFSET);
+export const rankAt = (level: number): number => Math.max(0, Math.exp(level) - RANK_OFFSET);
+
+const E = (name: string, value: number): number => Number(process.env[name] ?? value);
+export const HISTORY_BLOCKS = 24;
+/** The climb is a quick average of the median bid less a slower one. These are each one's share of a new slot. */
+const [QUICK_GAIN, SLOW_GAIN] = [0.5, 0.25];
+/** A climb below this is noise, and one above the next is a surge. */
+const [NOISE_CLIMB, SURGE_CLIMB] = [0.15, E('TH', 0.4)];
+/** Averages are long while bids hold steady, and shorten to the newest block as they climb. */
+const [STEADY_GAIN, GAIN_PER_CLIMB] = [E('G0', 0.15), 1.5];
+/** The median is steadier than the clearing rank and moves sooner, so it has the larger say once prices matter. */
+const MEDIAN_WEIGHT = E('MIX', 0.7);
+/** Past twice the free rank, a resource is dear. */
+const DEAR_LEVEL = levelOf(E('HOT', 2) * FREE_RANK);
+/** After this many blocks with room, it is taken to have room. */
+export const ROOMY_BLOCKS = E('GATE', 2);
+/** A block this full can be filled within a few slots. */
+const FILLING_BLOCK_SHARE = 0.6;
+
+/** A gain that is stated per slot, over several. So blocks from before an outage count for nothing. */
+const gainOver = (slots: number, gain: number): number => 1 - (1 - Math.min(1, gain)) ** slots;
+
+/** Each block's share of an average, oldest first, and how fast bids are climbing at the end. */
+function weigh(history: readonly BlockReplay[], medians: number[]): { weights: number[]; climb: number } {
+  let [quick, slow] = [medians[0]!, medians[0]!];
+  const gains = history.map(({ slot }, i) => {
+    const slots = slot - (history[i - 1]?.slot ?? -Infinity);
+    quick += gainOver(slots, QUICK_GAIN) * (medians[i]! - quick);
+    slow += gainOver(slots, SLOW_GAIN) * (medians[i]! - slow);
+    return gainOver(slots, STEADY_GAIN + GAIN_PER_CLIMB * Math.max(0, quick - slow - NOISE_CLIMB)+ E('G2', 0) * Math.max(0, slow - quick - NOISE_CLIMB));
+  });
+  const weights = new Array<number>(gains.length);
+  for (let i = gains.length - 1, left = 1; i >= 0; left -= weights[i--]!) weights[i] = left * gains[i]!;
+  return { weights, climb: quick - slow };
+}
+
+/** A block that no price could have entered says only that the resource is at least as dear as its bidders. */
+function clearingLevel(ladder: Ladder | undefined, requestedCost: number): number {
+  const rank = clearingRank(ladder, requestedCost);
+  return levelOf(rank === Infinity ? ladder!.medianRank : rank);
+}
+
+/** `history` ends with the newest block. Undefined if the resource has room, and no sign of losing it. */
+export function outlookOf(history: readonly BlockReplay[], account?: AccountKey): Outlook | undefined {
+  if (history.slice(-ROOMY_BLOCKS).every((replay) => !ladderIn(replay, account))) return undefined;
+  const ladders = history.map((replay) => ladderIn(replay, account));
+  // An account that is not busy is no dearer than the block around it.
+  const medians = history.map(({ block }, i) => levelOf((ladders[i] ?? block).medianRank));
+  const { weights, climb } = weigh(history, medians);
+  const isClimbing = climb > SURGE_CLIMB;
+  const isContested = ladders.slice(-ROOMY_BLOCKS).some((ladder) => ladder?.ranks);
+  const isFilling = (ladders.at(-1)?.usedShare ?? 0) > (account === undefined ? FILLING_BLOCK_SHARE : 0);
+  if (!isContested && !(isClimbing && isFilling)) return undefined;
+
+  const recentLevel = (requestedCost: number): number => {
+    let level = 0;
+    for (let i = 0; i < weights.length; i++) level += weights[i]! * clearingLevel(ladders[i], requestedCost);
+    return level;
+  };
+  const typicalLevel = recentLevel(TYPICAL_COST);
+  const isDear = typicalLevel > DEAR_LEVEL;
+  const regime = isDear ? (isClimbing ? 'rising' : 'high') : isClimbing ? 'stirring' : 'calm';
+  const medianLevel = weights.reduce((sum, weight, i) => sum + weight * medians[i]!, 0);
+  const level = typicalLevel + (regime === 'calm' ? E('CM', 0) : MEDIAN_WEIGHT) * (medianLevel - typicalLevel);
+  return { regime, level, typicalLevel, recentLevel };
+}

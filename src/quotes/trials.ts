@@ -1,0 +1,75 @@
+// Sets the forecast made at each block against the blocks that followed, and tells the calibration.
+import type { AccountKey } from '../chain/account-key.js';
+import { type Calibration, HORIZONS_SLOTS } from './calibration.js';
+import { FREE_RANK, levelOf, outlookOf, type Regime, TYPICAL_COST } from './forecast.js';
+import { clearingRank } from './ladder.js';
+import { LEAST_REPLAYS, type ReplayWindow } from './replay-window.js';
+import { type BlockReplay, ladderIn } from './replay.js';
+
+interface Forecast {
+  account: AccountKey | undefined;
+  regime: Regime;
+  level: number;
+}
+
+interface Trial {
+  forecasts: Forecast[];
+  /** How many of the horizons have been judged. */
+  judgedCount: number;
+}
+
+/** A forecast from fewer slots than this is not like those that it would teach. */
+const LEAST_HISTORY_SLOTS = 8;
+/** A pool's accounts are written together, so all of them would teach one lesson many times. */
+const MOST_FORECASTS_PER_BLOCK = 4;
+
+function forecastsFrom(history: readonly BlockReplay[]): Forecast[] {
+  const forecasts: Forecast[] = [];
+  for (const account of [undefined, ...history.at(-1)!.accounts.keys()]) {
+    const outlook = outlookOf(history, account);
+    if (outlook) forecasts.push({ account, regime: outlook.regime, level: outlook.level });
+    if (forecasts.length === MOST_FORECASTS_PER_BLOCK) break;
+  }
+  return forecasts;
+}
+
+export class Trials {
+  readonly #bySlot = new Map<number, Trial>();
+
+  constructor(
+    private readonly replays: ReplayWindow,
+    private readonly calibration: Calibration,
+  ) {}
+
+  /** Call after each block, late ones too: backfill teaches as live blocks do, since a forecast sees only its past. */
+  judge(): void {
+    const recent = this.replays.blocks.slice(-LEAST_REPLAYS);
+    for (const slot of this.#bySlot.keys()) if (slot < recent[0]!.slot) this.#bySlot.delete(slot);
+    for (const { slot } of recent) {
+      const trial = this.#bySlot.get(slot) ?? this.#open(slot);
+      while (trial?.forecasts.length && trial.judgedCount < HORIZONS_SLOTS.length) {
+        const reachable = this.replays.reachable(slot, HORIZONS_SLOTS[trial.judgedCount]!);
+        if (!reachable) break;
+        for (const forecast of trial.forecasts) this.#learn(forecast, trial.judgedCount, reachable);
+        trial.judgedCount++;
+      }
+    }
+  }
+
+  #open(slot: number): Trial | undefined {
+    if (!this.replays.between(slot - LEAST_HISTORY_SLOTS, slot)) return undefined;
+    const trial = { forecasts: forecastsFrom(this.replays.historyTo(slot)), judgedCount: 0 };
+    this.#bySlot.set(slot, trial);
+    return trial;
+  }
+
+  #learn({ account, regime, level }: Forecast, horizon: number, reachable: BlockReplay[]): void {
+    let rank = Infinity;
+    for (const replay of reachable) rank = Math.min(rank, clearingRank(ladderIn(replay, account), TYPICAL_COST));
+    // No price would have done, so it says nothing about which to pay.
+    if (rank === Infinity) return;
+    // A surge that did not come, or is over, is the same outcome however dear the forecast was.
+    const wasFree = regime !== 'calm' && rank < FREE_RANK;
+    this.calibration.learn(regime, horizon, wasFree ? -Infinity : levelOf(rank) - level);
+  }
+}
