@@ -7,6 +7,11 @@ import { startBareRoute, startLoadGenerator } from './support/processes.js';
 import { report, show } from './support/report.js';
 
 const OPTIONS = [{ recommended: true }, { priorityLevel: 'High' }, { includeAllPriorityFeeLevels: true }];
+const GOALS = [
+  { withinSlots: 10 },
+  { withinSlots: 5, confidencePercent: 99 },
+  { confidencePercent: 75, computeUnitLimit: 600_000 },
+];
 
 export async function measureHttp({ requests }, feed, server) {
   const [generator, bare] = [startLoadGenerator(), await startBareRoute()];
@@ -36,6 +41,10 @@ export async function measureHttp({ requests }, feed, server) {
     { atMost: 2 },
     `${show(ours)} ms against ${show(theirs)} ms; rounds ${range.map(show).join(' to ')}x`,
   );
+  const quoteBodies = requests.map(({ accountKeys }, i) =>
+    bodyOf('getPriorityFeeEstimate', [{ accountKeys, options: GOALS[i % 3] }], i),
+  );
+  await reportThroughput('Quotes by accountKeys, of a bare route', 50, generator, urls, quoteBodies);
   const byTransaction = bodies(({ wire }) => ({ transaction: encodeBase58(wire) }));
   await reportThroughput(
     'Estimates by base58 transaction, of a bare route',

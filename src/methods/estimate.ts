@@ -93,19 +93,19 @@ export function estimate(context: MethodContext, question: EstimateQuestion, wit
     options.percentile === undefined &&
     !namesGoal(options);
   let reply: Estimate = {};
-  let priceAt: Pricer | undefined;
+  // A plain quote needs no percentile, and should not pay for finding one.
+  let pricer: Pricer | undefined;
+  const priceAt: Pricer = (percent) => (pricer ??= pricerFor(context, question))(percent);
   if (!givesOnlyLevels && asksForQuote(context.settings, options)) {
-    reply = quoteFor(context, question, { lowest, highest: cap });
+    reply = quoteFor(context, question, { lowest, highest: cap }, priceAt);
   } else if (!givesOnlyLevels) {
     const level = (options.priorityLevel ?? 'Default') as keyof typeof PRIORITY_LEVELS;
-    priceAt = pricerFor(context, question);
     reply.priorityFeeEstimate = Math.min(
       cap,
       Math.max(lowest, priceAt(options.percentile ?? PRIORITY_LEVELS[level])),
     );
   }
-  if (options.includeAllPriorityFeeLevels)
-    reply.priorityFeeLevels = levelsOf(priceAt ?? pricerFor(context, question), cap);
+  if (options.includeAllPriorityFeeLevels) reply.priorityFeeLevels = levelsOf(priceAt, cap);
   if (options.includeDetails)
     reply.priorityFeeEstimateDetails = detailsOf(sampleSetsOf(context, question), question, cap);
   if (options.includeBlockFill) reply.blockFill = context.market.blockFill();

@@ -1,11 +1,12 @@
 // A question that names a goal, answered with what this transaction must pay to meet it.
 import { addressOf } from '../chain/account-key.js';
 import { priorityFeeLamports, PROGRAM_DEFAULT_UNITS } from '../chain/compute-budget.js';
+import type { Pricer } from '../market/levels.js';
 import { type Bidder, typicalBidder } from '../quotes/bidder.js';
 import { DEFAULT_GOAL, type Goal } from '../quotes/goal.js';
 import type { Price } from '../quotes/quotes.js';
 import { namesGoal } from './estimate-options.js';
-import { type EstimateQuestion, pricerFor } from './estimate.js';
+import type { EstimateQuestion } from './estimate.js';
 import type { MethodContext } from './method.js';
 
 export interface Quote extends Goal {
@@ -37,11 +38,12 @@ function adviceFor(
   context: MethodContext,
   question: EstimateQuestion,
   bidder: Bidder,
+  priceAt: Pricer,
 ): Price & { goal: Goal; neededPrice: number } {
   const { options } = question;
   if (!namesGoal(options)) {
     const { adaptive } = context.sender;
-    const advice = adaptive.advise(bidder, (percent) => pricerFor(context, question)(percent));
+    const advice = adaptive.advise(bidder, priceAt);
     return { ...advice, goal: adaptive.goal };
   }
   const goal = {
@@ -56,9 +58,10 @@ export function quoteFor(
   context: MethodContext,
   question: EstimateQuestion,
   { lowest, highest }: PriceBounds,
+  priceAt: Pricer,
 ): { priorityFeeEstimate: number; quote: Quote } {
   const bidder = bidderIn(question);
-  const advice = adviceFor(context, question, bidder);
+  const advice = adviceFor(context, question, bidder, priceAt);
   const price = Math.min(highest, Math.max(lowest, advice.price));
   return {
     priorityFeeEstimate: price,

@@ -10,10 +10,15 @@ import { type BlockReplay, ladderIn } from './replay.js';
 export const REGIMES = ['calm', 'stirring', 'rising', 'high'] as const;
 export type Regime = (typeof REGIMES)[number];
 
-export interface Outlook {
+export interface Forecast {
+  /** Undefined for the block as a whole. */
+  account: AccountKey | undefined;
   regime: Regime;
-  /** The forecast, as a level, for a typical transaction. */
+  /** For a typical transaction. */
   level: number;
+}
+
+export interface Outlook extends Forecast {
   /** The recent clearing level for a typical transaction. */
   typicalLevel: number;
   /** The same for a transaction of any size. */
@@ -30,20 +35,19 @@ const RANK_OFFSET = FREE_RANK / 4;
 export const levelOf = (rank: number): number => Math.log(rank + RANK_OFFSET);
 export const rankAt = (level: number): number => Math.max(0, Math.exp(level) - RANK_OFFSET);
 
-const E = (name: string, value: number): number => Number(process.env[name] ?? value);
 export const HISTORY_BLOCKS = 24;
 /** The climb is a quick average of the median bid less a slower one. These are each one's share of a new slot. */
 const [QUICK_GAIN, SLOW_GAIN] = [0.5, 0.25];
 /** A climb below this is noise, and one above the next is a surge. */
-const [NOISE_CLIMB, SURGE_CLIMB] = [0.15, E('TH', 0.4)];
+const [NOISE_CLIMB, SURGE_CLIMB] = [0.15, 0.35];
 /** Averages are long while bids hold steady, and shorten to the newest block as they climb. */
-const [STEADY_GAIN, GAIN_PER_CLIMB] = [E('G0', 0.15), 1.5];
+const [STEADY_GAIN, GAIN_PER_CLIMB] = [0.15, 1.5];
 /** The median is steadier than the clearing rank and moves sooner, so it has the larger say once prices matter. */
-const MEDIAN_WEIGHT = E('MIX', 0.7);
+const MEDIAN_WEIGHT = 0.7;
 /** Past twice the free rank, a resource is dear. */
-const DEAR_LEVEL = levelOf(E('HOT', 2) * FREE_RANK);
+const DEAR_LEVEL = levelOf(2 * FREE_RANK);
 /** After this many blocks with room, it is taken to have room. */
-export const ROOMY_BLOCKS = E('GATE', 2);
+export const ROOMY_BLOCKS = 2;
 /** A block this full can be filled within a few slots. */
 const FILLING_BLOCK_SHARE = 0.6;
 
@@ -57,7 +61,7 @@ function weigh(history: readonly BlockReplay[], medians: number[]): { weights: n
     const slots = slot - (history[i - 1]?.slot ?? -Infinity);
     quick += gainOver(slots, QUICK_GAIN) * (medians[i]! - quick);
     slow += gainOver(slots, SLOW_GAIN) * (medians[i]! - slow);
-    return gainOver(slots, STEADY_GAIN + GAIN_PER_CLIMB * Math.max(0, quick - slow - NOISE_CLIMB)+ E('G2', 0) * Math.max(0, slow - quick - NOISE_CLIMB));
+    return gainOver(slots, STEADY_GAIN + GAIN_PER_CLIMB * Math.max(0, quick - slow - NOISE_CLIMB));
   });
   const weights = new Array<number>(gains.length);
   for (let i = gains.length - 1, left = 1; i >= 0; left -= weights[i--]!) weights[i] = left * gains[i]!;
@@ -91,6 +95,6 @@ export function outlookOf(history: readonly BlockReplay[], account?: AccountKey)
   const isDear = typicalLevel > DEAR_LEVEL;
   const regime = isDear ? (isClimbing ? 'rising' : 'high') : isClimbing ? 'stirring' : 'calm';
   const medianLevel = weights.reduce((sum, weight, i) => sum + weight * medians[i]!, 0);
-  const level = typicalLevel + (regime === 'calm' ? E('CM', 0) : MEDIAN_WEIGHT) * (medianLevel - typicalLevel);
-  return { regime, level, typicalLevel, recentLevel };
+  const level = typicalLevel + (regime === 'calm' ? 0 : MEDIAN_WEIGHT) * (medianLevel - typicalLevel);
+  return { account, regime, level, typicalLevel, recentLevel };
 }

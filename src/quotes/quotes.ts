@@ -17,9 +17,6 @@ export interface Price {
   bottleneck: 'block' | AccountKey | null;
 }
 
-/** A gap further back than this hardly moves a forecast. */
-const RECENT_SLOTS = 10;
-
 /** A transaction needs a place in the block and on each of its accounts, so the dearest decides. */
 function dearest(bidder: Bidder, rankOn: (account?: AccountKey) => number): Price {
   let rank = rankOn();
@@ -63,13 +60,14 @@ export class Quotes {
     this.#trials.judge();
     const { slot } = this.#replays.newest!;
     this.#history = this.#replays.historyTo(slot);
+    const isWhole = this.#replays.between(this.#history[0]!.slot, slot) !== undefined;
+    this.warning = isWhole
+      ? undefined
+      : 'recent blocks are sampled or missing, so this quote may be late to see a surge';
     this.#outlooks.clear();
     this.#outlooks.set(undefined, undefined);
     for (const { accounts } of this.#history.slice(-ROOMY_BLOCKS))
       for (const account of accounts.keys()) this.#outlooks.set(account, undefined);
-    this.warning = this.#replays.between(slot - RECENT_SLOTS, slot)
-      ? undefined
-      : 'recent blocks are sampled or missing, so this quote may be late to see a surge';
   }
 
   /** There must be a block. The price is always finite. */
@@ -80,7 +78,7 @@ export class Quotes {
       // A larger transaction has more bidders to push out.
       const recentLevel = outlook.recentLevel(bidder.requestedCost);
       const level = outlook.level + recentLevel - outlook.typicalLevel;
-      const rank = rankAt(level + this.#calibration.margin(outlook.regime, goal));
+      const rank = rankAt(level + this.#calibration.margin(outlook, goal));
       // Outside calm, "no fee needed" was learned for a typical transaction, and a large one ranks lower for free.
       return outlook.regime === 'calm' ? rank : Math.max(rank, Math.min(FREE_RANK - 1, rankAt(recentLevel)));
     });
@@ -99,7 +97,8 @@ export class Quotes {
   #outlookOf(account: AccountKey | undefined): Outlook | null {
     if (!this.#outlooks.has(account)) return null;
     let outlook = this.#outlooks.get(account);
-    if (outlook === undefined) this.#outlooks.set(account, (outlook = outlookOf(this.#history, account) ?? null));
+    if (outlook === undefined)
+      this.#outlooks.set(account, (outlook = outlookOf(this.#history, account) ?? null));
     return outlook;
   }
 }

@@ -1,19 +1,12 @@
 // Sets the forecast made at each block against the blocks that followed, and tells the calibration.
-import type { AccountKey } from '../chain/account-key.js';
-import { type Calibration, HORIZONS_SLOTS } from './calibration.js';
-import { FREE_RANK, levelOf, outlookOf, type Regime, TYPICAL_COST } from './forecast.js';
+import { type Calibration, HORIZONS_SLOTS, type Lesson } from './calibration.js';
+import { FREE_RANK, levelOf, outlookOf, type Forecast, TYPICAL_COST } from './forecast.js';
 import { clearingRank } from './ladder.js';
 import { LEAST_REPLAYS, type ReplayWindow } from './replay-window.js';
 import { type BlockReplay, ladderIn } from './replay.js';
 
-interface Forecast {
-  account: AccountKey | undefined;
-  regime: Regime;
-  level: number;
-}
-
 interface Trial {
-  forecasts: Forecast[];
+  lessons: Lesson[];
   /** How many of the horizons have been judged. */
   judgedCount: number;
 }
@@ -23,12 +16,16 @@ const LEAST_HISTORY_SLOTS = 8;
 /** A pool's accounts are written together, so all of them would teach one lesson many times. */
 const MOST_FORECASTS_PER_BLOCK = 4;
 
+/** An account teaches only if it is dearer than the block by this level, since otherwise it decides no quote. */
+const LEAST_ACCOUNT_LEAD = 0.2;
+
 function forecastsFrom(history: readonly BlockReplay[]): Forecast[] {
-  const forecasts: Forecast[] = [];
-  for (const account of [undefined, ...history.at(-1)!.accounts.keys()]) {
-    const outlook = outlookOf(history, account);
-    if (outlook) forecasts.push({ account, regime: outlook.regime, level: outlook.level });
+  const whole = outlookOf(history);
+  const forecasts: Forecast[] = whole ? [whole] : [];
+  for (const account of history.at(-1)!.accounts.keys()) {
     if (forecasts.length === MOST_FORECASTS_PER_BLOCK) break;
+    const outlook = outlookOf(history, account);
+    if (outlook && outlook.level > (whole?.level ?? 0) + LEAST_ACCOUNT_LEAD) forecasts.push(outlook);
   }
   return forecasts;
 }
@@ -47,10 +44,10 @@ export class Trials {
     for (const slot of this.#bySlot.keys()) if (slot < recent[0]!.slot) this.#bySlot.delete(slot);
     for (const { slot } of recent) {
       const trial = this.#bySlot.get(slot) ?? this.#open(slot);
-      while (trial?.forecasts.length && trial.judgedCount < HORIZONS_SLOTS.length) {
+      while (trial?.lessons.length && trial.judgedCount < HORIZONS_SLOTS.length) {
         const reachable = this.replays.reachable(slot, HORIZONS_SLOTS[trial.judgedCount]!);
         if (!reachable) break;
-        for (const forecast of trial.forecasts) this.#learn(forecast, trial.judgedCount, reachable);
+        for (const lesson of trial.lessons) this.#learn(lesson, trial.judgedCount, reachable);
         trial.judgedCount++;
       }
     }
@@ -58,18 +55,23 @@ export class Trials {
 
   #open(slot: number): Trial | undefined {
     if (!this.replays.between(slot - LEAST_HISTORY_SLOTS, slot)) return undefined;
-    const trial = { forecasts: forecastsFrom(this.replays.historyTo(slot)), judgedCount: 0 };
+    const lessons = forecastsFrom(this.replays.historyTo(slot)).map((forecast) => {
+      const { account, regime, level } = forecast;
+      return { account, regime, level, lean: this.calibration.leanOf(forecast) };
+    });
+    const trial = { lessons, judgedCount: 0 };
     this.#bySlot.set(slot, trial);
     return trial;
   }
 
-  #learn({ account, regime, level }: Forecast, horizon: number, reachable: BlockReplay[]): void {
+  #learn(lesson: Lesson, horizon: number, reachable: BlockReplay[]): void {
     let rank = Infinity;
-    for (const replay of reachable) rank = Math.min(rank, clearingRank(ladderIn(replay, account), TYPICAL_COST));
+    for (const replay of reachable)
+      rank = Math.min(rank, clearingRank(ladderIn(replay, lesson.account), TYPICAL_COST));
     // No price would have done, so it says nothing about which to pay.
     if (rank === Infinity) return;
     // A surge that did not come, or is over, is the same outcome however dear the forecast was.
-    const wasFree = regime !== 'calm' && rank < FREE_RANK;
-    this.calibration.learn(regime, horizon, wasFree ? -Infinity : levelOf(rank) - level);
+    const wasFree = lesson.regime !== 'calm' && rank < FREE_RANK;
+    this.calibration.learn(lesson, horizon, wasFree ? -Infinity : levelOf(rank));
   }
 }

@@ -1,0 +1,130 @@
+import { expect, it } from 'vitest';
+import { block, OTHER, POOL, START, tx } from '../support/blocks.js';
+import { large, SMALL_LIMITS } from '../support/contests.js';
+import { BUSY, serverWithRecordedBlock, WORKED_SLOT } from '../support/mainnet.js';
+import { describeWithShared } from '../support/requirements.js';
+import { openSocket } from '../support/socket.js';
+import { TestNode } from '../support/test-node.js';
+import { serverHolding, serverStreamingFrom } from '../support/test-server.js';
+
+const crowded = (i) => block(START + i, large(4, 1e6, [POOL]));
+const crowdedServer = (values = {}) => serverHolding([0, 1, 2].map(crowded), { ...SMALL_LIMITS, ...values });
+
+it('quotes accounts and transactions, with their bottleneck and caps', async () => {
+  const { server } = await crowdedServer();
+  const ask = (options, subject = { accountKeys: [OTHER, POOL] }) => server.estimate({ ...subject, options });
+  const { priorityFeeEstimate: price, ...rest } = await ask({ within_slots: '5' });
+  expect(price).toBeGreaterThan(1e6);
+  expect(rest).toEqual({
+    quote: {
+      withinSlots: 5,
+      confidencePercent: 90,
+      slot: START + 2,
+      computeUnitLimit: 200_000,
+      priorityFeeLamports: Math.ceil(price / 5),
+      bottleneck: POOL,
+      capped: false,
+    },
+  });
+  expect(await ask({ withinSlots: 5, maxLamports: 100 })).toMatchObject({
+    priorityFeeEstimate: 500,
+    quote: { priorityFeeLamports: 100, capped: true },
+  });
+  expect(
+    await ask({ confidencePercent: 99, recommended: true, includeAllPriorityFeeLevels: true }, {}),
+  ).toMatchObject({
+    priorityFeeEstimate: 10_000,
+    priorityFeeLevels: { medium: 1e6 },
+    quote: { withinSlots: 10, bottleneck: null, capped: false },
+  });
+  // Its fixed costs are spread over few units, so each must pay more.
+  const transaction = tx(0, [POOL], { unitLimit: 20_000, unitsConsumed: 1 }).wire.toString('base64');
+  const small = await ask({ withinSlots: 5 }, { transaction });
+  expect(small.quote.computeUnitLimit).toBe(20_000);
+  expect(small.priorityFeeEstimate / price).toBeGreaterThan(1.5);
+});
+
+it('gives clearing prices oldest first, which MAX_PRICE does not hide', async () => {
+  const { server } = await crowdedServer({ maxPrice: 7 });
+  const { blocks } = await server.result('getClearingPrices', [
+    { accountKeys: [POOL], options: { lookbackSlots: 2 } },
+  ]);
+  const price = expect.toSatisfy((value) => value > 1e6 && value < 1.1e6);
+  expect(blocks).toEqual([1, 2].map((i) => ({ slot: START + i, price, bottleneck: POOL })));
+  expect((await server.result('getClearingPrices')).blocks[0]).toEqual({
+    slot: START,
+    price: 0,
+    bottleneck: null,
+  });
+  expect(await server.estimate({ accountKeys: [POOL], options: { withinSlots: 3 } })).toMatchObject({
+    priorityFeeEstimate: 7,
+    quote: { capped: true },
+  });
+});
+
+it('names a bad option and its range', async () => {
+  const { server } = await crowdedServer();
+  for (const [method, options, message] of [
+    ['getPriorityFeeEstimate', { withinSlots: 2 }, 'withinSlots must be between 3 and 150, got 2'],
+    ['getPriorityFeeEstimate', { withinSlots: 4.5 }, 'withinSlots must be a whole number, got 4.5'],
+    [
+      'getPriorityFeeEstimate',
+      { confidencePercent: 0.9 },
+      'confidencePercent must be between 50 and 99.9, got 0.9',
+    ],
+    [
+      'getPriorityFeeEstimate',
+      { withinSlots: 5, priorityLevel: 'High' },
+      'withinSlots takes the place of priorityLevel; give only one',
+    ],
+    [
+      'getPriorityFeeEstimate',
+      { confidencePercent: 90, percentile: 5 },
+      'confidencePercent takes the place of percentile; give only one',
+    ],
+    ['getClearingPrices', { lookbackSlots: 151 }, 'lookbackSlots must be between 1 and 150, got 151'],
+  ])
+    expect((await server.call(method, [{ options }])).error).toEqual({
+      code: -32602,
+      message: `options.${message}`,
+    });
+});
+
+it('refuses cold and stale data, warns of a gap, and pushes quotes to subscribers', async () => {
+  const node = await TestNode.start();
+  const server = await serverStreamingFrom(node, SMALL_LIMITS);
+  const request = { accountKeys: [POOL], options: { withinSlots: 5 } };
+  const codes = async () => [
+    (await server.call('getPriorityFeeEstimate', [request])).error?.code,
+    (await server.call('getClearingPrices')).error?.code,
+  ];
+  expect(await codes()).toEqual([-32005, -32005]);
+  const socket = await openSocket(server.url);
+  await socket.call('priorityFeeSubscribe', [request]);
+  node.publish(crowded(0));
+  node.publish(crowded(2));
+  await expect.poll(() => socket.notifications('priorityFeeNotification').length).toBe(2);
+  const [first, second] = socket.notifications('priorityFeeNotification').map(({ result }) => result.value);
+  expect([first.quote.bottleneck, first.warnings]).toEqual([POOL, undefined]);
+  expect(second.warnings).toContainEqual(expect.stringContaining('sampled or missing'));
+  server.skipAhead(2000);
+  expect(await codes()).toEqual([-32005, -32005]);
+});
+
+describeWithShared('block 361774429', () => {
+  it.each(['rpc', 'grpc-js'])('gives the worked clearing prices, and quotes, from %s', async (source) => {
+    const { server } = await serverWithRecordedBlock(WORKED_SLOT, source);
+    const clearing = async (accountKeys, computeUnitLimit) =>
+      (await server.result('getClearingPrices', [{ accountKeys, options: { computeUnitLimit } }])).blocks;
+    const free = [{ slot: WORKED_SLOT, price: 0, bottleneck: null }];
+    expect([await clearing([], 200_000), await clearing([BUSY], 200_000)]).toEqual([free, free]);
+    const [largest] = await clearing([BUSY], 1_400_000);
+    expect(largest).toMatchObject({
+      price: expect.toSatisfy((price) => price > 1_000 && price < 10_000),
+      bottleneck: BUSY,
+    });
+    const options = { withinSlots: 5, computeUnitLimit: 1_400_000 };
+    const { priorityFeeEstimate, quote } = await server.estimate({ accountKeys: [BUSY], options });
+    expect([priorityFeeEstimate > largest.price, quote.bottleneck]).toEqual([true, BUSY]);
+  });
+});
