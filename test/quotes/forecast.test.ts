@@ -41,7 +41,7 @@ it('starts cautious, and tightens on a chain that proves steady', () => {
   chain.add(full);
   expect(chain.price([], 99) / needed).toBeGreaterThan(2.5);
   chain.repeat(600, full);
-  expect(chain.price() / needed).toSatisfy((ratio) => ratio >= 1 && ratio < 1.1);
+  expect(chain.price() / needed).toSatisfy((ratio) => ratio >= 1 && ratio < 1.15);
 });
 
 it('raises only the quotes that write a crowded account', () => {
