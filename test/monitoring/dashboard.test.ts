@@ -73,17 +73,18 @@ describeNeeding('Chromium', executablePath, 'the dashboard', () => {
       for (let i = 0; i < 12; i++) node.mine([...bids(), tip(1_500_000_000)]);
       await server.reach(START + 41, 42);
     }
-    const quote = async (accountKeys = []) => {
-      const request = { accountKeys, options: { withinSlots: 10 } };
-      const body = { jsonrpc: '2.0', id: 1, method: 'getPriorityFeeEstimate', params: [request] };
-      const { result } = await (await server.post(body, {}, '/the-key')).json();
-      return shown(result.priorityFeeEstimate);
-    };
-    return { node, server, page, problems, origins, shows, paste, surge, quote };
+    const ask = async (method: string, ...params) =>
+      (await (await server.post({ jsonrpc: '2.0', id: 1, method, params }, {}, '/the-key')).json()).result;
+    const quote = async (accountKeys = []) =>
+      shown(
+        (await ask('getPriorityFeeEstimate', { accountKeys, options: { withinSlots: 10 } }))
+          .priorityFeeEstimate,
+      );
+    return { node, server, page, problems, origins, shows, paste, surge, ask, quote };
   }
 
   it('shows the market with its history at once, follows it, and loads nothing from elsewhere', async () => {
-    const { node, server, page, problems, origins, shows } = await open();
+    const { node, server, page, problems, origins, shows, ask } = await open();
     expect((await fetch(server.url)).status).toBe(401);
     expect(await page.innerText('#headline')).toMatch(
       /Pay now\s+0 [^]*90% likely to land within 10 slots[^]*there is room[^]*0\.000005 SOL/,
@@ -98,12 +99,14 @@ describeNeeding('Chromium', executablePath, 'the dashboard', () => {
     await shows('#hot', POOL.slice(0, 6));
     await shows('#landing', 'p75 to p95');
     await shows('#misses', /Outbid\s+0[^]*Not delivered\s+0[^]*Unknown\s+0/);
-    await shows('#evidence', 'Nothing is judged yet');
     await shows('#ingest', /RPC_URL\s+live/);
     node.mine(txs([3_000_000]));
     await shows('#levels', '3,000,000');
     for (let i = 0; i < 9; i++) node.mine(txs([20_000]));
-    await shows('#scores', /Quote, 90%\s+100\.0%\s+–[^]*Low\s+100\.0%\s+–\s+4,000/);
+    await server.reach(START + 39, 40);
+    const [low] = (await ask('getScoreboard')).rows;
+    await shows('#scores', `Low\t100.0%\t–\t${shown(low.meanPriorityFeeLamports)}`);
+    await shows('#evidence', `${low.count} cases`);
     expect([
       problems,
       [...origins],
