@@ -119,10 +119,12 @@ export function freshEstimate(
   warnings: readonly string[] = [],
   within?: PriceBounds,
 ): Estimate & { warnings?: string[] } {
-  const doubt = asksForQuote(context.settings, question.options) ? context.quotes.warning : undefined;
+  const doubts = asksForQuote(context.settings, question.options)
+    ? context.quotes.doubtsAbout(question.accounts)
+    : [];
   return freshReply(
     context,
     () => estimate(context, question, within),
-    doubt ? [...warnings, doubt] : warnings,
+    doubts.length > 0 ? [...warnings, ...doubts] : warnings,
   );
 }

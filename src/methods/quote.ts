@@ -26,7 +26,7 @@ export interface PriceBounds {
 }
 
 export function bidderIn({ bidder, accounts, options }: EstimateQuestion): Bidder {
-  return bidder ?? typicalBidder(accounts, options.computeUnitLimit ?? PROGRAM_DEFAULT_UNITS);
+  return bidder ?? typicalBidder([...new Set(accounts)], options.computeUnitLimit ?? PROGRAM_DEFAULT_UNITS);
 }
 
 export function bottleneckName(bottleneck: Price['bottleneck']): string | null {

@@ -25,7 +25,6 @@ export function feeTopics(context: MethodContext): TopicTable {
           question.unitLimit,
           question.bidder?.requestedCost,
           question.bidder?.baseRewardLamports,
-          question.accounts.length,
           warnings,
         ]),
         value: () => freshEstimate(context, question, warnings),

@@ -49,7 +49,7 @@ class Errors {
  */
 const LEAN = { goal: { withinSlots: 5, confidencePercent: 80 }, step: 0.02, kept: 0.998, most: 1 };
 /** Replay sees only the winners, and so runs a little under what a leader really asks. */
-const REPLAY_HEADROOM = 0.015;
+const REPLAY_HEADROOM = 0.025;
 const MOST_REMEMBERED_MARGINS = 256;
 
 export interface Lesson extends Forecast {

@@ -35,6 +35,7 @@ const RANK_OFFSET = FREE_RANK / 4;
 export const levelOf = (rank: number): number => Math.log(rank + RANK_OFFSET);
 export const rankAt = (level: number): number => Math.max(0, Math.exp(level) - RANK_OFFSET);
 
+const SLOTS_PER_LEADER = 4;
 export const HISTORY_BLOCKS = 24;
 /** The climb is a quick average of the median bid less a slower one. These are each one's share of a new slot. */
 const [QUICK_GAIN, SLOW_GAIN] = [0.5, 0.25];
@@ -54,8 +55,8 @@ const FILLING_BLOCK_SHARE = 0.6;
 /** A gain that is stated per slot, over several. So blocks from before an outage count for nothing. */
 const gainOver = (slots: number, gain: number): number => 1 - (1 - Math.min(1, gain)) ** slots;
 
-/** Each block's share of an average, oldest first, and how fast bids are climbing at the end. */
-function weigh(history: readonly BlockReplay[], medians: number[]): { weights: number[]; climb: number } {
+/** How much of each block goes into an average, oldest first, and how fast bids are climbing at the end. */
+function gainsOf(history: readonly BlockReplay[], medians: number[]): { gains: number[]; climb: number } {
   let [quick, slow] = [medians[0]!, medians[0]!];
   const gains = history.map(({ slot }, i) => {
     const slots = slot - (history[i - 1]?.slot ?? -Infinity);
@@ -63,38 +64,55 @@ function weigh(history: readonly BlockReplay[], medians: number[]): { weights: n
     slow += gainOver(slots, SLOW_GAIN) * (medians[i]! - slow);
     return gainOver(slots, STEADY_GAIN + GAIN_PER_CLIMB * Math.max(0, quick - slow - NOISE_CLIMB));
   });
-  const weights = new Array<number>(gains.length);
-  for (let i = gains.length - 1, left = 1; i >= 0; left -= weights[i--]!) weights[i] = left * gains[i]!;
-  return { weights, climb: quick - slow };
+  return { gains, climb: quick - slow };
 }
 
-/** A block that no price could have entered says only that the resource is at least as dear as its bidders. */
-function clearingLevel(ladder: Ladder | undefined, requestedCost: number): number {
-  const rank = clearingRank(ladder, requestedCost);
-  return levelOf(rank === Infinity ? ladder!.medianRank : rank);
+/** The position at which the present contest began. The room that there was before says nothing about it. */
+function startOfContest(ladders: readonly (Ladder | undefined)[]): number {
+  let [start, roomyBlocks] = [0, 0];
+  ladders.forEach((ladder, i) => {
+    if (ladder?.ranks && roomyBlocks >= SLOTS_PER_LEADER) start = i;
+    roomyBlocks = ladder?.ranks ? 0 : roomyBlocks + 1;
+  });
+  return start;
+}
+
+function average(gains: readonly number[], start: number, levelAt: (position: number) => number): number {
+  let level = levelAt(start);
+  for (let i = start + 1; i < gains.length; i++)
+    level += Math.max(gains[i]!, 1 / (i - start + 1)) * (levelAt(i) - level);
+  return level;
+}
+
+/** A leader may take nothing, whatever is waiting. Only when that outlasts its turn does it show room. */
+export function withoutIdleLeaders(history: readonly BlockReplay[]): readonly BlockReplay[] {
+  const tookBids = ({ block, accounts }: BlockReplay): boolean => block.medianRank > 0 || accounts.size > 0;
+  return history.slice(-SLOTS_PER_LEADER - 1).some(tookBids) ? history.filter(tookBids) : history;
 }
 
 /** `history` ends with the newest block. Undefined if the resource has room, and no sign of losing it. */
 export function outlookOf(history: readonly BlockReplay[], account?: AccountKey): Outlook | undefined {
   if (history.slice(-ROOMY_BLOCKS).every((replay) => !ladderIn(replay, account))) return undefined;
   const ladders = history.map((replay) => ladderIn(replay, account));
-  // An account that is not busy is no dearer than the block around it.
-  const medians = history.map(({ block }, i) => levelOf((ladders[i] ?? block).medianRank));
-  const { weights, climb } = weigh(history, medians);
+  // An account with no bidders to speak of is no dearer than the block around it.
+  const medians = history.map(({ block }, i) => levelOf(ladders[i]?.medianRank || block.medianRank));
+  const { gains, climb } = gainsOf(history, medians);
   const isClimbing = climb > SURGE_CLIMB;
   const isContested = ladders.slice(-ROOMY_BLOCKS).some((ladder) => ladder?.ranks);
   const isFilling = (ladders.at(-1)?.usedShare ?? 0) > (account === undefined ? FILLING_BLOCK_SHARE : 0);
   if (!isContested && !(isClimbing && isFilling)) return undefined;
 
-  const recentLevel = (requestedCost: number): number => {
-    let level = 0;
-    for (let i = 0; i < weights.length; i++) level += weights[i]! * clearingLevel(ladders[i], requestedCost);
-    return level;
-  };
+  const start = startOfContest(ladders);
+  const recentLevel = (requestedCost: number): number =>
+    average(gains, start, (i) => {
+      const rank = clearingRank(ladders[i], requestedCost);
+      // A block that no price could have entered says only that it is at least as dear as its bidders.
+      return rank === Infinity ? medians[i]! : levelOf(rank);
+    });
   const typicalLevel = recentLevel(TYPICAL_COST);
   const isDear = typicalLevel > DEAR_LEVEL;
   const regime = isDear ? (isClimbing ? 'rising' : 'high') : isClimbing ? 'stirring' : 'calm';
-  const medianLevel = weights.reduce((sum, weight, i) => sum + weight * medians[i]!, 0);
+  const medianLevel = average(gains, start, (i) => medians[i]!);
   const level = typicalLevel + (regime === 'calm' ? 0 : MEDIAN_WEIGHT) * (medianLevel - typicalLevel);
   return { account, regime, level, typicalLevel, recentLevel };
 }

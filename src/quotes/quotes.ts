@@ -3,7 +3,7 @@ import { HIGHEST_PRICE } from '../chain/compute-budget.js';
 import { isTaken } from '../chain/slot-window.js';
 import { type Bidder, priceToBeat } from './bidder.js';
 import { Calibration } from './calibration.js';
-import { FREE_RANK, type Outlook, outlookOf, rankAt, ROOMY_BLOCKS } from './forecast.js';
+import { FREE_RANK, type Outlook, outlookOf, rankAt, ROOMY_BLOCKS, TYPICAL_COST } from './forecast.js';
 import type { Goal } from './goal.js';
 import { clearingRank } from './ladder.js';
 import { LEAST_REPLAYS, ReplayWindow } from './replay-window.js';
@@ -40,7 +40,7 @@ export class Quotes {
   readonly #replays: ReplayWindow;
   readonly #calibration = new Calibration();
   readonly #trials: Trials;
-  #history: BlockReplay[] = [];
+  #history: readonly BlockReplay[] = [];
   /** Every resource that was busy lately. An outlook is worked out when first asked for, and null means room. */
   readonly #outlooks = new Map<AccountKey | undefined, Outlook | null | undefined>();
 
@@ -68,6 +68,20 @@ export class Quotes {
     this.#outlooks.set(undefined, undefined);
     for (const { accounts } of this.#history.slice(-ROOMY_BLOCKS))
       for (const account of accounts.keys()) this.#outlooks.set(account, undefined);
+  }
+
+  /** What a caller should know about a quote that is given now for these accounts. */
+  doubtsAbout(accounts: readonly AccountKey[]): string[] {
+    const recent = this.#history.slice(-ROOMY_BLOCKS);
+    const isShut = (account?: AccountKey): boolean =>
+      this.#outlooks.has(account) &&
+      recent.every((replay) => clearingRank(ladderIn(replay, account), TYPICAL_COST) === Infinity);
+    const doubts = this.warning === undefined ? [] : [this.warning];
+    if (isShut() || accounts.some(isShut))
+      doubts.push(
+        'tipping bundles left no room in the newest blocks, so a tip may be needed whatever the price',
+      );
+    return doubts;
   }
 
   /** There must be a block. The price is always finite. */

@@ -1,5 +1,5 @@
 import { SlotWindow } from '../chain/slot-window.js';
-import { HISTORY_BLOCKS } from './forecast.js';
+import { HISTORY_BLOCKS, withoutIdleLeaders } from './forecast.js';
 import { GOAL_RANGES, UNREACHABLE_SLOTS } from './goal.js';
 import type { BlockReplay } from './replay.js';
 
@@ -26,8 +26,8 @@ export class ReplayWindow extends SlotWindow<BlockReplay> {
   }
 
   /** What a forecast made on seeing `slot` may look at. */
-  historyTo(slot: number): BlockReplay[] {
+  historyTo(slot: number): readonly BlockReplay[] {
     const end = this.positionOf(slot + 1);
-    return this.blocks.slice(Math.max(0, end - HISTORY_BLOCKS), end);
+    return withoutIdleLeaders(this.blocks.slice(Math.max(0, end - HISTORY_BLOCKS), end));
   }
 }

@@ -14,6 +14,8 @@ export interface BlockReplay extends ChainLink {
 
 /** An account that used less of its limit than this is taken to have had no queue. */
 const BUSY_ACCOUNT_SHARE = 0.1;
+/** Fewer bids than this can all be dear by chance. */
+const LEAST_QUEUE = 5;
 /** Many accounts of one pool are always written together, so real blocks have dozens. */
 const MOST_BUSY_ACCOUNTS = 256;
 /** Votes have a lane of their own, and a bundle goes ahead whatever its price. */
@@ -52,7 +54,8 @@ export function replayBlock(fees: BlockFees): BlockReplay {
   const accountLadder = (key: number): Ladder => {
     const usage = { queue: queues[key]!, usedCost: keyCosts[key]!, costLimit: accountCostLimit };
     const isFull = usage.usedCost >= FULL_SHARE * accountCostLimit;
-    return ladderOf(fees, usage, isFull || rankAtShare(fees, usage.queue, 0.1) > cheapRank);
+    const hadQueue = usage.queue.length >= LEAST_QUEUE && rankAtShare(fees, usage.queue, 0.1) > cheapRank;
+    return ladderOf(fees, usage, isFull || hadQueue);
   };
   const keys = Buffer.from(fees.buffer, fees.keyWords.byteOffset, fees.keyWords.byteLength);
   const whole = { queue: queued, usedCost: blockCost, costLimit: fees.blockCostLimit };

@@ -4,7 +4,7 @@ import { SeededRandom } from '../../src/demo/seeded-random.js';
 import { MessageReader } from '../../src/ingest/nats/message.js';
 import { clearingPrice, Quotes } from '../../src/quotes/quotes.js';
 import { replayBlock } from '../../src/quotes/replay.js';
-import { OTHER, POOL, START } from '../support/blocks.js';
+import { bytesOf, JITO, OTHER, POOL, START } from '../support/blocks.js';
 import { bidder, large, replayOf, watchedChain } from '../support/contests.js';
 
 const calm = large(3, 5_000);
@@ -25,6 +25,30 @@ it('follows a surge within two blocks, and is free again two blocks after it', (
   chain.repeat(30, large(10, 1e6));
   chain.repeat(2, calm);
   expect(chain.price([], 99)).toBe(0);
+});
+
+it('follows a surge in which blocks fill though bids stay the same', () => {
+  const chain = watchedChain();
+  chain.repeat(40, large(6, 1e6));
+  chain.add(large(10, 1e6));
+  expect(chain.price()).toBeGreaterThan(1.1e6);
+});
+
+it("takes one leader's empty blocks for no sign of room, but a longer run for one", () => {
+  const chain = watchedChain();
+  chain.repeat(30, large(10, 1e6));
+  for (let i = 0; i < 5; i++) {
+    expect(chain.price()).toBeGreaterThan(1.05e6);
+    chain.add([]);
+  }
+  expect(chain.price()).toBe(0);
+});
+
+it('warns where bundles leave no room at any price', () => {
+  const chain = watchedChain();
+  chain.repeat(3, large(4, 0, [POOL], { tip: { account: bytesOf(JITO), lamports: 1000 } }));
+  const doubts = (account) => chain.quotes.doubtsAbout(bidder([account]).accounts);
+  expect([doubts(POOL), doubts(OTHER)]).toEqual([[expect.stringContaining('a tip may be needed')], []]);
 });
 
 it('comes down when a surge eases though blocks stay full', () => {

@@ -15,6 +15,9 @@ it('quotes accounts and transactions, with their bottleneck and caps', async () 
   const ask = (options, subject = { accountKeys: [OTHER, POOL] }) => server.estimate({ ...subject, options });
   const { priorityFeeEstimate: price, ...rest } = await ask({ within_slots: '5' });
   expect(price).toBeGreaterThan(1e6);
+  expect((await ask({ withinSlots: 5 }, { accountKeys: [OTHER, POOL, POOL] })).priorityFeeEstimate).toBe(
+    price,
+  );
   expect(rest).toEqual({
     quote: {
       withinSlots: 5,

@@ -64,6 +64,9 @@ it('charges for a full account only those who write it', () => {
 });
 
 it('sees an account contested under its limit, unless it took cheap bids as the rest of the block did', () => {
-  expect(clearing([...large(3, 0), ...large(2, 1e6, [POOL])], [POOL]).price).toEqual(near(1e6));
-  expect(clearing([...large(3, 1e6), ...large(2, 1e6, [POOL])], [POOL])).toEqual(FREE);
+  const half = large(8, 1e6, [POOL], { unitLimit: 250_000, unitsConsumed: 250_000 });
+  expect(clearing([...large(3, 0), ...half], [POOL]).price).toEqual(near(1e6));
+  expect(clearing([...large(3, 1e6), ...half], [POOL])).toEqual(FREE);
+  // Two dear transactions are no sign of a queue.
+  expect(clearing([...large(3, 0), ...large(2, 1e6, [POOL])], [POOL])).toEqual(FREE);
 });
