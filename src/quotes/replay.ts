@@ -1,4 +1,5 @@
 // What it took to get into one block, and onto each of its busy accounts. The ingest worker makes these.
+import { isDeepStrictEqual } from 'node:util';
 import { type AccountKey, KEY_BYTES, keyAt } from '../chain/account-key.js';
 import { type BlockFees, ROLE_BITS, ROLE_MASK, TransactionFlag } from '../chain/block-fees.js';
 import { FLAT_VOTE_COST } from '../chain/cost-model.js';
@@ -57,14 +58,22 @@ export function replayBlock(fees: BlockFees): BlockReplay {
     const hadQueue = usage.queue.length >= LEAST_QUEUE && rankAtShare(fees, usage.queue, 0.1) > cheapRank;
     return ladderOf(fees, usage, isFull || hadQueue);
   };
+  // A pool's accounts are written by the very same transactions, and so can share a ladder.
+  const accounts = new Map<AccountKey, Ladder>();
   const keys = Buffer.from(fees.buffer, fees.keyWords.byteOffset, fees.keyWords.byteLength);
+  let ladder: Ladder | undefined;
+  busyKeys.forEach((key, i) => {
+    const twin = busyKeys[i - 1] ?? -1;
+    const isTwin = keyCosts[key] === keyCosts[twin] && isDeepStrictEqual(queues[key], queues[twin]);
+    accounts.set(keyAt(keys, key * KEY_BYTES), (ladder = isTwin ? ladder! : accountLadder(key)));
+  });
   const whole = { queue: queued, usedCost: blockCost, costLimit: fees.blockCostLimit };
   return {
     slot,
     parentSlot,
     transactionCount,
     block: ladderOf(fees, whole, blockCost >= FULL_SHARE * fees.blockCostLimit),
-    accounts: new Map(busyKeys.map((key) => [keyAt(keys, key * KEY_BYTES), accountLadder(key)])),
+    accounts,
   };
 }
 

@@ -129,7 +129,11 @@ it('learns nothing from a miss that the advice did not cause', async () => {
   // Bundles take all the room, so that no price would do.
   const hopeless = signed(await advised());
   await manage(hopeless);
-  await mineCrowded(11, 0, { tip: { account: bytesOf(JITO), lamports: 1000 } });
+  await mineCrowded(11, 0, {
+    unitLimit: 1_050_000,
+    unitsConsumed: 1_050_000,
+    tip: { account: bytesOf(JITO), lamports: 1000 },
+  });
   await becomes(hopeless, { missReason: 'outbid' });
   expect(await learned()).toMatchObject({ correction: 1, outcomes: 0 });
   expect((await stats()).misses).toEqual({ outbid: 4, notDelivered: 1, unknown: 0 });
