@@ -1,8 +1,9 @@
-// Input past a limit is refused quickly, and the largest legal batch leaves room for others.
+// Input past a limit is refused quickly, and the largest legal loads leave room for others.
 import assert from 'node:assert/strict';
 import { request } from 'node:http';
 import { text } from 'node:stream/consumers';
 import { addressFor } from '../dist/demo/seeded-random.js';
+import { measureEqualCosts, measureHeavyClients } from './fairness.js';
 import { bodyOf } from './support/compare-load.js';
 import { withLiveServer } from './support/live-server.js';
 import { median, report, show } from './support/report.js';
@@ -26,7 +27,7 @@ async function timedPost(url, body) {
   return { reply: JSON.parse(await text(response)), ms: performance.now() - startMs };
 }
 
-async function measureLimits(_feed, server) {
+async function measureLimits(server) {
   const bodies = Object.values(OVERSIZED).map((body) => Buffer.from(body));
   const [timesMs, residentBytes] = [[], []];
   for (let round = 0; round < 2 * REPEATS; round++) {
@@ -73,4 +74,11 @@ async function measureLimits(_feed, server) {
   );
 }
 
-export default (workload) => withLiveServer(workload, {}, measureLimits);
+export default async function limits(workload) {
+  await withLiveServer(workload, {}, async (feed, server) => {
+    // First, since memory that the refusals leave free would hide growth.
+    await measureHeavyClients(workload, feed, server);
+    await measureLimits(server);
+  });
+  await measureEqualCosts(workload);
+}

@@ -34,6 +34,8 @@ function start(name, options = {}) {
 
 export const startLoadGenerator = () => start('load-generator.js');
 
+export const startHeavyClient = () => start('heavy-client.js');
+
 export async function startBareRoute() {
   const server = start('bare-route.js');
   return { ...server, url: await server.ask('listen') };

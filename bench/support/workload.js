@@ -23,6 +23,11 @@ function bodyOf(infos) {
   return { count: infos.length, bytes: Buffer.concat(infos.flatMap((info, i) => [heads[i], info])) };
 }
 
+export function bodyOfLedgerBlock(block) {
+  const { bytes, spans } = scanUpdate(blockUpdate(block));
+  return bodyOf(block.transactions.map((_, i) => bytes.subarray(spans[2 * i], spans[2 * i + 1])));
+}
+
 async function recorded() {
   const [chain, forms] = await Promise.all(
     ['chain.mjs', 'transactions.mjs'].map((name) => import(new URL(name, TESTKIT))),
@@ -61,17 +66,13 @@ function simulated() {
   const blocks = Array.from({ length: 330 }, () => auction.nextSlot(0))
     .filter(Boolean)
     .slice(-150);
-  const encode = (block) => {
-    const { bytes, spans } = scanUpdate(blockUpdate(block));
-    return bodyOf(block.transactions.map((_, i) => bytes.subarray(spans[2 * i], spans[2 * i + 1])));
-  };
   const largest = blocks.toSorted((a, b) => b.transactions.length - a.transactions.length)[0];
   return {
     source: "the demo's simulated blocks, which are smaller than the targets assume",
     firstSlot: FIRST_SLOT,
-    bodies: blocks.map(encode),
+    bodies: blocks.map(bodyOfLedgerBlock),
     oneBlock: {
-      body: encode(largest),
+      body: bodyOfLedgerBlock(largest),
       rpcText: JSON.stringify({ result: { ...encodeRpcBlock(largest), parentSlot: 1 } }),
     },
     wires: blocks.slice(-15).flatMap((block) => block.transactions.map(({ wire }) => wire)),

@@ -101,6 +101,9 @@ export const SETTINGS = {
   maxWsBufferBytes: integer(1024, 1024 * MIB)
     .default(4 * MIB)
     .describe('Unsent bytes at which a WebSocket is dropped'),
+  maxUnreadBytes: integer(64 * 1024, 4096 * MIB)
+    .default(64 * MIB)
+    .describe('Bytes held for all clients that have yet to read'),
 };
 
 export const settingsSchema = z.object(SETTINGS);

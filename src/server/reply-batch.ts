@@ -16,13 +16,13 @@ export class ReplyBatch {
     const nowMs = this.clock.monotonicMs();
     if (this.#sends.push(send) === 1) {
       this.#openedMs = nowMs;
-      setImmediate(this.#flush);
+      setImmediate(this.flush);
     } else if (nowMs - this.#openedMs > LONGEST_HOLD_MS) {
-      this.#flush();
+      this.flush();
     }
   }
 
-  readonly #flush = (): void => {
+  readonly flush = (): void => {
     const sends = this.#sends;
     this.#sends = [];
     for (const send of sends) send();

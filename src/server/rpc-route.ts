@@ -1,14 +1,34 @@
-import type { FastifyInstance, FastifyReply } from 'fastify';
+import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
 import type { Settings } from '../config/settings.js';
+import { ErrorCode, RpcError } from '../methods/rpc-error.js';
 import { Cancellation } from '../support/cancellation.js';
-import type { Clock } from '../support/clock.js';
 import { decodeText } from '../support/decode-text.js';
+import { BatchResponse } from './batch-response.js';
 import type { RateLimiter } from './guards/rate-limiter.js';
 import { JSON_TYPE } from './http-server.js';
 import type { Dispatcher } from './json-rpc/dispatcher.js';
-import { readEnvelope } from './json-rpc/envelope.js';
+import { type Envelope, errorText, readEnvelope } from './json-rpc/envelope.js';
 import type { Reply } from './json-rpc/forwarder.js';
-import { ReplyBatch } from './reply-batch.js';
+import type { ReplyBatch } from './reply-batch.js';
+import type { Clients } from './sharing/clients.js';
+
+export interface RpcRouteParts {
+  settings: Settings;
+  dispatcher: Dispatcher;
+  limiter: RateLimiter;
+  clients: Clients;
+  replies: ReplyBatch;
+}
+
+type RpcRequest = FastifyRequest<{ Body: Buffer | undefined }>;
+
+/** Less than this fits a socket's own buffer, and is not worth counting. */
+const COUNT_ABOVE_BYTES = 16 * 1024;
+const MOST_PIPELINED_REQUESTS = 1_000;
+/** Forwarded calls this near the front of a pipeline wait for the upstream side by side. */
+const MOST_FORWARDED_AHEAD = 32;
+/** About what a request's objects take. */
+const REQUEST_OVERHEAD_BYTES = 4096;
 
 function send(response: FastifyReply, { body, retryAfterSeconds }: Reply): void {
   if (retryAfterSeconds !== undefined) response.code(429).header('retry-after', retryAfterSeconds);
@@ -31,21 +51,93 @@ function abortWhenClosed({ raw }: FastifyReply): Cancellation {
 /** JSON-RPC at any path, since some clients put their key there. */
 export function addRpcRoute(
   server: FastifyInstance,
-  dispatcher: Dispatcher,
-  limiter: RateLimiter,
-  { settings, clock }: { settings: Settings; clock: Clock },
+  { settings, dispatcher, limiter, clients, replies }: RpcRouteParts,
 ): void {
-  const batch = new ReplyBatch(clock);
+  function holdUntilSent({ request, raw }: FastifyReply, bytes: number): void {
+    if (bytes <= COUNT_ABOVE_BYTES) return;
+    const client = clients.of(request.raw.socket);
+    client.hold(bytes);
+    raw.once('finish', () => client.release(bytes));
+  }
+
   // This runs after the handler has returned, where nothing else would catch an error.
   function finish(response: FastifyReply, reply: Reply): void {
     const isPlain = reply.retryAfterSeconds === undefined && settings.corsOrigins.length === 0;
     try {
+      if (typeof reply.body === 'string') holdUntilSent(response, reply.body.length);
       if (isPlain && typeof reply.body === 'string') sendPlain(response, reply.body);
       else send(response, reply);
     } catch (error) {
       response.send(error);
     }
   }
+
+  const read = ({ body }: RpcRequest): Envelope => readEnvelope(body ? decodeText(body) : '', settings);
+
+  function answer(request: RpcRequest, response: FastifyReply, { isBatch, calls }: Envelope): void {
+    if (isBatch) {
+      limiter.addDebt(request.caller, calls.length - 1);
+      holdUntilSent(response, request.body!.length);
+      return new BatchResponse(
+        dispatcher.openBatch(calls, abortWhenClosed(response)),
+        clients.of(request.raw.socket),
+        (reply) => finish(response, reply),
+        (error) => void response.send(error),
+      ).start();
+    }
+    const reply = dispatcher.dispatch(calls[0]!, () => abortWhenClosed(response));
+    if (reply instanceof Promise)
+      reply.then(
+        (done) => finish(response, done),
+        (error: unknown) => response.send(error),
+      );
+    else replies.add(() => finish(response, reply));
+  }
+
+  function refusePipelined(request: RpcRequest, response: FastifyReply): void {
+    const { isBatch, calls } = read(request);
+    const error = new RpcError(
+      ErrorCode.Unavailable,
+      `too many pipelined requests are waiting (at most ${MOST_PIPELINED_REQUESTS} a connection, within MAX_UNREAD_BYTES); read the earlier replies first`,
+    );
+    const idText = isBatch ? undefined : calls[0]!.idText;
+    finish(response, { body: errorText(idText ?? 'null', error), retryAfterSeconds: 1 });
+  }
+
+  /** A pipelined request starts once the reply before it has left, and then in its connection's turn. */
+  function answerInOrder(request: RpcRequest, response: FastifyReply): void {
+    const client = clients.of(request.raw.socket);
+    const { waiting } = client;
+    const bytes = REQUEST_OVERHEAD_BYTES + (request.body?.length ?? 0);
+    // Waiting requests leave half of the room for replies, and one connection cannot take it all.
+    const isFull =
+      waiting.count >= MOST_PIPELINED_REQUESTS ||
+      waiting.bytes > clients.mostHeldBytes / 8 ||
+      (waiting.count >= MOST_FORWARDED_AHEAD && clients.heldBytes > clients.mostHeldBytes / 2);
+    if (isFull) return refusePipelined(request, response);
+    const early =
+      waiting.count < MOST_FORWARDED_AHEAD && bytes < COUNT_ABOVE_BYTES ? read(request) : undefined;
+    const isStarted = early?.isBatch === false && dispatcher.isForwarded(early.calls[0]!);
+    if (isStarted) answer(request, response, early);
+    waiting.count++;
+    waiting.bytes += bytes;
+    client.hold(bytes);
+    response.raw.once('socket', () => {
+      waiting.count--;
+      waiting.bytes -= bytes;
+      client.release(bytes);
+      if (isStarted) return;
+      client.run(() => {
+        try {
+          answer(request, response, early ?? read(request));
+        } catch (error) {
+          response.send(error);
+        }
+        return false;
+      });
+    });
+  }
+
   server.removeAllContentTypeParsers();
   server.addContentTypeParser('application/json', { parseAs: 'buffer' }, (_request, body, done) =>
     done(null, body),
@@ -57,15 +149,9 @@ export function addRpcRoute(
       done();
     },
     handler(request, response) {
-      const envelope = readEnvelope(request.body ? decodeText(request.body) : '', settings);
-      if (envelope.isBatch) limiter.addDebt(request.caller, envelope.calls.length - 1);
-      const reply = dispatcher.dispatch(envelope, () => abortWhenClosed(response));
-      if (reply instanceof Promise)
-        reply.then(
-          (done) => finish(response, done),
-          (error: unknown) => response.send(error),
-        );
-      else batch.add(() => finish(response, reply));
+      // Node gives a response its socket only when the replies before it have left.
+      if (response.raw.socket) answer(request, response, read(request));
+      else answerInOrder(request, response);
     },
   });
 }

@@ -18,7 +18,10 @@ import { drainable, listenOnPair, onWebSocketUpgrade } from './listen.js';
 import { liveGauge } from './metrics/live-gauge.js';
 import { RequestMetrics } from './metrics/request-metrics.js';
 import type { ReadinessReport } from './readiness.js';
+import { ReplyBatch } from './reply-batch.js';
 import { addRpcRoute } from './rpc-route.js';
+import { Clients } from './sharing/clients.js';
+import { Turns } from './sharing/turns.js';
 import { addStatusRoutes } from './status-routes.js';
 import { addTipFloorRoute, tipStream } from './tip-routes.js';
 import { Hub } from './websocket/hub.js';
@@ -50,7 +53,10 @@ export async function startServer(parts: ServerParts): Promise<RunningServer> {
   const { host, wsUrl } = settings;
   const methods = allMethods(context);
   const topics = feeTopics(context);
-  const hub = new Hub(context, log);
+  const replies = new ReplyBatch(clock);
+  const turns = new Turns(clock, log, replies.flush);
+  const clients = new Clients(turns, settings.maxUnreadBytes, clock, log);
+  const hub = new Hub(context, turns, log);
   const gate = new Gate(settings, clock);
   const dispatcher = new Dispatcher({
     methods,
@@ -66,6 +72,7 @@ export async function startServer(parts: ServerParts): Promise<RunningServer> {
   });
   const sockets = new SocketServer(
     gate,
+    clients,
     {
       settings,
       dispatcher,
@@ -87,11 +94,17 @@ export async function startServer(parts: ServerParts): Promise<RunningServer> {
     'Values computed for subscribers after each block',
     () => hub.channelCount,
   );
+  liveGauge(
+    registry,
+    'unread_bytes',
+    'Bytes held for clients that have yet to read',
+    () => clients.heldBytes,
+  );
   liveGauge(registry, 'websocket_connections', 'Open client WebSockets', () => sockets.connectionCount);
 
   const fastify = createHttpServer(settings, log);
   await addGuards(fastify, gate, settings);
-  addRpcRoute(fastify, dispatcher, gate.limiter, context);
+  addRpcRoute(fastify, { settings, dispatcher, limiter: gate.limiter, clients, replies });
   addTipFloorRoute(fastify, context);
   addDashboardRoute(fastify);
   addStatusRoutes(fastify, parts.readiness, registry);

@@ -144,18 +144,20 @@ describe('limits', () => {
     const { server } = await serverHolding(chain(150));
     const accountKeys = (call) => Array.from({ length: 40 }, (_, i) => addressFor(`${call} ${i}`));
     const params = (call) => [{ accountKeys: accountKeys(call), options: { includeDetails: true } }];
-    const batch = server.post(
-      Array.from({ length: 1000 }, (_, id) => ({
-        jsonrpc: '2.0',
-        id,
-        method: 'getPriorityFeeEstimate',
-        params: params(id),
-      })),
-    );
+    const batch = server
+      .post(
+        Array.from({ length: 1000 }, (_, id) => ({
+          jsonrpc: '2.0',
+          id,
+          method: 'getPriorityFeeEstimate',
+          params: params(id),
+        })),
+      )
+      .then((response) => response.json());
     const seen = new Set();
     while (!seen.has(1000))
       seen.add(await server.metric('requests_total{method="getPriorityFeeEstimate",outcome="ok"}'));
-    expect(await (await batch).json()).toHaveLength(1000);
+    expect(await batch).toHaveLength(1000);
     // Each value between none and all is a scrape that was answered in the middle of the batch.
     expect(seen.size).toBeGreaterThan(5);
   });

@@ -1,4 +1,3 @@
-import { setImmediate as letOthersRun } from 'node:timers/promises';
 import type { Method } from '../../methods/method.js';
 import { ErrorCode, RpcError } from '../../methods/rpc-error.js';
 import type { Signal } from '../../support/cancellation.js';
@@ -11,7 +10,17 @@ import type { RequestMetrics } from '../metrics/request-metrics.js';
 import { type Call, type Envelope, errorText, type Refusal, resultText } from './envelope.js';
 import { type BatchReply, type Forwarder, type Reply, upstreamFailure } from './forwarder.js';
 
-type ReplyText = string | undefined;
+export type ReplyText = string | undefined;
+
+/** A batch, to be answered at its reader's pace. */
+export interface Batch {
+  size: number;
+  /** Sends its forwarded calls upstream together, if it has any. */
+  forward(onReply: (position: number, text: ReplyText) => void): Promise<void> | undefined;
+  /** Null for a call that is forwarded. */
+  answer(position: number): ReplyText | Promise<ReplyText> | null;
+  retryAfterSeconds?: number;
+}
 
 export interface DispatcherOptions {
   methods: ReadonlyMap<string, Method>;
@@ -24,23 +33,18 @@ export interface DispatcherOptions {
   log: Log;
 }
 
-/** How long a batch may hold the thread before other clients get a turn. */
-const TIME_SLICE_MS = 2;
-
 /** After the reply has gone out, so that it slows nothing. */
 function runIfAccepted(followUp: (() => void) | undefined, reply: Reply['body']): void {
   if (followUp && typeof reply === 'string' && !isErrorReply(reply)) setImmediate(followUp);
 }
 
-/** Answers each call here or upstream, and puts the replies back in order. */
+/** Answers each call here or upstream. */
 export class Dispatcher {
   constructor(private readonly options: DispatcherOptions) {}
 
   /** `whenGone` gives a signal that aborts if the client leaves. It is asked for only when needed. */
-  dispatch({ isBatch, calls }: Envelope, whenGone: () => Signal): Reply | Promise<Reply> {
-    if (isBatch) return this.#dispatchBatch(calls, whenGone());
-    const call = calls[0]!;
-    if (this.#isForwarded(call)) return this.#forwardOne(call, whenGone());
+  dispatch(call: Call | Refusal, whenGone: () => Signal): Reply | Promise<Reply> {
+    if (this.isForwarded(call)) return this.#forwardOne(call, whenGone());
     const body = this.#answerHere(call);
     return body instanceof Promise ? body.then((text) => ({ body: text })) : { body };
   }
@@ -50,31 +54,25 @@ export class Dispatcher {
     return method && Promise.resolve(this.#answerHere(call, method));
   }
 
-  async #dispatchBatch(calls: Envelope['calls'], gone: Signal): Promise<Reply> {
-    const { clock } = this.options;
-    const forwarded = calls.filter((call) => this.#isForwarded(call));
-    const forwarding = forwarded.length > 0 ? this.#forwardBatch(forwarded, gone) : undefined;
-    const replies = new Map<Call | Refusal, ReplyText | Promise<ReplyText>>(
-      forwarded.map((call) => [call, undefined]),
-    );
-    let sliceStartMs = clock.monotonicMs();
-    for (const call of calls) {
-      if (replies.has(call) || gone.aborted) continue;
-      replies.set(call, this.#answerHere(call));
-      if (clock.monotonicMs() - sliceStartMs < TIME_SLICE_MS) continue;
-      await letOthersRun();
-      sliceStartMs = clock.monotonicMs();
-    }
-    const upstream = await forwarding;
-    upstream?.replies.forEach((reply, index) => replies.set(forwarded[index]!, reply));
-    const texts = await Promise.all(calls.map(async (call) => replies.get(call)));
-    const answered = texts.filter((text) => text !== undefined);
-    // A 429 makes clients send the whole batch again, which is right only if none of it was answered.
-    const retryAfterSeconds = forwarded.length === calls.length ? upstream?.retryAfterSeconds : undefined;
-    return { body: answered.length > 0 ? `[${answered.join(',')}]` : undefined, retryAfterSeconds };
+  openBatch(calls: Envelope['calls'], gone: Signal): Batch {
+    const forwarded = calls.filter((call) => this.isForwarded(call));
+    const forwardedSet = new Set<Call | Refusal>(forwarded);
+    const forward: Batch['forward'] = async (onReply) => {
+      const { replies, retryAfterSeconds } = await this.#forwardBatch(forwarded, gone);
+      // A 429 makes clients send the whole batch again, which is right only if none of it was answered.
+      if (forwarded.length === calls.length) batch.retryAfterSeconds = retryAfterSeconds;
+      let next = 0;
+      calls.forEach((call, position) => forwardedSet.has(call) && onReply(position, replies[next++]));
+    };
+    const batch: Batch = {
+      size: calls.length,
+      forward: forwarded.length > 0 ? forward : () => undefined,
+      answer: (position) => (forwardedSet.has(calls[position]!) ? null : this.#answerHere(calls[position]!)),
+    };
+    return batch;
   }
 
-  #isForwarded(call: Call | Refusal): call is Call {
+  isForwarded(call: Call | Refusal): call is Call {
     return (
       'method' in call && !this.#methodFor(call) && this.options.forwardFilter(call.method) === undefined
     );

@@ -3,40 +3,35 @@ import { ErrorCode, RpcError } from '../../methods/rpc-error.js';
 import type { Topic } from '../../methods/topics.js';
 import { type Log, messageOf } from '../../support/log.js';
 import { jsonOf } from '../json-rpc/envelope.js';
+import { Lane, type Turns } from '../sharing/turns.js';
+import { type Channel, type Listener, type Outlet, Subscriber, type Update } from './subscriber.js';
 
-export type Listener = (slot: number, valueText: string) => void;
-
-interface Channel {
-  topic: Topic;
-  listeners: Set<Listener>;
-  queuedCount: number;
-  sentSlot: number;
-}
-
-interface Delivery {
-  channel: Channel;
-  update: { slot: number; text: string } | undefined;
-  listeners?: Listener[];
-}
-
-/** Values are computed the moment a block comes, for this long. The rest wait their turn. */
+/** Values are computed the moment a block comes, for this long, so that the next block cannot overtake them. */
 const EAGER_MS = 10;
-/** Up to this many are computed at once however long it takes, so that a mere pause loses no value. */
+/** Up to this many cheap ones are computed at once however long it takes, so that a mere pause loses no value. */
 const ALWAYS_EAGER_CHANNELS = 16;
-const TIME_SLICE_MS = 1;
-const MOST_QUEUED_PER_CHANNEL = 8;
+const UNMEASURED_COST_MS = 0.1;
+/** Of values kept until the next block for their other listeners. */
+const MOST_SHARED_BYTES = 16 * 1024 * 1024;
 
-/** Computes each distinct subscription once per block, and sends it out between other requests. */
+/** Computes each distinct subscription once per block. Each socket gets its values in its own turns. */
 export class Hub {
   listenerCount = 0;
   readonly #channels = new Map<string, Channel>();
-  #queue: Delivery[] = [];
-  #next = 0;
+  readonly #subscribers = new Map<Outlet, Subscriber>();
+  readonly #shared = new Map<Channel, Update>();
+  #sharedBytes = 0;
+  /** For sockets that only take a common stream, and so make no work of their own. */
+  readonly #commonOutlet: Outlet;
 
   constructor(
     private readonly context: MethodContext,
+    turns: Turns,
     private readonly log: Log,
-  ) {}
+  ) {
+    const lane = new Lane();
+    this.#commonOutlet = { isSlow: false, runWhenRead: (step) => turns.add(lane, step) };
+  }
 
   get isFull(): boolean {
     return this.listenerCount >= this.context.settings.maxSubscriptions;
@@ -47,7 +42,7 @@ export class Hub {
   }
 
   /** Gives the function that ends the subscription. */
-  subscribe(kind: string, topic: Topic, listener: Listener): () => void {
+  subscribe(kind: string, topic: Topic, listener: Listener, outlet = this.#commonOutlet): () => void {
     const { maxSubscriptions } = this.context.settings;
     if (this.isFull) {
       throw new RpcError(
@@ -56,70 +51,64 @@ export class Hub {
       );
     }
     const key = `${kind} ${topic.key}`;
-    const channel = this.#channels.get(key) ?? { topic, listeners: new Set(), queuedCount: 0, sentSlot: -1 };
+    const channel = this.#channels.get(key) ?? {
+      topic,
+      listenerCount: 0,
+      costMs: UNMEASURED_COST_MS,
+      lastCostMs: UNMEASURED_COST_MS,
+    };
     this.#channels.set(key, channel);
-    channel.listeners.add(listener);
+    const subscriber = this.#subscribers.get(outlet) ?? new Subscriber(outlet, this.#valueOf);
+    this.#subscribers.set(outlet, subscriber);
+    const subscription = subscriber.add(channel, listener);
+    channel.listenerCount++;
     this.listenerCount++;
     return () => {
-      if (!channel.listeners.delete(listener)) return;
+      if (!subscriber.remove(subscription)) return;
       this.listenerCount--;
-      if (channel.listeners.size === 0) this.#channels.delete(key);
+      if (--channel.listenerCount === 0) this.#channels.delete(key);
+      if (subscriber.isEmpty) this.#subscribers.delete(outlet);
     };
   }
 
   /** Call when the ring has a new newest block. */
   publish(): void {
     const { clock } = this.context;
-    const wasIdle = this.#queue.length === 0;
-    const eagerUntilMs =
-      clock.monotonicMs() + (this.#channels.size > ALWAYS_EAGER_CHANNELS ? EAGER_MS : Infinity);
-    this.#queue = this.#queue.slice(this.#next);
-    this.#next = 0;
-    for (const channel of this.#channels.values()) {
-      // A channel that is behind leaves its value to be computed last, so that it ends on the newest.
-      if (++channel.queuedCount > MOST_QUEUED_PER_CHANNEL) channel.queuedCount--;
-      else
-        this.#queue.push({
-          channel,
-          update: this.#mayComputeNow(channel, eagerUntilMs) ? this.#compute(channel) : undefined,
-        });
-    }
-    if (wasIdle && this.#queue.length > 0) setImmediate(this.#drain);
+    this.#shared.clear();
+    this.#sharedBytes = 0;
+    const untilMs = clock.monotonicMs() + EAGER_MS;
+    let computedCount = 0;
+    const sharedValue = (channel: Channel): Update | undefined => this.#shared.get(channel);
+    const eagerValue = (channel: Channel): Update | undefined =>
+      sharedValue(channel) ??
+      (computedCount++ < ALWAYS_EAGER_CHANNELS || clock.monotonicMs() < untilMs
+        ? this.#valueOf(channel)
+        : undefined);
+    const cheapestFirst = [...this.#subscribers.values()]
+      .map((subscriber) => ({ subscriber, costMs: subscriber.costMs }))
+      .sort((a, b) => a.costMs - b.costMs);
+    for (const { subscriber, costMs } of cheapestFirst)
+      subscriber.noteBlock(costMs <= EAGER_MS ? eagerValue : sharedValue);
   }
 
-  #mayComputeNow({ queuedCount }: Channel, untilMs: number): boolean {
-    return queuedCount < MOST_QUEUED_PER_CHANNEL && this.context.clock.monotonicMs() < untilMs;
-  }
-
-  #compute({ topic }: Channel): Delivery['update'] {
+  readonly #valueOf = (channel: Channel): Update | undefined => {
+    const { clock, market } = this.context;
+    const shared = this.#shared.get(channel);
+    if (shared) return shared;
+    const startedMs = clock.monotonicMs();
     try {
-      return { slot: this.context.market.slot, text: jsonOf(topic.value()) };
+      const update = { slot: market.slot, text: jsonOf(channel.topic.value()) };
+      const costMs = clock.monotonicMs() - startedMs;
+      [channel.costMs, channel.lastCostMs] = [Math.min(costMs, channel.lastCostMs), costMs];
+      if (channel.listenerCount > 1 && this.#sharedBytes < MOST_SHARED_BYTES) {
+        this.#shared.set(channel, update);
+        this.#sharedBytes += update.text.length;
+      }
+      return update;
     } catch (error) {
       // Data that is too old to serve is not pushed either.
       if (!(error instanceof RpcError)) this.log.error(`a subscription failed: ${messageOf(error)}`);
       return undefined;
     }
-  }
-
-  readonly #drain = (): void => {
-    const { clock } = this.context;
-    const untilMs = clock.monotonicMs() + TIME_SLICE_MS;
-    while (this.#next < this.#queue.length) {
-      if (clock.monotonicMs() > untilMs) return void setImmediate(this.#drain);
-      const delivery = this.#queue[this.#next]!;
-      const { channel } = delivery;
-      const update = (delivery.update ??= this.#compute(channel));
-      // A value that was computed late may have overtaken this one.
-      const isNews = update && update.slot > channel.sentSlot;
-      const listener = isNews && (delivery.listeners ??= [...channel.listeners]).pop();
-      if (listener) {
-        if (channel.listeners.has(listener)) listener(update.slot, update.text);
-      } else {
-        if (isNews) channel.sentSlot = update.slot;
-        channel.queuedCount--;
-        this.#next++;
-      }
-    }
-    [this.#queue, this.#next] = [[], 0];
   };
 }

@@ -32,12 +32,15 @@ export interface SessionContext {
 /** Any code but 1000 makes web3.js connect and subscribe again. */
 export const CloseCode = { GoingAway: 1001, TryAgainLater: 1013 } as const;
 const MOST_CALLS_AT_ONCE = 100;
+const MOST_WAITING_MESSAGES = 4;
 const LONGEST_UPSTREAM_ERROR_BYTES = 4096;
 
 /** One client's socket. Our own methods are answered here, and the rest is relayed to the upstream's PubSub. */
 export class Session {
   readonly #subscriptions: Subscriptions;
   #relay: Relay | undefined;
+  /** Messages that wait for this client's turn. */
+  readonly #inbox: Buffer[] = [];
   #callsUnderWay = 0;
 
   constructor(
@@ -47,16 +50,35 @@ export class Session {
     private readonly context: SessionContext,
   ) {
     this.#subscriptions = new Subscriptions(context.topics, context.hub, outbox);
-    socket.on('message', (message) => this.#receive((message as Buffer).toString()));
+    socket.on('message', (message) => this.#enqueue(message as Buffer));
     socket.on('close', () => {
       this.#subscriptions.close();
       this.#relay?.close();
     });
   }
 
+  #enqueue(message: Buffer): void {
+    if (this.socket.readyState !== WebSocket.OPEN) return;
+    if (this.#inbox.push(message) === 1) this.outbox.runWhenRoom(this.#receiveNext);
+    this.#throttle();
+  }
+
+  readonly #receiveNext = (): boolean => {
+    this.#receive(this.#inbox.shift()!.toString());
+    this.#throttle();
+    return this.#inbox.length > 0;
+  };
+
+  /** What we do not read stays with the client, so a flood costs no memory here. */
+  #throttle(): void {
+    const isFull = this.#inbox.length >= MOST_WAITING_MESSAGES || this.#callsUnderWay >= MOST_CALLS_AT_ONCE;
+    if (isFull === this.socket.isPaused) return;
+    if (isFull) this.socket.pause();
+    else this.socket.resume();
+  }
+
   #receive(text: string): void {
     const { settings, dispatcher, limiter, relayFilter } = this.context;
-    if (this.socket.readyState !== WebSocket.OPEN) return;
     const { isBatch, calls } = readEnvelope(text, settings);
     const call = calls[0]!;
     if (isBatch)
@@ -78,9 +100,10 @@ export class Session {
   }
 
   async #sendWhenReady(answer: Promise<string | undefined>): Promise<void> {
-    if (++this.#callsUnderWay === MOST_CALLS_AT_ONCE) this.socket.pause();
+    this.#callsUnderWay++;
     const reply = await answer;
-    if (this.#callsUnderWay-- === MOST_CALLS_AT_ONCE) this.socket.resume();
+    this.#callsUnderWay--;
+    this.#throttle();
     if (reply !== undefined) this.outbox.send(reply);
   }
 

@@ -3,6 +3,7 @@ import type { Duplex } from 'node:stream';
 import { WebSocketServer } from 'ws';
 import type { Gate, Rejection } from '../guards/gate.js';
 import { rejectionHeaders } from '../guards/http-guards.js';
+import type { Clients } from '../sharing/clients.js';
 import { keepAlive } from './heartbeat.js';
 import { Outbox } from './outbox.js';
 import { CloseCode, Session, type SessionContext } from './session.js';
@@ -32,6 +33,7 @@ export class SocketServer {
 
   constructor(
     private readonly gate: Gate,
+    private readonly clients: Clients,
     private readonly context: SessionContext,
     private readonly streams: readonly StreamRoute[],
   ) {
@@ -56,7 +58,7 @@ export class SocketServer {
       socket.on('error', () => undefined);
       keepAlive(socket, this.context.clock);
       const { settings, log } = this.context;
-      const outbox = new Outbox(socket, settings.maxWsBufferBytes, log);
+      const outbox = new Outbox(socket, this.clients.of(stream), settings.maxWsBufferBytes, log);
       const route = this.streams.find(({ path }) => request.url?.split('?', 1)[0]!.endsWith(path));
       if (!route) return void new Session(socket, outbox, caller, this.context);
       const end = route.open(outbox);

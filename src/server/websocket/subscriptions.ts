@@ -46,8 +46,11 @@ export class Subscriptions {
     }
     const id = this.#nextId++;
     const head = `{"jsonrpc":"2.0","method":"${kind}Notification","params":{"subscription":${id},"result":{"context":{"slot":`;
-    const end = this.hub.subscribe(kind, topic, (slot, value) =>
-      this.outbox.offer(id, `${head}${slot}},"value":${value}}}}`),
+    const end = this.hub.subscribe(
+      kind,
+      topic,
+      (slot, value) => this.outbox.offer(id, `${head}${slot}},"value":${value}}}}`),
+      this.outbox,
     );
     this.#open.set(id, { kind, end });
     return id;
