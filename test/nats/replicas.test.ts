@@ -1,37 +1,14 @@
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { jetstreamManager } from '@nats-io/jetstream';
-import { connect, nkeys } from '@nats-io/transport-node';
-import { expect, it, onTestFinished } from 'vitest';
+import { nkeys } from '@nats-io/transport-node';
+import { expect, it } from 'vitest';
 import { addressFor } from '../../src/demo/seeded-random.js';
 import { block, chain, POOL, START, tip, tx, txs } from '../support/blocks.js';
-import { describeWithBroker, startBroker } from '../support/broker.js';
+import { describeWithBroker, inspect, startBroker, startIngester, startReplica } from '../support/broker.js';
 import { makeCertificate } from '../support/certificate.js';
 import { TestNode } from '../support/test-node.js';
-import {
-  serverStreamingFrom,
-  settingsOf,
-  spawnCli,
-  startServer,
-  temporaryFolder,
-} from '../support/test-server.js';
+import { settingsOf, spawnCli, startServer, temporaryFolder } from '../support/test-server.js';
 import { startReceiver } from '../support/webhook-receiver.js';
-
-const startReplica = (natsUrl, more = {}) => startServer({ role: 'serve', natsUrl, ...more });
-
-async function startIngester(natsUrl, more = {}) {
-  const node = await TestNode.start({ history: false });
-  const ingester = await serverStreamingFrom(node, { withRpc: true, role: 'ingest', natsUrl, ...more });
-  await expect.poll(() => ingester.metric('source_up{name="NATS_URL (publishing)"}')).toBe(1);
-  return { node, ingester };
-}
-
-async function inspect({ port }) {
-  const connection = await connect({ port, reconnect: false });
-  onTestFinished(() => connection.close());
-  const manager = await jetstreamManager(connection);
-  return { manager, info: () => manager.streams.info('feegauge') };
-}
 
 it.each([
   [{ role: 'serve' }, 'ROLE=serve needs NATS_URL'],

@@ -1,12 +1,16 @@
+import type { ConsumerMessages } from '@nats-io/jetstream';
 import { MalformedError } from '../../chain/malformed-error.js';
 import { sleep } from '../../support/clock.js';
 import type { SourceContext } from '../source-context.js';
+import { watchLag } from './lag-watch.js';
 import { checkCluster, fetchGenesisHash, findStream, genesisHashOf, keepLinked, type Link } from './link.js';
 import { MessageReader } from './message.js';
 
 const NAME = 'NATS_URL';
 const MOST_BUFFERED_MESSAGES = 32;
 const WAIT_FOR_ROOM_MS = 5;
+/** Consumers left by lost connections count against an account's limit until they go. */
+const ABANDONED_CONSUMER_MS = 30_000;
 
 /** Reads the blocks that ingesters publish: first all that the broker has kept, then each new one. */
 export class NatsSource {
@@ -39,7 +43,7 @@ export class NatsSource {
   }
 
   async #readAll(link: Link): Promise<void> {
-    const { settings, upstream, status, output, clock } = this.context;
+    const { settings, upstream } = this.context;
     const info = await findStream(link, settings.natsStream);
     if (!info)
       throw new Error(`stream ${settings.natsStream} does not exist yet; start a process with ROLE=ingest`);
@@ -52,27 +56,64 @@ export class NatsSource {
       this.#position = { streamCreated: created, sequence: 0 };
     const consumer = await link.manager
       .jetstream()
-      .consumers.get(settings.natsStream, { opt_start_seq: this.#position.sequence + 1 });
+      .consumers.get(settings.natsStream, {
+        opt_start_seq: this.#position.sequence + 1,
+        inactive_threshold: ABANDONED_CONSUMER_MS,
+      });
     const messages = await consumer.consume({
       max_messages: MOST_BUFFERED_MESSAGES,
       abort_on_missing_resource: true,
     });
     if (link.signal.aborted) messages.stop();
     link.signal.addEventListener('abort', () => messages.stop());
-    const noteCaughtUp = (): void => {
-      status.setSource(
-        this.#problem ? { name: NAME, state: 'down', detail: this.#problem } : { name: NAME, state: 'live' },
-      );
-      this.#start();
+    // The stream's last message may have been removed, and then it is no use waiting for it.
+    const hasBacklog = state.messages > 0 && (await consumer.info(true)).num_pending > 0;
+    await this.#follow(link, messages, state.last_seq, hasBacklog);
+  }
+
+  async #follow(
+    link: Link,
+    messages: ConsumerMessages,
+    replayEnd: number,
+    hasBacklog: boolean,
+  ): Promise<void> {
+    const { settings, output, clock } = this.context;
+    let reached = hasBacklog ? this.#position.sequence : replayEnd;
+    let isHeldUp = false;
+    let lag: string | undefined;
+    const report = (): void => {
+      if (reached >= replayEnd && !link.signal.aborted) this.#report(lag);
     };
-    if (state.messages === 0 || this.#position.sequence >= state.last_seq) noteCaughtUp();
-    for await (const { data, seq } of messages) {
-      while (!output.hasRoom() && !link.signal.aborted) await sleep(clock, WAIT_FOR_ROOM_MS);
-      if (link.signal.aborted) return;
-      this.#take(Buffer.from(data.buffer, data.byteOffset, data.length), seq);
-      this.#position.sequence = seq;
-      if (seq >= state.last_seq) noteCaughtUp();
-    }
+    const read = async (): Promise<void> => {
+      for await (const { data, seq } of messages) {
+        while ((isHeldUp = !output.hasRoom()) && !link.signal.aborted) await sleep(clock, WAIT_FOR_ROOM_MS);
+        if (link.signal.aborted) return;
+        this.#take(Buffer.from(data.buffer, data.byteOffset, data.length), seq);
+        this.#position.sequence = seq;
+        reached = Math.max(reached, seq);
+        report();
+      }
+    };
+    report();
+    await Promise.race([
+      read(),
+      watchLag(link, settings.natsStream, clock, {
+        sequence: () => reached,
+        isHeldUp: () => isHeldUp,
+        onCheck: (reason) => {
+          lag = reason;
+          report();
+        },
+      }),
+    ]);
+  }
+
+  #report(lag: string | undefined): void {
+    const detail = this.#problem ?? lag;
+    this.context.status.setSource(
+      detail ? { name: NAME, state: 'down', detail } : { name: NAME, state: 'live' },
+    );
+    this.#start();
   }
 
   #take(data: Buffer, sequence: number): void {
