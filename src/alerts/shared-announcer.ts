@@ -1,10 +1,11 @@
 import { hash } from 'node:crypto';
+import { DiscardPolicy, jetstreamManager } from '@nats-io/jetstream';
 import { type KV, Kvm } from '@nats-io/kv';
 import type { NatsConnection } from '@nats-io/transport-node';
 import type { Settings } from '../config/settings.js';
 import { type Clock, sleep } from '../support/clock.js';
-import { type Log, messageOf } from '../support/log.js';
-import { connectNats } from '../upstream/nats.js';
+import type { Log } from '../support/log.js';
+import { connectNats, explainNatsError, NATS_TIMEOUT_MS } from '../upstream/nats.js';
 import type { AlertStatus } from './alarm.js';
 import type { Announcer } from './announcer.js';
 
@@ -12,6 +13,8 @@ import type { Announcer } from './announcer.js';
 const STATUS_LIFETIME_MS = 60_000;
 /** Long, so that a process which resolves late does not announce it again. */
 const ENTRY_LIFETIME_MS = 7 * 24 * 3_600_000;
+/** Some accounts take no bucket without a size. This holds the statuses of about 300 rules. */
+const BUCKET_BYTES = 64 * 1024;
 const RENEW_EVERY_MS = 15_000;
 const MOST_TRIES = 10;
 const RETRY_AFTER_MS = 500;
@@ -42,7 +45,7 @@ export class SharedAnnouncer implements Announcer {
           continue;
         }
         this.context.log.warn(
-          `cannot agree with other processes on alert "${rule}", so it may be sent twice: ${messageOf(error)}`,
+          `cannot agree with other processes on alert "${rule}", so it may be sent twice: ${explainNatsError(error)}`,
         );
         return true;
       }
@@ -87,7 +90,14 @@ export class SharedAnnouncer implements Announcer {
       const statuses = await new Kvm(connection).create(`${natsStream}-alerts`, {
         ttl: ENTRY_LIFETIME_MS,
         replicas: natsReplicas,
+        max_bytes: BUCKET_BYTES,
       });
+      // A full bucket would otherwise refuse every change until its entries lapse.
+      const { config } = (await statuses.status()).streamInfo;
+      if (config.max_bytes > 0 && config.discard !== DiscardPolicy.Old) {
+        const { streams } = await jetstreamManager(connection, { timeout: NATS_TIMEOUT_MS });
+        await streams.update(config.name, { discard: DiscardPolicy.Old });
+      }
       void connection.closed().then(() => (this.#link = undefined));
       return { connection, statuses };
     } catch (error) {

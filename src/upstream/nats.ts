@@ -2,8 +2,39 @@ import { readFileSync } from 'node:fs';
 import { unescape } from 'node:querystring';
 import type { NatsConnection } from '@nats-io/transport-node';
 import type { Settings } from '../config/settings.js';
+import { messageOf } from '../support/log.js';
 
 export const NATS_TIMEOUT_MS = 3_000;
+
+const MORE_STORAGE = "raise the account's max_file or the server's max_file_store, or lower NATS_REPLICAS";
+/** What to do about a refusal, by JetStream's error code. */
+const STORAGE_ADVICE = new Map([
+  [10002, MORE_STORAGE],
+  [10005, 'NATS_REPLICAS needs that many running servers, each with room in its max_file_store'],
+  [10023, MORE_STORAGE],
+  [10047, MORE_STORAGE],
+  [10122, "raise the account's disk_max_stream_bytes"],
+]);
+const ADVICE = new Map([
+  ...STORAGE_ADVICE,
+  [10026, "raise the account's or the stream's max_consumers, as each replica needs one"],
+  [10027, "raise the account's max_streams, as blocks need one and alerts another"],
+  [10054, "raise the stream's max_msg_size"],
+  [10074, 'set NATS_REPLICAS to 1, or use a NATS cluster'],
+  [10120, "set NATS_REPLICAS to one of the account's tiers"],
+]);
+
+const codeOf = (error: unknown): number => Number((error as { code?: unknown } | undefined)?.code);
+
+export function isOutOfStorage(error: unknown): boolean {
+  return STORAGE_ADVICE.has(codeOf(error));
+}
+
+/** The broker's own words, and the setting to change if a limit is the cause. */
+export function explainNatsError(error: unknown): string {
+  const advice = ADVICE.get(codeOf(error));
+  return advice ? `${messageOf(error)}; ${advice}` : messageOf(error);
+}
 
 /**
  * One connection, which is not reopened by itself: its user starts again from a known state instead.

@@ -72,6 +72,22 @@ it('opens the sample of version 2 whole', () => {
   expect(encodeMessages({ block: fees, receivedUnixMs })[0].data.equals(sample)).toBe(true);
 });
 
+it('keeps apart two cuts of one block, each within its limit', () => {
+  const fees = feesOf(block(START, txs(Array(300).fill(1))));
+  const [fine, coarse] = [2000, 5000].map((limit) =>
+    encodeMessages({ block: fees, receivedUnixMs: 5 }, limit),
+  );
+  const mixed = [...fine.slice(0, -1), ...coarse, fine.at(-1)];
+  const reader = new MessageReader();
+  const blocks = mixed.flatMap(({ data }) => reader.read(data)?.block ?? []);
+  expect(blocks.map(({ buffer }) => Buffer.from(buffer).equals(Buffer.from(fees.buffer)))).toEqual([
+    true,
+    true,
+  ]);
+  expect(new Set(mixed.map(({ id }) => id)).size).toBe(mixed.length);
+  expect(Math.max(...fine.map(({ data }) => data.length))).toBeLessThan(2000);
+});
+
 it('names a version that it does not know', () => {
   expect(() => read(Buffer.from(SAMPLE).fill(3, 4, 5))).toThrow(
     'format version 3, and this release reads 1 to 2',

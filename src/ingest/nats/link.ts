@@ -2,15 +2,15 @@ import { jetstreamManager, type JetStreamManager, type StreamInfo } from '@nats-
 import { z } from 'zod';
 import { backoffMs } from '../../support/backoff.js';
 import { sleep } from '../../support/clock.js';
-import { messageOf } from '../../support/log.js';
-import { connectNats, NATS_TIMEOUT_MS } from '../../upstream/nats.js';
+import { connectNats, explainNatsError, NATS_TIMEOUT_MS } from '../../upstream/nats.js';
 import type { SourceContext } from '../source-context.js';
 
-const RECONNECT_BACKOFF = { firstMs: 100, longestMs: 2_000 };
+const RECONNECT_BACKOFF = { firstMs: 100, longestMs: 1_000 };
 const STREAM_NOT_FOUND = 10059;
 
 export interface Link {
   manager: JetStreamManager;
+  maxPayloadBytes: number;
   /** Aborts when the connection is lost or ingest stops. */
   signal: AbortSignal;
 }
@@ -67,10 +67,11 @@ export async function keepLinked(
       void connection.closed().then(stop);
       await work({
         manager: await jetstreamManager(connection, { timeout: NATS_TIMEOUT_MS }),
+        maxPayloadBytes: connection.info?.max_payload ?? Infinity,
         signal: lost.signal,
       });
     } catch (error) {
-      detail = redact(messageOf(error));
+      detail = redact(explainNatsError(error));
     }
     stop();
     signal.removeEventListener('abort', stop);

@@ -16,7 +16,9 @@ const At = {
   payload: 40,
 } as const;
 /** Half of a broker's default limit, which leaves room for headers. */
-const PART_BYTES = 512 * 1024;
+const LARGEST_PART_BYTES = 512 * 1024;
+/** Our header, and the broker's with the message id. */
+const OVERHEAD_BYTES = 192;
 const MOST_PARTS = 256;
 const MOST_UNFINISHED_BLOCKS = 8;
 
@@ -32,16 +34,34 @@ export interface ReceivedBlock {
   receivedUnixMs: number;
 }
 
+export interface BlockToSend {
+  block: Pick<BlockFees, 'slot' | 'transactionCount' | 'buffer'>;
+  receivedUnixMs: number;
+}
+
 if (endianness() !== 'LE') throw new Error('NATS messages need a little-endian machine');
 
 function digestOf(bytes: Uint8Array): Buffer {
   return hash('sha256', bytes, 'buffer').subarray(0, At.payload - At.digest);
 }
 
-export function encodeMessages({ block, receivedUnixMs }: ReceivedBlock): BlockMessage[] {
+/** A power of two, so that publishers who cut a block into as many parts cut it in the same places. */
+function partBytesWithin(messageBytes: number): number {
+  return Math.min(LARGEST_PART_BYTES, 2 ** Math.floor(Math.log2(Math.max(1, messageBytes - OVERHEAD_BYTES))));
+}
+
+export function largestBlockBytes(mostMessageBytes: number): number {
+  return MOST_PARTS * partBytesWithin(mostMessageBytes);
+}
+
+export function encodeMessages(
+  { block, receivedUnixMs }: BlockToSend,
+  mostMessageBytes = Infinity,
+): BlockMessage[] {
+  const partBytes = partBytesWithin(mostMessageBytes);
   const bytes = Buffer.from(block.buffer);
   const digest = digestOf(bytes);
-  const partCount = Math.ceil(bytes.length / PART_BYTES);
+  const partCount = Math.ceil(bytes.length / partBytes);
   return Array.from({ length: partCount }, (_, part) => {
     const header = Buffer.alloc(At.payload);
     header.write(MAGIC, 'latin1');
@@ -52,8 +72,9 @@ export function encodeMessages({ block, receivedUnixMs }: ReceivedBlock): BlockM
     header.writeDoubleLE(receivedUnixMs, At.receivedUnixMs);
     header.set(digest, At.digest);
     // Two sources may order a block's transactions differently, so parts of different bytes must not mix.
-    const id = `${block.slot}-${block.transactionCount}${partCount > 1 ? `-${digest.toString('hex')}-${part}` : ''}`;
-    return { id, data: Buffer.concat([header, bytes.subarray(part * PART_BYTES, (part + 1) * PART_BYTES)]) };
+    const cut = partBytes < LARGEST_PART_BYTES ? `/${partCount}` : '';
+    const id = `${block.slot}-${block.transactionCount}${partCount > 1 ? `-${digest.toString('hex')}-${part}${cut}` : ''}`;
+    return { id, data: Buffer.concat([header, bytes.subarray(part * partBytes, (part + 1) * partBytes)]) };
   });
 }
 
@@ -79,17 +100,18 @@ export class MessageReader {
   read(data: Buffer): ReceivedBlock | undefined {
     checkHeader(data);
     const digest = data.toString('hex', At.digest, At.payload);
-    const parts = (this.#unfinished.get(digest) ?? new Map<number, Buffer>()).set(
+    const key = `${digest}/${data.readUInt16LE(At.partCount)}`;
+    const parts = (this.#unfinished.get(key) ?? new Map<number, Buffer>()).set(
       data.readUInt16LE(At.part),
       data.subarray(At.payload),
     );
     if (parts.size < data.readUInt16LE(At.partCount)) {
-      this.#unfinished.set(digest, parts);
+      this.#unfinished.set(key, parts);
       if (this.#unfinished.size > MOST_UNFINISHED_BLOCKS)
         this.#unfinished.delete(this.#unfinished.keys().next().value!);
       return undefined;
     }
-    this.#unfinished.delete(digest);
+    this.#unfinished.delete(key);
     const inOrder = [...parts].sort(([a], [b]) => a - b).map(([, payload]) => payload);
     // Its own buffer, which the columns need for alignment and the hand-over needs to transfer.
     const bytes = new Uint8Array(inOrder.length === 1 ? inOrder[0]! : Buffer.concat(inOrder));
