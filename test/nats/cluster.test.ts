@@ -28,12 +28,12 @@ describeWithBroker('with a cluster of three brokers', () => {
       );
     }
     const replica = replicas.at(-1);
+    const survivor = await inspect(brokers.find((each) => each !== victim));
     await victim.kill();
 
-    const survivor = await inspect(brokers.find((each) => each !== victim));
     const samples = [];
     let [made, stored] = [1, 1];
-    while (made === 1 || samples.at(-1).blocks < made - 1) {
+    while (samples.length < 15 || samples.at(-1).blocks < made - 1) {
       expect(made, 'blocks made before it caught up').toBeLessThan(150);
       node.mine([tx(1)]);
       made++;
