@@ -29,6 +29,7 @@ describeWithBroker('with a cluster of three brokers', () => {
     }
     const replica = replicas.at(-1);
     const survivor = await inspect(brokers.find((each) => each !== victim));
+    const wasLeader = (await survivor.info()).cluster.leader === victim.name;
     await victim.kill();
 
     const samples = [];
@@ -48,7 +49,9 @@ describeWithBroker('with a cluster of three brokers', () => {
     }
     await replica.reach(START + made - 1, made);
     await expect.poll(replica.ready).toMatchObject({ sources: [{ state: 'live' }] });
-    expect(samples.slice(0, 15).map(({ state }) => state)).toContain('down');
+    // While the stream answers and the ingester is still reconnecting, there is nothing to be behind.
+    const firstMissed = wasLeader ? 0 : samples.findIndex((sample) => sample.stored > 1);
+    expect(samples.slice(0, firstMissed + 15).map(({ state }) => state)).toContain('down');
     const isOverdue = ({ blocks }, i) => blocks < samples[i - 12]?.stored;
     expect(samples.filter((sample, i) => sample.state === 'live' && isOverdue(sample, i))).toEqual([]);
   });
