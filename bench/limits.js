@@ -27,7 +27,7 @@ async function timedPost(url, body) {
   return { reply: JSON.parse(await text(response)), ms: performance.now() - startMs };
 }
 
-async function measureLimits(server) {
+async function measureLimits(_feed, server) {
   const bodies = Object.values(OVERSIZED).map((body) => Buffer.from(body));
   const [timesMs, residentBytes] = [[], []];
   for (let round = 0; round < 2 * REPEATS; round++) {
@@ -75,10 +75,8 @@ async function measureLimits(server) {
 }
 
 export default async function limits(workload) {
-  await withLiveServer(workload, {}, async (feed, server) => {
-    // First, since memory that the refusals leave free would hide growth.
-    await measureHeavyClients(workload, feed, server);
-    await measureLimits(server);
-  });
+  // A server each, since memory that one load leaves free would hide the next one's growth.
+  await withLiveServer(workload, {}, measureLimits);
+  await withLiveServer(workload, {}, (feed, server) => measureHeavyClients(workload, feed, server));
   await measureEqualCosts(workload);
 }

@@ -1,13 +1,14 @@
 // A parsed getPriorityFeeEstimate question, answered from the market.
-import { type AccountKey, addressOf } from '../chain/account-key.js';
+import type { AccountKey } from '../chain/account-key.js';
 import { MOST_UNITS, priceForFee, PROGRAM_DEFAULT_UNITS } from '../chain/compute-budget.js';
 import { type Levels, levelsOf, type Pricer, pricerOf, RECOMMENDED_FLOOR } from '../market/levels.js';
 import type { BlockFill } from '../market/market.js';
-import { meanAndStdev, type SampleSet } from '../market/sample-set.js';
+import type { SampleSet } from '../market/sample-set.js';
 import type { Bidder } from '../quotes/bidder.js';
 import { asksForQuote, type EstimateOptions, namesGoal, PRIORITY_LEVELS } from './estimate-options.js';
 import { cappedPrice, freshReply, type MethodContext } from './method.js';
 import { type PriceBounds, type Quote, quoteFor } from './quote.js';
+import { accountRow, type DetailsRow, detailsRow } from './set-details.js';
 
 export interface EstimateQuestion {
   /** A repeat counts once. */
@@ -21,19 +22,11 @@ export interface EstimateQuestion {
   bidder?: Bidder;
 }
 
-interface SetDetails {
-  estimates: Levels;
-  mean: number | null;
-  stdev: number | null;
-  skew: null;
-  count: number;
-}
-
 export interface Estimate {
   priorityFeeEstimate?: number;
   quote?: Quote;
   priorityFeeLevels?: Levels;
-  priorityFeeEstimateDetails?: [string, SetDetails][];
+  priorityFeeEstimateDetails?: DetailsRow[];
   blockFill?: BlockFill;
 }
 
@@ -64,22 +57,23 @@ function highestAllowedPrice(context: MethodContext, { options, unitLimit }: Est
   return Math.min(operatorCap, priceForFee(options.maxLamports, billedUnits));
 }
 
-function detailsOf(
-  sets: SampleSet[],
-  { accounts, pooled }: EstimateQuestion,
-  cap: number,
-): [string, SetDetails][] {
-  const names = ['Global', ...(pooled ? ['All Accounts'] : [...new Set(accounts)].map(addressOf))];
-  const details = sets.map((set, index): [string, SetDetails] => [
-    names[index]!,
-    {
-      estimates: levelsOf(pricerOf([set]), cap),
-      ...meanAndStdev(set.count, set.moments()),
-      skew: null,
-      count: set.count,
-    },
-  ]);
-  return details.sort(([a], [b]) => (a < b ? 1 : -1));
+function detailsOf(context: MethodContext, question: EstimateQuestion, cap: number): DetailsRow[] {
+  const { samples } = context.market;
+  const lookback = samples.lookback(question.options);
+  const accounts = [...new Set(question.accounts)];
+  const rows = question.pooled
+    ? [detailsRow('All Accounts', samples.pooled(accounts, lookback), cap)]
+    : accounts.map((account) => accountRow(samples, account, lookback, cap));
+  return [detailsRow('Global', lookback.global, cap), ...rows].sort(([a], [b]) => (a < b ? 1 : -1));
+}
+
+/** Does the bulk of a detailed estimate an account at a time, so that the estimate itself is then quick. */
+export function* prepareEstimate(context: MethodContext, question: EstimateQuestion): Generator<void> {
+  if (!question.options.includeDetails || question.pooled) return;
+  const { samples } = context.market;
+  const cap = highestAllowedPrice(context, question);
+  for (const account of question.accounts)
+    yield void accountRow(samples, account, samples.lookback(question.options), cap);
 }
 
 /** `within` narrows what the options and the operator allow. Every cap wins over every floor. */
@@ -106,8 +100,7 @@ export function estimate(context: MethodContext, question: EstimateQuestion, wit
     );
   }
   if (options.includeAllPriorityFeeLevels) reply.priorityFeeLevels = levelsOf(priceAt, cap);
-  if (options.includeDetails)
-    reply.priorityFeeEstimateDetails = detailsOf(sampleSetsOf(context, question), question, cap);
+  if (options.includeDetails) reply.priorityFeeEstimateDetails = detailsOf(context, question, cap);
   if (options.includeBlockFill) reply.blockFill = context.market.blockFill();
   return reply;
 }

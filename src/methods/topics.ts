@@ -1,5 +1,5 @@
 // What can be subscribed to over WebSocket.
-import { freshEstimate } from './estimate.js';
+import { freshEstimate, prepareEstimate } from './estimate.js';
 import { questionReader } from './helius.js';
 import type { MethodContext } from './method.js';
 import { parseObjectParams } from './params.js';
@@ -9,6 +9,8 @@ export interface Topic {
   /** The same for subscriptions that always have the same value. */
   key: string;
   value(): unknown;
+  /** Small steps after which `value` is quick, unless a block comes between. */
+  prepare?(): Iterator<void>;
 }
 
 /** By name: `x` gives `xSubscribe`, `xUnsubscribe` and `xNotification`. Each reads the subscription's params. */
@@ -27,6 +29,7 @@ export function feeTopics(context: MethodContext): TopicTable {
           question.bidder?.baseRewardLamports,
           warnings,
         ]),
+        prepare: () => prepareEstimate(context, question),
         value: () => freshEstimate(context, question, warnings),
       })),
     recommendation(params) {

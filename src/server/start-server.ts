@@ -21,6 +21,7 @@ import type { ReadinessReport } from './readiness.js';
 import { ReplyBatch } from './reply-batch.js';
 import { addRpcRoute } from './rpc-route.js';
 import { Clients } from './sharing/clients.js';
+import { routePipelinedInTurns } from './sharing/pipelining.js';
 import { Turns } from './sharing/turns.js';
 import { addStatusRoutes } from './status-routes.js';
 import { addTipFloorRoute, tipStream } from './tip-routes.js';
@@ -109,6 +110,7 @@ export async function startServer(parts: ServerParts): Promise<RunningServer> {
   addDashboardRoute(fastify);
   addStatusRoutes(fastify, parts.readiness, registry);
   await fastify.ready();
+  routePipelinedInTurns(fastify.server, clients);
 
   const { port, second } = await listenOnPair(fastify.server, host, settings.port);
   const servers = [fastify.server, second];

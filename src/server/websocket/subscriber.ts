@@ -31,6 +31,8 @@ interface Subscription {
   sentSlot: number;
 }
 
+const MOST_RESTARTS = 2;
+
 type ValueOf = (channel: Channel) => Update | undefined;
 
 /** For blocks that come in a burst. Small values are cheap to keep, so more of them are. */
@@ -43,6 +45,9 @@ export class Subscriber {
   readonly #all = new Set<Subscription>();
   readonly #due = new Set<Subscription>();
   #isRunning = false;
+  /** The value under way. It starts again when a block comes, but only so often, or it might never be sent. */
+  #preparing:
+    { subscription: Subscription; steps: Iterator<void> | undefined; restartCount: number } | undefined;
 
   constructor(
     private readonly outlet: Outlet,
@@ -81,14 +86,26 @@ export class Subscriber {
       subscription.isOwed = !update;
       this.#due.add(subscription);
     }
+    const preparing = this.#preparing;
+    if (preparing && preparing.restartCount++ < MOST_RESTARTS)
+      preparing.steps = preparing.subscription.channel.topic.prepare?.();
     if (this.#isRunning) return;
     this.#isRunning = true;
     this.outlet.runWhenRead(this.#deliverOne);
   }
 
+  /** Takes one step toward the subscription's value, and gives false when none is left. */
+  #prepare(subscription: Subscription): boolean {
+    if (this.#preparing?.subscription !== subscription)
+      this.#preparing = { subscription, steps: subscription.channel.topic.prepare?.(), restartCount: 0 };
+    return this.#preparing.steps?.next().done === false;
+  }
+
   readonly #deliverOne = (): boolean => {
     const [subscription] = this.#due;
     if (subscription) {
+      if (subscription.queued.length === 0 && this.#prepare(subscription)) return true;
+      this.#preparing = undefined;
       this.#due.delete(subscription);
       let update = subscription.queued.shift();
       if (!update) [update, subscription.isOwed] = [this.compute(subscription.channel), false];
