@@ -34,6 +34,7 @@ const CONNECTIONS_PER_TARGET = 256;
 const MOST_REQUESTS_PER_TARGET = 10_000;
 const CONNECT_TIMEOUT_MS = 5_000;
 const MOST_UNZIPPED_BYTES = 256 * 1024 * 1024;
+const RESET_CODES = new Set<string | undefined>(['ECONNRESET', 'EPIPE', 'UND_ERR_SOCKET']);
 const gunzipAsync = promisify(gunzip);
 
 /** Gathers a short reply, and hands a long one over as a stream with back-pressure. */
@@ -96,8 +97,9 @@ class ReplyCollector implements Dispatcher.DispatchHandlers {
   }
 
   onError(error: NodeJS.ErrnoException): void {
+    const wasReset = this.#abort !== undefined && this.#status === 0 && RESET_CODES.has(error.code);
     // Only the code: the message names the host.
-    this.#fail(`${this.#abort ? 'broke off' : 'cannot be reached'} (${error.code ?? error.name})`);
+    this.#fail(`${this.#abort ? 'broke off' : 'cannot be reached'} (${error.code ?? error.name})`, wasReset);
   }
 
   readonly #cancel = (): void => this.#fail('was no longer needed');
@@ -116,9 +118,9 @@ class ReplyCollector implements Dispatcher.DispatchHandlers {
     return stream.write(Buffer.concat(this.#chunks.splice(0)));
   }
 
-  #fail(what: string): void {
+  #fail(what: string, wasReset = false): void {
     if (this.#failure) return;
-    this.#failure = new ConnectionError(what, this.#abort !== undefined);
+    this.#failure = new ConnectionError(what, this.#abort !== undefined, wasReset);
     this.#release();
     this.#abort?.(this.#failure);
     this.#stream?.destroy(this.#failure);

@@ -4,6 +4,7 @@ import type { HttpReply } from './http-post.js';
 import { RateLimitedError, SolanaErrorCode, UpstreamError, UpstreamRpcError } from './upstream-error.js';
 
 const LONGEST_ERROR_MESSAGE = 500;
+const DEEPEST_ERROR_DATA = 32;
 
 const JSON_STRING = /("id"\s*:\s*)?"[^"\\]*(?:\\.[^"\\]*)*"(\s*:)?/g;
 
@@ -19,7 +20,29 @@ export function isErrorReply(text: string): boolean {
 /** Providers quote our key in their errors. Results, ids, names and numbers are left alone. */
 export function redactIfError(reply: string, redact: Redact): string {
   if (!isErrorReply(reply)) return reply;
-  return reply.replace(JSON_STRING, (string, id, colon) => (id || colon ? string : redact(string)));
+  return reply.replace(JSON_STRING, (string, id, colon) =>
+    id || colon ? string : redactLiteral(string, redact),
+  );
+}
+
+/** Decodes it first, because some servers escape characters that a URL or key holds. */
+function redactLiteral(literal: string, redact: Redact): string {
+  try {
+    const text = JSON.parse(literal) as string;
+    const clean = redact(text);
+    return clean === text ? literal : JSON.stringify(clean);
+  } catch {
+    return redact(literal);
+  }
+}
+
+function redactData(data: unknown, redact: Redact, depth = 0): unknown {
+  if (typeof data === 'string') return redact(data);
+  if (typeof data !== 'object' || data === null) return data;
+  if (depth >= DEEPEST_ERROR_DATA) return '[too deeply nested]';
+  const inner = (value: unknown): unknown => redactData(value, redact, depth + 1);
+  if (Array.isArray(data)) return data.map(inner);
+  return Object.fromEntries(Object.entries(data).map(([name, value]) => [redact(name), inner(value)]));
 }
 
 /** Providers report a rate limit in the body under several codes, one of which also means "unhealthy". */
@@ -44,7 +67,7 @@ export function resultOf({ status, body }: HttpReply, redact: Redact): unknown {
     const code = Number(reply.error.code);
     const message = redact(String(reply.error.message)).slice(0, LONGEST_ERROR_MESSAGE);
     if (isRateLimit(code, message)) throw new RateLimitedError('is rate limiting us', undefined);
-    throw new UpstreamRpcError(code, message, reply.error.data);
+    throw new UpstreamRpcError(code, message, redactData(reply.error.data, redact));
   }
   if (isRecord(reply) && 'result' in reply) return reply.result;
   throw new UpstreamError(`answered HTTP ${status} with something that is not JSON-RPC`);

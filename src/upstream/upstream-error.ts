@@ -10,6 +10,8 @@ export class ConnectionError extends UpstreamError {
     message: string,
     /** False only when the request certainly never left, so that sending it elsewhere is no repeat. */
     readonly mayHaveArrived: boolean,
+    /** The peer closed the socket before any reply, as happens to one that was kept open too long. */
+    readonly wasReset = false,
   ) {
     super(message);
   }

@@ -108,7 +108,14 @@ export class Upstream {
         wasSent = true;
         const isLastChance = onlyOnce || endpoint === endpoints.at(-1);
         const request = { body, bufferUpToBytes, timeoutMs, signal };
-        const result = read(await endpoint.post(request, isLastChance), isLastChance);
+        const reply = await endpoint.post(request, isLastChance).catch((error: unknown) => {
+          // While another URL is left, asking that one is the repeat.
+          const mayRepeat = isLastChance && !onlyOnce;
+          if (!(mayRepeat && error instanceof ConnectionError && error.wasReset)) throw error;
+          hadUnclearTry = true;
+          return endpoint.post(request, isLastChance);
+        });
+        const result = read(reply, isLastChance);
         endpoint.noteSuccess();
         return result;
       } catch (error) {
