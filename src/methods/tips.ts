@@ -1,4 +1,5 @@
 // Tips in Jito's shape: in SOL for its routes, and in lamports for getTipEstimate.
+import { blockUnixMs } from '../chain/block-time.js';
 import { choice, fields } from '../support/lenient-schema.js';
 import { type MethodContext, type MethodTable, sharedReply } from './method.js';
 import { parseObjectParams } from './params.js';
@@ -25,7 +26,7 @@ function tipColumns(
 export function tipFloor(context: MethodContext): object {
   const { market, clock } = context;
   return sharedReply(context, 'tip floor', () => {
-    const unixMs = 1000 * market.ring.newest!.fees.unixSeconds || clock.unixMs();
+    const unixMs = blockUnixMs(market.ring.newest!.fees.unixSeconds) ?? clock.unixMs();
     return [
       {
         time: new Date(unixMs).toISOString().replace(/\.\d+Z$/, 'Z'),
