@@ -11,6 +11,7 @@ import type { Settings } from './config/settings.js';
 import { createDriftAlarm } from './ingest/drift-alarm.js';
 import { FeedHealth } from './ingest/feed-health.js';
 import type { SourceKind } from './ingest/ingest-output.js';
+import { logReadinessChanges } from './ingest/readiness-log.js';
 import { type SpawnWorker, spawnIngestWorker, WorkerSupervisor } from './ingest/worker-supervisor.js';
 import { loadTritonClient } from './ingest/yellowstone/triton-transport.js';
 import { Market } from './market/market.js';
@@ -127,7 +128,7 @@ export async function startApp(settings: Settings, options: AppOptions = {}): Pr
         const isNewest = block.slot > market.slot;
         if (!market.add(block)) return;
         quotes.add(replay);
-        health.noteBlock(block, ageMs, market.ring.blocks.length);
+        health.noteBlock(block, ageMs, market.ring.blocks);
         ingestMetrics.noteBlock(block, source);
         warnOfDrift(block);
         sender.noteBlock(block);
@@ -150,10 +151,12 @@ export async function startApp(settings: Settings, options: AppOptions = {}): Pr
 
   ingest.start();
   alerts.start();
+  const stopReadinessLog = logReadinessChanges(health, clock, log);
   log.info(`listening on ${server.url}${simulated ? ', with simulated data' : ''}`);
 
   let closing: Promise<void> | undefined;
   const close = async (): Promise<void> => {
+    stopReadinessLog();
     await server.close();
     await Promise.all([ingest.stop(), sender.close(), alerts.close(), upstream.close()]);
   };

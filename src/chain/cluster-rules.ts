@@ -45,6 +45,7 @@ export const MAINNET_SCHEDULE: GateSchedule = {
   epochAnchorSlot: 0,
 };
 
+const FIRST_EPOCH_SLOTS = 32;
 const ORIGINAL_SLOT_MS = 400;
 const SLOT_TIME_GATES = [
   ['slot200', 200],
@@ -59,13 +60,16 @@ const BLOCK_LIMIT_GATES = [
 ] as const;
 
 export function epochStartSlot({ slotsPerEpoch, epochAnchorSlot }: GateSchedule, slot: number): number {
+  // Before the anchor, each epoch is twice as long as the last.
+  if (slot < epochAnchorSlot)
+    return FIRST_EPOCH_SLOTS * (2 ** Math.floor(Math.log2(slot / FIRST_EPOCH_SLOTS + 1)) - 1);
   return epochAnchorSlot + Math.floor((slot - epochAnchorSlot) / slotsPerEpoch) * slotsPerEpoch;
 }
 
 export function rulesAt(schedule: GateSchedule, slot: number, overrides: RuleOverrides = {}): ClusterRules {
   const isActive = (gate: GateName, at = slot): boolean => (schedule.activationSlots[gate] ?? Infinity) <= at;
-  // A slot-time gate takes effect one epoch after it is activated, unless the cluster began with it.
-  const lastEpochEnd = Math.max(0, epochStartSlot(schedule, slot) - 1);
+  // A slot-time gate takes effect one epoch after it is activated, even if the cluster began with it.
+  const lastEpochEnd = epochStartSlot(schedule, slot) - 1;
   const gatedSlotMs = SLOT_TIME_GATES.find(([gate]) => isActive(gate, lastEpochEnd))?.[1];
   const slotMs = overrides.slotMs ?? gatedSlotMs ?? ORIGINAL_SLOT_MS;
   const scaled = (limit: number): number => Math.round((limit * slotMs) / ORIGINAL_SLOT_MS);

@@ -1,4 +1,6 @@
-/** How far a block's own time trails the clock, beyond what drift explains. 0 if it has no time. */
+import { blockUnixMs } from '../chain/block-time.js';
+
+/** How far a block's own time trails the clock, beyond what drift explains. 0 if it has no usable time. */
 export function blockDelayMs(blockUnixSeconds: number, nowUnixMs: number, toleranceSeconds: number): number {
-  return blockUnixSeconds === 0 ? 0 : Math.max(0, nowUnixMs - 1000 * (blockUnixSeconds + toleranceSeconds));
+  return Math.max(0, nowUnixMs - (blockUnixMs(blockUnixSeconds) ?? nowUnixMs) - 1000 * toleranceSeconds);
 }

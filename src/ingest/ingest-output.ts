@@ -21,7 +21,8 @@ export interface IngestStatus {
   sources: SourceStatus[];
 }
 
-export type IngestEvent = 'gap' | 'duplicate' | 'reconnect' | 'malformed' | 'rateLimited' | 'fetchError';
+export type IngestEvent =
+  'gap' | 'duplicate' | 'reconnect' | 'malformed' | 'oddTransaction' | 'rateLimited' | 'fetchError';
 
 export interface IngestOutput {
   /** `ageMs` is how long ago the block first reached any feegauge process. */

@@ -51,7 +51,14 @@ export class WorkerSupervisor {
     const backlog = new Int32Array(new SharedArrayBuffer(4));
     const startedMs = clock.monotonicMs();
     const worker = (this.#worker = this.options.spawn({ ...this.options.describeStart(), backlog }));
-    worker.on('message', (message: WorkerMessage) => this.#receive(message, backlog));
+    worker.on('message', (message: WorkerMessage) => {
+      try {
+        this.#receive(message, backlog);
+      } catch (error) {
+        // Whatever a feed holds, it must not end the process.
+        output.log.error(`a ${message.type} from ingest could not be taken in: ${messageOf(error)}`);
+      }
+    });
     worker.on('error', (error) =>
       output.log.error(`the ingest worker failed: ${error.stack ?? messageOf(error)}`),
     );

@@ -1,15 +1,21 @@
 // getRecentPrioritizationFees's figure for a block: Agave's minimum, or Triton's percentile.
 import type { AccountKey } from '../chain/account-key.js';
 import { TransactionFlag } from '../chain/block-fees.js';
+import { priceForFee, priorityFeeLamports } from '../chain/compute-budget.js';
 import type { IndexedBlock } from './indexed-block.js';
-import { accountSlice, type Slice } from './slice.js';
+import { accountSlice, type Slice, wholeSlice } from './slice.js';
 
 /** Failed transactions count here, unlike in an estimate. */
 const NOT_COUNTED = TransactionFlag.Vote | TransactionFlag.NoBid;
 
-function countedPrices({ block: { fees }, transactions = [] }: Slice): Float64Array {
+/** Agave works the price back from the fee, which was rounded up to a whole lamport. */
+function countedPrices({ block: { fees }, transactions = [...fees.flags.keys()] }: Slice): Float64Array {
   const counted = transactions.filter((transaction) => !(fees.flags[transaction]! & NOT_COUNTED));
-  return new Float64Array(counted.map((transaction) => fees.prices[transaction]!)).sort();
+  return Float64Array.from(counted, (transaction) => {
+    const [price, unitLimit] = [fees.prices[transaction]!, fees.unitLimits[transaction]!];
+    const feeLamports = priorityFeeLamports(price, unitLimit);
+    return unitLimit === 0 || feeLamports === 0 ? 0 : priceForFee(feeLamports, unitLimit);
+  }).sort();
 }
 
 function atRank(sorted: Float64Array, basisPoints: number): number | undefined {
@@ -22,7 +28,8 @@ export function feeAtRank(
   accounts: readonly AccountKey[],
   basisPoints: number,
 ): number | undefined {
-  let fee = atRank(block.sortedPrices(NOT_COUNTED), basisPoints);
+  const whole = wholeSlice(block);
+  let fee = atRank((whole.countedPrices ??= countedPrices(whole)), basisPoints);
   if (fee === undefined) return undefined;
   for (const account of accounts) {
     const slice = accountSlice(block, account);

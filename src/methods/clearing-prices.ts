@@ -40,7 +40,7 @@ export function clearingPriceMethods(context: MethodContext): MethodTable {
               };
             }),
         });
-        return freshReply(context, compute, warnings);
+        return freshReply(context, compute, warnings, options.lookbackSlots);
       });
     },
   };

@@ -1,10 +1,12 @@
 // A parsed getPriorityFeeEstimate question, answered from the market.
 import type { AccountKey } from '../chain/account-key.js';
 import { MOST_UNITS, priceForFee, PROGRAM_DEFAULT_UNITS } from '../chain/compute-budget.js';
+import { FILL_LOOKBACK_BLOCKS } from '../market/block-fill.js';
 import { type Levels, levelsOf, type Pricer, pricerOf, RECOMMENDED_FLOOR } from '../market/levels.js';
 import type { BlockFill } from '../market/market.js';
 import type { SampleSet } from '../market/sample-set.js';
 import type { Bidder } from '../quotes/bidder.js';
+import { HISTORY_BLOCKS } from '../quotes/forecast.js';
 import { asksForQuote, type EstimateOptions, namesGoal, PRIORITY_LEVELS } from './estimate-options.js';
 import { cappedPrice, freshReply, type MethodContext } from './method.js';
 import { type PriceBounds, type Quote, quoteFor } from './quote.js';
@@ -105,6 +107,16 @@ export function estimate(context: MethodContext, question: EstimateQuestion, wit
   return reply;
 }
 
+/** How many of the newest blocks an estimate rests on. */
+function blocksBehind({ settings }: MethodContext, options: EstimateOptions): number {
+  const readsLookback = !namesGoal(options) || options.includeAllPriorityFeeLevels || options.includeDetails;
+  return Math.max(
+    readsLookback ? (options.lookbackSlots ?? Infinity) : 0,
+    asksForQuote(settings, options) ? HISTORY_BLOCKS : 0,
+    options.includeBlockFill ? FILL_LOOKBACK_BLOCKS : 0,
+  );
+}
+
 /** An estimate as a reply: refused on old data, and with whatever its caller should know. */
 export function freshEstimate(
   context: MethodContext,
@@ -119,5 +131,6 @@ export function freshEstimate(
     context,
     () => estimate(context, question, within),
     doubts.length > 0 ? [...warnings, ...doubts] : warnings,
+    blocksBehind(context, question.options),
   );
 }

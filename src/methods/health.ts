@@ -6,7 +6,7 @@ export function healthMethods({ health }: MethodContext): MethodTable {
     health: () => 'ok',
     getHealth() {
       if (health.readiness === 'ready') return 'ok';
-      const problem = health.refusal ?? health.warning;
+      const problem = health.refusal ?? health.warningFor();
       throw new RpcError(ErrorCode.Unavailable, `Node is unhealthy: ${problem}`, { numSlotsBehind: null });
     },
   };

@@ -33,15 +33,18 @@ const NO_WARNINGS: readonly string[] = [];
 /**
  * Every fee reply is made through this. It refuses data that is too old, and marks data that is doubtful:
  * in the reply, or in each item of a list. `compute` may give a shared object, which is never changed.
+ * `blockCount` is how many of the newest blocks it rests on, if not all.
  */
 export function freshReply<Reply extends object>(
   { health }: MethodContext,
   compute: () => Reply,
   given = NO_WARNINGS,
+  blockCount?: number,
 ): Reply {
-  const { refusal, warning } = health;
+  const { refusal } = health;
   if (refusal !== undefined) throw new RpcError(ErrorCode.Unavailable, refusal);
   const reply = compute();
+  const warning = health.warningFor(blockCount);
   if (warning === undefined && given.length === 0) return reply;
   const warnings = warning === undefined ? given : [...given, warning];
   return Array.isArray(reply)
@@ -54,8 +57,9 @@ export function sharedReply<Reply extends object>(
   context: MethodContext,
   key: string,
   compute: () => Reply,
+  blockCount?: number,
 ): Reply {
-  return freshReply(context, () => context.market.oncePerBlock(key, compute));
+  return freshReply(context, () => context.market.oncePerBlock(key, compute), NO_WARNINGS, blockCount);
 }
 
 /** Every advised price passes through this. */

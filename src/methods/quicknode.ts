@@ -56,8 +56,11 @@ export function quickNodeMethods(context: MethodContext): MethodTable {
   return {
     qn_estimatePriorityFees(params) {
       const { last_n_blocks: blockCount, account } = parseObjectParams(schema, byName(params));
-      return sharedReply(context, `quicknode ${blockCount} ${account ?? ''}`, () =>
-        compute(context, blockCount, account),
+      return sharedReply(
+        context,
+        `quicknode ${blockCount} ${account ?? ''}`,
+        () => compute(context, blockCount, account),
+        blockCount,
       );
     },
   };

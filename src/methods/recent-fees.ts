@@ -28,11 +28,15 @@ function readParams(params: unknown): { accounts: AccountKey[]; percentile?: num
 export function recentFeeMethods(context: MethodContext): MethodTable {
   const { market, health, upstream } = context;
   const fromRing = (accounts: AccountKey[], basisPoints = 0): object =>
-    sharedReply(context, `recent ${basisPoints} ${accounts.join('')}`, () =>
-      market.ring.newestBlocks(MOST_BLOCKS).flatMap((block) => {
-        const fee = feeAtRank(block, accounts, basisPoints);
-        return fee === undefined ? [] : { slot: block.slot, prioritizationFee: cappedPrice(context, fee) };
-      }),
+    sharedReply(
+      context,
+      `recent ${basisPoints} ${accounts.join('')}`,
+      () =>
+        market.ring.newestBlocks(MOST_BLOCKS).flatMap((block) => {
+          const fee = feeAtRank(block, accounts, basisPoints);
+          return fee === undefined ? [] : { slot: block.slot, prioritizationFee: cappedPrice(context, fee) };
+        }),
+      MOST_BLOCKS,
     );
   // Parsed rather than passed through, because MAX_PRICE applies here too.
   const fromUpstream = async (accounts: AccountKey[]): Promise<object> => {

@@ -3,7 +3,7 @@ import { FILL_LOOKBACK_BLOCKS, percentOf } from '../market/block-fill.js';
 import { barsOf } from '../market/inclusion.js';
 import { pricerOf } from '../market/levels.js';
 import type { Market } from '../market/market.js';
-import { WINDOW_NAMES, type WindowName, type WindowView } from '../market/windows.js';
+import { WINDOW_MS, WINDOW_NAMES, type WindowName, type WindowView } from '../market/windows.js';
 import { choice, fields } from '../support/lenient-schema.js';
 import { cappedPrice, type MethodContext, sharedReply } from './method.js';
 import { address } from './params.js';
@@ -15,6 +15,11 @@ export const windowParams = fields({
   window: windowName.default('30s'),
   account: address.optional(),
 });
+
+/** No window holds more blocks than this. */
+export function slotsIn({ ring }: Market, window: WindowName): number {
+  return Math.ceil(WINDOW_MS[window] / (ring.newest?.fees.slotMs ?? 1));
+}
 
 export function coverageColumns(
   market: Market,
@@ -66,7 +71,10 @@ function compute(context: MethodContext, window: WindowName, account?: AccountKe
 }
 
 export function recommendation(context: MethodContext, window: WindowName, account?: AccountKey): object {
-  return sharedReply(context, `recommendation ${window} ${account ?? ''}`, () =>
-    compute(context, window, account),
+  return sharedReply(
+    context,
+    `recommendation ${window} ${account ?? ''}`,
+    () => compute(context, window, account),
+    Math.max(FILL_LOOKBACK_BLOCKS, slotsIn(context.market, window)),
   );
 }

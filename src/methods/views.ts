@@ -8,7 +8,7 @@ import type { WindowName } from '../market/windows.js';
 import { fields, integer } from '../support/lenient-schema.js';
 import { cappedPrice, freshReply, type MethodContext, type MethodTable, sharedReply } from './method.js';
 import { address, parseObjectParams } from './params.js';
-import { coverageColumns, recommendation, windowParams } from './recommendation.js';
+import { coverageColumns, recommendation, slotsIn, windowParams } from './recommendation.js';
 
 const STATS_PERCENTILES = [0, 25, 50, 75, 90, 95, 99, 100];
 const CONGESTION_STEPS = { transactionsPerSecond: [200, 400, 700, 1000], consumedPercent: [30, 55, 75, 90] };
@@ -65,13 +65,13 @@ export function hotAccounts(
 
 export function viewMethods(context: MethodContext): MethodTable {
   const { market, settings } = context;
-  const lookbackSlots = integer(1, settings.maxLookbackSlots).optional();
+  const lookbackSlots = integer(1, settings.maxLookbackSlots).default(FILL_LOOKBACK_BLOCKS);
   const fillParams = fields({ account: address.optional(), lookbackSlots });
   const hotParams = fields({ limit: integer(1, MOST_HOT_ACCOUNTS).default(20), lookbackSlots });
   return {
     getBlockFillMetrics(params) {
       const { account, lookbackSlots } = parseObjectParams(fillParams, params);
-      return freshReply(context, () => market.blockFill(account, lookbackSlots));
+      return freshReply(context, () => market.blockFill(account, lookbackSlots), [], lookbackSlots);
     },
     getPriorityFeeRecommendation(params) {
       const { window, account } = parseObjectParams(windowParams, params);
@@ -79,12 +79,20 @@ export function viewMethods(context: MethodContext): MethodTable {
     },
     getPriorityFeeStats(params) {
       const { window, account } = parseObjectParams(windowParams, params);
-      return sharedReply(context, `stats ${window} ${account ?? ''}`, () => stats(context, window, account));
+      return sharedReply(
+        context,
+        `stats ${window} ${account ?? ''}`,
+        () => stats(context, window, account),
+        slotsIn(market, window),
+      );
     },
     getHotAccounts(params) {
       const { limit, lookbackSlots } = parseObjectParams(hotParams, params);
-      return sharedReply(context, `hot rows ${limit} ${lookbackSlots}`, () =>
-        hotAccounts(context, limit, lookbackSlots),
+      return sharedReply(
+        context,
+        `hot rows ${limit} ${lookbackSlots}`,
+        () => hotAccounts(context, limit, lookbackSlots),
+        lookbackSlots,
       );
     },
   };

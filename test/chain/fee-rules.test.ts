@@ -149,6 +149,19 @@ describe('block limits', () => {
     });
   });
 
+  it.each([
+    [0, 432_000],
+    [524_256, 32],
+  ])('applies a gate of genesis from epoch 1, with normal epochs from slot %s', (epochAnchorSlot, epoch1) => {
+    const schedule = {
+      activationSlots: { slot200: 0, block100M: 0 },
+      slotsPerEpoch: 432_000,
+      epochAnchorSlot,
+    };
+    const limits = [0, epoch1 - 1, epoch1, 500_000].map((slot) => rulesAt(schedule, slot).blockCostLimit);
+    expect(limits).toEqual([100e6, 100e6, 50e6, 50e6]);
+  });
+
   it('waits for the next epoch of a cluster whose epochs start elsewhere', () => {
     const schedule = { activationSlots: { slot200: 1300 }, slotsPerEpoch: 1000, epochAnchorSlot: 250 };
     expect([2249, 2250].map((slot) => rulesAt(schedule, slot).slotMs)).toEqual([400, 200]);

@@ -51,7 +51,7 @@ describeWithShared('worked values for block 361774429', () => {
     const { server } = await serverWithRecordedBlock(WORKED_SLOT, source);
     const recent = async (percentile) =>
       (await server.result('getRecentPrioritizationFees', [[], { percentile }]))[0].prioritizationFee;
-    expect(await Promise.all([null, 5000, 7500, 9000].map(recent))).toEqual([0, 300, 200_000, 4_358_387]);
+    expect(await Promise.all([null, 5000, 7500, 9000].map(recent))).toEqual([0, 300, 200_000, 4_358_585]);
 
     const quickNode = async (account?) => {
       const { low, medium, high, extreme } = (await server.result('qn_estimatePriorityFees', { account }))

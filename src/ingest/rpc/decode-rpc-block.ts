@@ -27,21 +27,18 @@ function listOf(value: unknown, name: string): unknown[] {
   return value;
 }
 
-function addLoadedKeys(loaded: unknown, firstOffset: number): void {
+/** False if they are missing or do not match the lookups. The view then has only its static keys. */
+function addLoadedKeys(loaded: unknown, firstOffset: number): boolean {
   const expected = loadedKeyCount(view);
-  if (expected === 0) return;
-  if (!isRecord(loaded)) throw new MalformedError('loadedAddresses is missing');
-  const writable = listOf(loaded.writable, 'loadedAddresses.writable');
-  const addresses = writable.concat(listOf(loaded.readonly, 'loadedAddresses.readonly'));
-  if (addresses.length !== expected) throw new MalformedError('loadedAddresses does not match the lookups');
-  addresses.forEach((address, index) => {
-    const offset = firstOffset + index * KEY_BYTES;
-    if (typeof address !== 'string' || !decodeAddressInto(address, scratch, offset)) {
-      throw new MalformedError('a loaded address is not valid');
-    }
-  });
+  if (expected === 0) return true;
+  if (!isRecord(loaded) || !Array.isArray(loaded.writable) || !Array.isArray(loaded.readonly)) return false;
+  const addresses: unknown[] = loaded.writable.concat(loaded.readonly);
+  const isRead = (address: unknown, index: number): boolean =>
+    typeof address === 'string' && decodeAddressInto(address, scratch, firstOffset + index * KEY_BYTES);
+  if (addresses.length !== expected || !addresses.every(isRead)) return false;
   view.addKeys(firstOffset, expected, KEY_BYTES);
-  view.loadedWritableCount = writable.length;
+  view.loadedWritableCount = loaded.writable.length;
+  return true;
 }
 
 function outcomeOf(meta: Record<string, unknown>): Outcome {
@@ -56,7 +53,13 @@ function outcomeOf(meta: Record<string, unknown>): Outcome {
   };
 }
 
-export function decodeRpcBlock(slot: number, result: unknown, builder: BlockBuilder): BlockFees {
+/** `onOddity` is called for each transaction that is kept without its loaded addresses. */
+export function decodeRpcBlock(
+  slot: number,
+  result: unknown,
+  builder: BlockBuilder,
+  onOddity?: () => void,
+): BlockFees {
   if (!isRecord(result)) throw new MalformedError('the block is not an object');
   for (const entry of listOf(result.transactions, 'transactions')) {
     if (!isRecord(entry) || !isRecord(entry.meta)) throw new MalformedError('a transaction has no meta');
@@ -64,7 +67,7 @@ export function decodeRpcBlock(slot: number, result: unknown, builder: BlockBuil
     if (typeof base64 !== 'string') throw new MalformedError('a transaction is not base64');
     const length = scratch.write(base64, 0, MOST_WIRE_BYTES, 'base64');
     readWireTransaction(view, scratch, length);
-    addLoadedKeys(entry.meta.loadedAddresses, length);
+    if (!addLoadedKeys(entry.meta.loadedAddresses, length)) onOddity?.();
     builder.add(view, outcomeOf(entry.meta));
   }
   return builder.finish({

@@ -87,7 +87,9 @@ export class RpcSource {
       const result = await upstream.call('getBlock', [slot, config], { signal, timeoutMs });
       // Null is a failed read, never a skipped slot.
       if (result === null) throw new MalformedError('the node could not read it');
-      const block = decodeRpcBlock(slot, result, rules.builderFor(slot));
+      const block = decodeRpcBlock(slot, result, rules.builderFor(slot), () =>
+        this.context.output.count('oddTransaction', 'rpc'),
+      );
       this.#pacer.noteSuccess();
       this.#problem = undefined;
       if (!sequencer.offer(block, 'rpc')) this.#pacer.noteOutage();

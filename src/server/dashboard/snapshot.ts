@@ -105,7 +105,7 @@ export function snapshotOf(
   const firing = alerts.alarms.filter(({ isFiring }) => isFiring);
   return {
     ready: readiness(),
-    warning: health.refusal ?? health.warning,
+    warning: health.refusal ?? health.warningFor(),
     market: health.refusal ? undefined : market.oncePerBlock('dashboard', () => marketSnapshot(context)),
     slotMs: market.ring.newest?.fees.slotMs ?? 0,
     stepSlots: STEP_SLOTS,

@@ -1,9 +1,10 @@
+import { once } from 'node:events';
 import type { Readable } from 'node:stream';
 import { ErrorCode, RpcError } from '../../methods/rpc-error.js';
 import type { Signal } from '../../support/cancellation.js';
 import type { Redact } from '../../support/redact.js';
 import type { HttpReply } from '../../upstream/http-post.js';
-import { redactIfError } from '../../upstream/rpc-text.js';
+import { isErrorReply, redactIfError } from '../../upstream/rpc-text.js';
 import { RateLimitedError, UpstreamError } from '../../upstream/upstream-error.js';
 import type { Upstream } from '../../upstream/upstream.js';
 import { splitReplies, upstreamIds } from './batch-replies.js';
@@ -24,6 +25,8 @@ export interface BatchReply extends Pick<Reply, 'retryAfterSeconds'> {
 /** Sending one of these twice could act twice. */
 const ONCE_ONLY = /^(send|request)/i;
 const STREAM_ABOVE_BYTES = 64 * 1024;
+const ERROR_START_BYTES = 1024;
+const MOST_ERROR_BYTES = 8 * 1024 * 1024;
 /** A batch reply has to be held whole, to be split up. */
 const MOST_BATCH_REPLY_BYTES = 128 * 1024 * 1024;
 const NODE_FAULT = /^\{[^{]*"error"\s*:\s*\{[^{]*"code"\s*:\s*(-32005|-32429|429)\b/;
@@ -54,7 +57,13 @@ export class Forwarder {
     };
     try {
       const options = { signal, onlyOnce: ONCE_ONLY.test(call.method) };
-      return await this.upstream.exchange(callText(call, call.idText), STREAM_ABOVE_BYTES, read, options);
+      const { body } = await this.upstream.exchange(
+        callText(call, call.idText),
+        STREAM_ABOVE_BYTES,
+        read,
+        options,
+      );
+      return { body: typeof body === 'object' ? await this.#holdIfError(body) : body };
     } catch (error) {
       const failure = upstreamFailure(error);
       return { body: call.idText && errorText(call.idText, failure), retryAfterSeconds: retryAfterOf(error) };
@@ -75,6 +84,26 @@ export class Forwarder {
       const failure = upstreamFailure(error);
       const replies = calls.map(({ idText }) => idText && errorText(idText, failure));
       return { replies, retryAfterSeconds: retryAfterOf(error) };
+    }
+  }
+
+  /** A long result streams through, but a long error has to be seen whole to be redacted. */
+  async #holdIfError(body: Readable): Promise<Readable | string> {
+    try {
+      await once(body, 'readable');
+      const start = (body.read() as Buffer | null) ?? Buffer.alloc(0);
+      body.unshift(start);
+      if (!isErrorReply(start.toString('latin1', 0, ERROR_START_BYTES))) return body;
+      const chunks: Buffer[] = [];
+      let bytes = 0;
+      for await (const chunk of body as AsyncIterable<Buffer>) {
+        if ((bytes += chunk.length) > MOST_ERROR_BYTES)
+          throw new UpstreamError('sent an error that is too large');
+        chunks.push(chunk);
+      }
+      return redactIfError(Buffer.concat(chunks).toString(), this.redact);
+    } catch (error) {
+      throw error instanceof UpstreamError ? error : new UpstreamError('sent a reply that cannot be read');
     }
   }
 

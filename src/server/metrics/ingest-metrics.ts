@@ -26,6 +26,7 @@ export class IngestMetrics {
       duplicate: bySource('duplicate_blocks', 'Blocks that were already held'),
       reconnect: bySource('reconnects', 'Times a stream was opened again'),
       malformed: bySource('malformed_blocks', 'Blocks or updates that could not be read'),
+      oddTransaction: bySource('odd_transactions', 'Transactions kept without their loaded addresses'),
       rateLimited: bySource('rate_limited_fetches', 'Ingest calls refused by a rate limit'),
       fetchError: bySource('fetch_errors', 'Ingest calls that failed, and slots given up on'),
     };

@@ -4,6 +4,7 @@ import { WebSocketServer } from 'ws';
 import type { Gate, Rejection } from '../guards/gate.js';
 import { rejectionHeaders } from '../guards/http-guards.js';
 import type { Clients } from '../sharing/clients.js';
+import { messageOf } from '../../support/log.js';
 import { keepAlive } from './heartbeat.js';
 import { Outbox } from './outbox.js';
 import { CloseCode, Session, type SessionContext } from './session.js';
@@ -61,9 +62,14 @@ export class SocketServer {
       const outbox = new Outbox(socket, this.clients.of(stream), settings.maxWsBufferBytes, log);
       const route = this.streams.find(({ path }) => request.url?.split('?', 1)[0]!.endsWith(path));
       if (!route) return void new Session(socket, outbox, caller, this.context);
-      const end = route.open(outbox);
-      if (end) socket.on('close', end);
-      else socket.close(CloseCode.TryAgainLater, 'too many subscriptions');
+      try {
+        const end = route.open(outbox);
+        if (end) socket.on('close', end);
+        else socket.close(CloseCode.TryAgainLater, 'too many subscriptions');
+      } catch (error) {
+        log.error(`${route.path} failed: ${messageOf(error)}`);
+        socket.close(CloseCode.TryAgainLater, 'the stream failed');
+      }
     });
   };
 
