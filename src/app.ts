@@ -117,6 +117,7 @@ export async function startApp(settings: Settings, options: AppOptions = {}): Pr
     describeStart: () => ({
       settings,
       genesisHash: upstream.genesisHash,
+      heldAgeMs: 1000 * (health.ageSeconds ?? 0),
       held: market.ring.blocks.map(({ slot, parentSlot, transactionCount }) => ({
         slot,
         parentSlot,
@@ -136,9 +137,15 @@ export async function startApp(settings: Settings, options: AppOptions = {}): Pr
         context.scoreboard.add(block, advise);
         timeline.update(block.slot);
       },
+      rewind() {
+        for (const part of [market, quotes, context.scoreboard, timeline]) part.clear();
+        health.noteRewind();
+        sender.noteRewind();
+      },
       status(status) {
         health.noteStatus(status);
         upstream.genesisHash ??= status.genesisHash;
+        upstream.setLagging(status.laggingUrls ?? []);
       },
       count: (event, source) => ingestMetrics.count(event, source),
       log,

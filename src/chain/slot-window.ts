@@ -9,9 +9,14 @@ export interface ChainLink {
  * - `gap`: the newest block, but its parent is missing.
  * - `late`: fills a hole behind the newest.
  * - `fuller`: replaces a copy of the same slot that had fewer transactions.
- * - `duplicate` and `tooOld` are not taken.
+ * - `offChain`: parent links show that it is of a fork that lost.
+ *
+ * `duplicate`, `tooOld` and `offChain` are not taken.
  */
-export type Arrival = 'next' | 'gap' | 'late' | 'fuller' | 'duplicate' | 'tooOld';
+export type Arrival = 'next' | 'gap' | 'late' | 'fuller' | 'duplicate' | 'tooOld' | 'offChain';
+
+/** Two leaders' turns. A block whose parent link would undo more is itself the wrong one. */
+const LONGEST_FORK_BLOCKS = 8;
 
 /** The newest blocks by slot, whatever order they come in. Ingest and the ring share it, so they agree. */
 export class SlotWindow<Block extends ChainLink> {
@@ -49,25 +54,37 @@ export class SlotWindow<Block extends ChainLink> {
     return low;
   }
 
-  classify({ slot, parentSlot, transactionCount }: ChainLink): Arrival {
+  /** The held blocks that lie between this one and its parent, and so are of a fork that lost. */
+  passedOverBy({ slot, parentSlot }: ChainLink): Block[] {
+    return this.blocks.slice(this.positionOf(parentSlot + 1), this.positionOf(slot));
+  }
+
+  classify(block: ChainLink): Arrival {
+    const { slot, parentSlot, transactionCount } = block;
     const { newest } = this;
+    if (this.passedOverBy(block).length > LONGEST_FORK_BLOCKS) return 'offChain';
     if (!newest || slot > newest.slot) return !newest || parentSlot <= newest.slot ? 'next' : 'gap';
     const position = this.positionOf(slot);
     const held = this.blocks[position]!;
     if (held.slot === slot) return transactionCount > held.transactionCount ? 'fuller' : 'duplicate';
+    if (held.parentSlot < slot) return 'offChain';
     const isBehindFullWindow = position === 0 && this.blocks.length === this.capacity;
     return isBehindFullWindow || slot < this.oldestAllowedSlot(newest.slot) ? 'tooOld' : 'late';
   }
 
-  /** Takes a block that `classify` accepted. Gives the blocks that aged out, oldest first. */
+  /** Takes a block that `classify` accepted. Drops any that it passes over, and gives those that aged out. */
   insert(block: Block): Block[] {
-    const position = this.positionOf(block.slot);
-    this.blocks.splice(position, this.blocks[position]?.slot === block.slot ? 1 : 0, block);
+    const start = this.positionOf(Math.min(block.slot, block.parentSlot + 1));
+    this.blocks.splice(start, this.positionOf(block.slot + 1) - start, block);
     const tooFarBehind = this.positionOf(this.oldestAllowedSlot(this.newest!.slot));
     return this.blocks.splice(0, Math.max(tooFarBehind, this.blocks.length - this.capacity));
+  }
+
+  clear(): void {
+    this.blocks.length = 0;
   }
 }
 
 export function isTaken(arrival: Arrival): boolean {
-  return arrival !== 'duplicate' && arrival !== 'tooOld';
+  return arrival !== 'duplicate' && arrival !== 'tooOld' && arrival !== 'offChain';
 }

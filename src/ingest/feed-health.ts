@@ -60,6 +60,7 @@ export class FeedHealth {
       return 'older blocks are still being fetched, so this rests on fewer than usual';
     if (readiness === 'stale')
       return `fee data is stale: the newest block is ${Math.round(this.ageSeconds ?? 0)} s old`;
+    if (this.ingest.doubt) return this.ingest.doubt;
     // Sampling that was asked for leaves a ring whose size wanders.
     const isSampled = this.thresholds.sampleEverySlots > 1;
     const isThin = this.#heldBlocks * (isSampled ? 2 : 1) < Math.min(blockCount, this.#mostHeldBlocks);
@@ -83,6 +84,11 @@ export class FeedHealth {
     this.#newestSlot = slot;
     const delayMs = blockDelayMs(unixSeconds, this.clock.unixMs(), this.thresholds.clockToleranceSeconds);
     this.#freshAtMs = this.clock.monotonicMs() - Math.max(ageMs, delayMs);
+  }
+
+  /** The blocks so far were of the wrong chain, so there is none again. */
+  noteRewind(): void {
+    [this.#newestSlot, this.#freshAtMs] = [-1, undefined];
   }
 
   /** A restarted worker does not undo the backfill. */

@@ -18,15 +18,28 @@ export interface IngestStatus {
   sampling: boolean;
   rules: 'feature-gates' | 'mainnet-table';
   genesisHash?: string;
+  /** Why the blocks may be of the wrong chain. */
+  doubt?: string;
+  /** The names of the `RPC_URL`s that trail the tip, and so are asked last. */
+  laggingUrls?: string[];
   sources: SourceStatus[];
 }
 
 export type IngestEvent =
-  'gap' | 'duplicate' | 'reconnect' | 'malformed' | 'oddTransaction' | 'rateLimited' | 'fetchError';
+  | 'gap'
+  | 'duplicate'
+  | 'offChain'
+  | 'reconnect'
+  | 'malformed'
+  | 'oddTransaction'
+  | 'rateLimited'
+  | 'fetchError';
 
 export interface IngestOutput {
   /** `ageMs` is how long ago the block first reached any feegauge process. */
   block(block: BlockFees, source: SourceKind, ageMs: number): void;
+  /** Every block so far was of the wrong chain. */
+  rewind(): void;
   /** False while so many blocks are waiting that another would only use up memory. */
   hasRoom(): boolean;
   status(status: IngestStatus): void;

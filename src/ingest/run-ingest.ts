@@ -14,6 +14,7 @@ import { RpcSource } from './rpc/rpc-source.js';
 import { Sequencer } from './sequencer.js';
 import type { SourceContext } from './source-context.js';
 import { StatusBoard } from './status-board.js';
+import { ChainTrust } from './trust/chain-trust.js';
 import type { GeyserTransport } from './yellowstone/transport.js';
 import { YellowstoneSource } from './yellowstone/yellowstone-source.js';
 
@@ -21,6 +22,7 @@ export interface IngestStart {
   settings: Settings;
   /** What the ring already holds, when this takes over from a worker that crashed. */
   held: ChainLink[];
+  heldAgeMs?: number;
   genesisHash: string | undefined;
 }
 
@@ -55,9 +57,10 @@ function pollWhileAllDown(streams: readonly { isLive: boolean }[], clock: Clock)
 
 async function attachPublisher(context: SourceContext): Promise<{ run(): Promise<void> }> {
   const publisher = new (await import('./nats/publisher.js')).NatsPublisher(context);
-  context.sequencer.onBlock = (block, source) => {
+  context.sequencer.on('block', (block, source) => {
     if (source !== 'nats') publisher.enqueue(block);
-  };
+  });
+  context.sequencer.on('rewind', () => publisher.dropWaiting());
   return publisher;
 }
 
@@ -89,7 +92,7 @@ async function runSources(geyser: GeyserTransport, context: SourceContext): Prom
 
 /** Runs every configured source until the signal aborts. */
 export async function runIngest(
-  { settings, held, genesisHash }: IngestStart,
+  { settings, held, heldAgeMs = 0, genesisHash }: IngestStart,
   deps: IngestDependencies,
 ): Promise<void> {
   const { output, clock, random, openHttp, signal } = deps;
@@ -110,9 +113,34 @@ export async function runIngest(
   const tipAccounts = new KeySet(Object.values(tipAccountsOf(settings.relays)).flat().map(keyOf));
   const overrides = { slotMs, blockCostLimit, accountCostLimit };
   const rules = new LiveRules({ upstream, clock, log, status, overrides, tipAccounts });
-  const sequencer = new Sequencer(settings.maxLookbackSlots, held, output);
-  const context = { settings, upstream, sequencer, rules, status, output, clock, random, redact, signal };
+  const newest = held.at(-1);
+  const trust = new ChainTrust(
+    {
+      settings,
+      clock,
+      log,
+      slotMsAt: (slot) => rules.at(slot).slotMs,
+      onDoubt: (doubt) => status.update({ doubt }),
+      onRewind: () => sequencer.rewind(),
+    },
+    newest && { slot: newest.slot, atMs: clock.monotonicMs() - heldAgeMs },
+  );
+  const sequencer: Sequencer = new Sequencer(settings.maxLookbackSlots, held, trust, output);
+  const context = {
+    settings,
+    upstream,
+    sequencer,
+    trust,
+    rules,
+    status,
+    output,
+    clock,
+    random,
+    redact,
+    signal,
+  };
 
   await runSources(deps.geyser, context);
+  trust.close();
   await upstream.close();
 }

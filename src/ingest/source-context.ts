@@ -7,12 +7,14 @@ import type { IngestOutput } from './ingest-output.js';
 import type { LiveRules } from './live-rules.js';
 import type { Sequencer } from './sequencer.js';
 import type { StatusBoard } from './status-board.js';
+import type { ChainTrust } from './trust/chain-trust.js';
 
 /** What every block source works with. */
 export interface SourceContext {
   settings: Settings;
   upstream: Upstream;
   sequencer: Sequencer;
+  trust: ChainTrust;
   rules: LiveRules;
   status: StatusBoard;
   output: IngestOutput;

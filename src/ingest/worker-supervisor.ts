@@ -90,6 +90,8 @@ export class WorkerSupervisor {
       case 'block':
         Atomics.sub(backlog, 0, 1);
         return output.block({ ...message, block: openBlockFees(message.buffer) });
+      case 'rewind':
+        return output.rewind();
       case 'status':
         return output.status(message.status);
       case 'count':

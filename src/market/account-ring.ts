@@ -79,6 +79,10 @@ export class AccountRing {
 
   catchUp(ring: BlockRing): void {
     const { byArrival, oldestSlot } = ring;
+    if (this.#serial < ring.voidedAtSerial) {
+      this.#forgetSlots(0, Infinity);
+      this.#serial = 0;
+    }
     if (this.#oldestSlot < oldestSlot) this.#forgetSlots(0, oldestSlot);
     probe.loadKey(this.key);
     let first = byArrival.length;

@@ -10,6 +10,8 @@ export class BlockRing {
   /** The same blocks as `blocks`, in the order they were taken. */
   byArrival: readonly IndexedBlock[] = [];
   oldestSlot = 0;
+  /** The serial at which blocks last left other than by age. What was gathered before then is void. */
+  voidedAtSerial = 0;
   readonly bounds: AccountBounds;
   readonly #window: SlotWindow<IndexedBlock>;
 
@@ -31,17 +33,26 @@ export class BlockRing {
     return this.#window.missingSlots;
   }
 
-  /** Gives the blocks that this one pushed out, or undefined if it was a duplicate or too old. */
+  /** Gives the blocks that this one pushed out, or undefined if it was not taken. */
   add(fees: BlockFees): IndexedBlock[] | undefined {
     if (!isTaken(this.#window.classify(fees))) return undefined;
     const block = new IndexedBlock(fees, ++this.serial);
+    if (this.#window.passedOverBy(block).length > 0) this.voidedAtSerial = this.serial;
     const agedOut = this.#window.insert(block);
     this.oldestSlot = this.blocks[0]!.slot;
-    const isKept = ({ slot }: IndexedBlock): boolean => slot >= this.oldestSlot && slot !== block.slot;
+    const isKept = ({ slot }: IndexedBlock): boolean =>
+      slot >= this.oldestSlot && slot !== block.slot && (slot <= block.parentSlot || slot > block.slot);
     for (const old of this.byArrival) if (!isKept(old)) this.bounds.remove(old);
     this.byArrival = [...this.byArrival.filter(isKept), block];
     this.bounds.add(block, this.byArrival[0]!.serial);
     return agedOut;
+  }
+
+  clear(): void {
+    for (const block of this.byArrival) this.bounds.remove(block);
+    this.#window.clear();
+    this.byArrival = [];
+    this.voidedAtSerial = ++this.serial;
   }
 
   newestBlocks(count: number): IndexedBlock[] {

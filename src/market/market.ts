@@ -28,7 +28,8 @@ const MOST_REMEMBERED_VIEWS = 2_000;
 export class Market {
   readonly ring: BlockRing;
   readonly samples: PriceSamples;
-  readonly #history: History;
+  readonly #newHistory: () => History;
+  #history: History;
   readonly #tipAccounts: Map<string, Set<AccountKey>>;
   readonly #views = new Map<string, unknown>();
 
@@ -38,7 +39,9 @@ export class Market {
   ) {
     this.ring = new BlockRing(capacity);
     this.samples = new PriceSamples(this.ring);
-    this.#history = new History(watchAccounts.map(keyOf), (count) => this.hottest(count, ACTIVITY_BLOCKS));
+    this.#newHistory = () =>
+      new History(watchAccounts.map(keyOf), (count) => this.hottest(count, ACTIVITY_BLOCKS));
+    this.#history = this.#newHistory();
     this.#tipAccounts = new Map(
       Object.entries(tipAccounts).map(([relay, accounts]) => [relay, new Set(accounts.map(keyOf))]),
     );
@@ -53,13 +56,20 @@ export class Market {
     return this.ring.newest?.slot ?? 0;
   }
 
-  /** False if the block was a duplicate or too old. */
+  /** False if the block was a duplicate, too old, or of a fork that lost. */
   add(block: BlockFees): boolean {
     const agedOut = this.ring.add(block);
     if (!agedOut) return false;
     this.#views.clear();
     for (const old of agedOut) this.#history.archive(old);
     return true;
+  }
+
+  /** Forgets every block, for when they prove to be of another chain. */
+  clear(): void {
+    this.ring.clear();
+    this.#views.clear();
+    this.#history = this.#newHistory();
   }
 
   /** Computes a view once per block. `key` must name everything that the view depends on. */

@@ -38,8 +38,8 @@ export class Quotes {
   /** What a caller should know about any quote that is given now. */
   warning: string | undefined;
   readonly #replays: ReplayWindow;
-  readonly #calibration = new Calibration();
-  readonly #trials: Trials;
+  #calibration = new Calibration();
+  #trials: Trials;
   #history: readonly BlockReplay[] = [];
   /** Every resource that was busy lately. An outlook is worked out when first asked for, and null means room. */
   readonly #outlooks = new Map<AccountKey | undefined, Outlook | null | undefined>();
@@ -68,6 +68,15 @@ export class Quotes {
     this.#outlooks.set(undefined, undefined);
     for (const { accounts } of this.#history.slice(-ROOMY_BLOCKS))
       for (const account of accounts.keys()) this.#outlooks.set(account, undefined);
+  }
+
+  /** Forgets every block and what it taught, for when they prove to be of another chain. */
+  clear(): void {
+    this.#replays.clear();
+    this.#calibration = new Calibration();
+    this.#trials = new Trials(this.#replays, this.#calibration);
+    this.#history = [];
+    this.#outlooks.clear();
   }
 
   /** What a caller should know about a quote that is given now for these accounts. */

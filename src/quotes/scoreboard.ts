@@ -89,6 +89,12 @@ export class Scoreboard {
     forgetBefore(this.history.coarse, this.#firstSlotOf('1hr'));
   }
 
+  /** Forgets the windows, for when the blocks prove to be of another chain. Counters never go back. */
+  clear(): void {
+    for (const series of Object.values(this.history)) series.tallies.length = 0;
+    [this.#waiting, this.#newest] = [[], undefined];
+  }
+
   /** The cases whose time ran out in the window. There must have been a block. */
   scores(window: WindowName): Scores {
     const series = this.history[WINDOW_MS[window] <= WINDOW_MS[LONGEST_EXACT_WINDOW] ? 'exact' : 'coarse'];

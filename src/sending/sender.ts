@@ -1,3 +1,4 @@
+import { LRUCache } from 'lru-cache';
 import type { BlockFees } from '../chain/block-fees.js';
 import type { TransactionView } from '../chain/transaction-view.js';
 import { Adaptive } from './adaptive.js';
@@ -17,11 +18,17 @@ export interface ManagedOptions {
   lastValidBlockHeight?: number;
 }
 
+interface Job {
+  broadcast: Broadcast;
+  firstSend: Promise<void>;
+}
+
 export class QueueFullError extends Error {}
 
 const EXPIRY_CHECK_EVERY_MS = 400;
 const LONGEST_TICK_MS = 100;
 const MOST_PLAIN_SENDS = 20_000;
+const MOST_LANDED_JOBS = 2_000;
 const MOST_SIGNATURES_LOGGED = 1_000;
 
 /** Follows every transaction sent through this server, and resends those that it was asked to manage. */
@@ -33,7 +40,9 @@ export class Sender {
   onSend: SendListener = () => undefined;
   readonly #expiry: Expiry;
   readonly #bids: BidReader;
-  readonly #jobs = new Map<string, { broadcast: Broadcast; firstSend: Promise<void> }>();
+  readonly #jobs = new Map<string, Job>();
+  /** In case their block turns out to be of a fork that lost. */
+  readonly #landedJobs = new LRUCache<string, Job>({ max: MOST_LANDED_JOBS });
   #cancelTick: (() => void) | undefined;
   #checkedAtMs = -Infinity;
 
@@ -48,8 +57,15 @@ export class Sender {
     this.#expiry = new Expiry(this.tracker, context);
     this.#bids = new BidReader(this.adaptive, context);
     this.tracker.on('finished', (sent) => {
+      const job = this.#jobs.get(sent.signature);
+      if (job && sent.landedSlot !== undefined) this.#landedJobs.set(sent.signature, job);
       this.#jobs.delete(sent.signature);
       this.stats.record(sent);
+    });
+    this.tracker.on('reopened', ({ signature }) => {
+      const job = this.#landedJobs.get(signature);
+      if (job) this.#jobs.set(signature, job);
+      this.#cancelTick ??= context.clock.after(this.#tickMs, this.#tick);
     });
   }
 
@@ -103,9 +119,17 @@ export class Sender {
   }
 
   noteBlock(block: BlockFees): void {
+    this.tracker.noteSkippedSlots(block);
     this.tracker.noteBlock(block);
     this.#review();
     this.adaptive.correction.step();
+  }
+
+  /** The heights seen so far were another chain's. */
+  noteRewind(): void {
+    this.#expiry.point = { slot: 0, blockHeight: 0 };
+    for (const sent of this.tracker.pending.values())
+      if (sent.isHeightAssumed) sent.lastValidBlockHeight = undefined;
   }
 
   /** A block shows that a transaction failed but not why, so that is fetched when someone asks. */

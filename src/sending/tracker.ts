@@ -1,13 +1,14 @@
 import { EventEmitter } from 'node:events';
 import { LRUCache } from 'lru-cache';
 import { type BlockFees, TransactionFlag } from '../chain/block-fees.js';
+import type { ChainLink } from '../chain/slot-window.js';
 import type { BlockRing } from '../market/block-ring.js';
 import type { SendState, Sent } from './sent.js';
 
 const MOST_FINISHED = 50_000;
 
 /** Which sent transactions are still out, and which blocks they turn up in. It makes no RPC call. */
-export class Tracker extends EventEmitter<{ finished: [Sent] }> {
+export class Tracker extends EventEmitter<{ finished: [Sent]; reopened: [Sent] }> {
   readonly pending = new Map<string, Sent>();
   /** By the signature's first word. It stays here until a block shows it, whatever was concluded meanwhile. */
   readonly #watched = new Map<number, Sent[]>();
@@ -46,6 +47,18 @@ export class Tracker extends EventEmitter<{ finished: [Sent] }> {
         .get(signaturePrefixes[2 * i]!)
         ?.find(({ prefix }) => prefix[1] === signaturePrefixes[2 * i + 1]);
       if (sent) this.land(sent, slot, flags[i]! & TransactionFlag.Failed ? undefined : null);
+    }
+  }
+
+  /** A transaction in a block that this one passes over is out again. */
+  noteSkippedSlots({ slot, parentSlot }: ChainLink): void {
+    if (slot - parentSlot <= 1) return;
+    for (const sent of [...this.#finished.values()]) {
+      if (sent.landedSlot === undefined || sent.landedSlot <= parentSlot || sent.landedSlot >= slot) continue;
+      // Its landing has been counted already.
+      Object.assign(sent, { state: 'broadcast', landedSlot: undefined, err: null, bucket: undefined });
+      this.emit('reopened', sent);
+      this.add(sent, slot);
     }
   }
 

@@ -2,7 +2,7 @@ import type { Readiness } from '../ingest/feed-health.js';
 import type { IngestStatus } from '../ingest/ingest-output.js';
 import type { MethodContext } from '../methods/method.js';
 
-export interface ReadinessReport extends Pick<IngestStatus, 'sampling' | 'rules' | 'sources'> {
+export interface ReadinessReport extends Pick<IngestStatus, 'sampling' | 'rules' | 'doubt' | 'sources'> {
   status: Readiness;
   slot: number | null;
   blocks: number;
@@ -22,6 +22,7 @@ export function readinessReport({ market, health }: MethodContext, simulated: bo
     sampling: ingest.sampling,
     simulated,
     rules: ingest.rules,
+    doubt: ingest.doubt,
     sources: ingest.sources,
   };
 }

@@ -6,11 +6,12 @@ import { RateLimitedError, UpstreamError } from './upstream-error.js';
 
 const GENESIS_TIMEOUT_MS = 3_000;
 const FIRST_REST_MS = 5_000;
-export const LONGEST_REST_MS = 60_000;
+const LONGEST_REST_MS = 60_000;
 
 /** One upstream URL: its connections, its cluster, and whether it has been failing. */
 export class Endpoint {
   genesisHash: string | undefined;
+  isLagging = false;
   #genesisLookup: Promise<string> | undefined;
   #failures = 0;
   /** Set while it is tried last. After this time, it is probed. */
@@ -39,7 +40,8 @@ export class Endpoint {
       throw new RateLimitedError('is rate limiting us', retryAfterMs(retryAfter, this.deps.clock.unixMs()));
     if (isLastChance && Buffer.isBuffer(body) && isErrorReply(body.toString()) && body.includes('"code"'))
       return reply;
-    throw new UpstreamError(`answered HTTP ${status}`);
+    const advice = status === 401 || status === 403 ? '; check the key that it holds' : '';
+    throw new UpstreamError(`answered HTTP ${status}${advice}`);
   }
 
   noteSuccess(): void {
@@ -73,7 +75,11 @@ export class Endpoint {
       timeoutMs: GENESIS_TIMEOUT_MS,
     };
     return (this.#genesisLookup ??= this.post(request)
-      .then((reply) => (this.genesisHash = String(resultOf(reply, this.deps.redact))))
+      .then((reply) => {
+        const result = resultOf(reply, this.deps.redact);
+        if (typeof result !== 'string') throw new UpstreamError('gave no genesis hash');
+        return (this.genesisHash = result);
+      })
       .finally(() => (this.#genesisLookup = undefined)));
   }
 }

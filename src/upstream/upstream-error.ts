@@ -1,3 +1,5 @@
+import { messageOf } from '../support/log.js';
+
 /** The upstream gave no usable answer. The message never holds a URL. */
 export class UpstreamError extends Error {
   override name = 'UpstreamError';
@@ -28,6 +30,9 @@ export class RateLimitedError extends UpstreamError {
 
 /** The upstream answered with a JSON-RPC error. */
 export class UpstreamRpcError extends UpstreamError {
+  /** The setting whose URL answered. It is not in the message, which callers get as the node gave it. */
+  nodeName: string | undefined;
+
   constructor(
     readonly code: number,
     message: string,
@@ -48,3 +53,9 @@ export const SolanaErrorCode = {
   MethodNotFound: -32601,
   InvalidParams: -32602,
 } as const;
+
+/** For the log and `/ready`: an upstream's error, under the name of the setting to look at. */
+export function describeFailure(error: unknown): string {
+  const nodeName = error instanceof UpstreamRpcError && error.nodeName;
+  return nodeName ? `${nodeName} answered error ${error.code}: ${error.message}` : messageOf(error);
+}

@@ -3,7 +3,7 @@ import type { Signal } from '../support/cancellation.js';
 import type { Clock } from '../support/clock.js';
 import type { Log } from '../support/log.js';
 import type { Redact } from '../support/redact.js';
-import { Endpoint, LONGEST_REST_MS } from './endpoint.js';
+import { Endpoint } from './endpoint.js';
 import type { HttpReply, OpenHttp } from './http-post.js';
 import { callText, resultOf } from './rpc-text.js';
 import {
@@ -32,6 +32,8 @@ export interface CallOptions {
   timeoutMs?: number;
   /** Never send it a second time, even after a failure. */
   onlyOnce?: boolean;
+  /** Ask this URL, by name, and no other. */
+  only?: string;
 }
 
 const MOST_REPLY_BYTES = 256 * 1024 * 1024;
@@ -56,6 +58,10 @@ export class Upstream {
     });
   }
 
+  get names(): string[] {
+    return this.#endpoints.map(({ name }) => name);
+  }
+
   get isConfigured(): boolean {
     return this.#endpoints.length > 0;
   }
@@ -63,6 +69,11 @@ export class Upstream {
   /** Best first, and without any on another cluster. */
   get usableUrls(): string[] {
     return this.#inOrder().map((endpoint) => endpoint.url);
+  }
+
+  /** Best first, and without any on another cluster. */
+  get usable(): readonly Pick<Endpoint, 'name' | 'isResting' | 'isLagging'>[] {
+    return this.#inOrder();
   }
 
   call(method: string, params: unknown[] = [], options: CallOptions = {}): Promise<unknown> {
@@ -96,10 +107,10 @@ export class Upstream {
     body: string,
     bufferUpToBytes: number,
     read: (reply: HttpReply, isLastChance: boolean) => T,
-    { signal, timeoutMs = this.options.timeoutMs, onlyOnce = false }: CallOptions,
+    { signal, timeoutMs = this.options.timeoutMs, onlyOnce = false, only }: CallOptions,
   ): Promise<T> {
     let failure = new UpstreamError('no RPC_URL is set');
-    const endpoints = this.#inOrder();
+    const endpoints = only ? this.#endpoints.filter(({ name }) => name === only) : this.#inOrder();
     let hadUnclearTry = false;
     for (const endpoint of endpoints) {
       let wasSent = false;
@@ -122,6 +133,7 @@ export class Upstream {
         if (!(error instanceof UpstreamError) || signal?.aborted) throw error;
         error.followsUnclearTry = hadUnclearTry;
         if (error instanceof UpstreamRpcError) {
+          error.nodeName = endpoint.name;
           if (!NODE_FAULTS.has(error.code)) throw error;
         } else {
           error.message = `${endpoint.name} ${error.message}`;
@@ -136,12 +148,16 @@ export class Upstream {
     throw failure;
   }
 
-  /** For a URL that answers, but has stopped following the chain. */
-  passOverFirst(): void {
-    const [first, ...others] = this.#inOrder();
-    // When all have been passed over, the others get their turn again.
-    if (first?.isResting) for (const other of others) other.wake();
-    first?.rest(LONGEST_REST_MS);
+  /** These answer, but trail the chain, so they are asked after the others. */
+  setLagging(names: readonly string[]): void {
+    for (const endpoint of this.#endpoints) endpoint.isLagging = names.includes(endpoint.name);
+  }
+
+  /** Asks one URL for its genesis hash again. False if it is not ours; undefined if it did not say. */
+  async isOnOurCluster(name: string): Promise<boolean | undefined> {
+    const endpoint = this.#endpoints.find((each) => each.name === name)!;
+    const genesisHash = await endpoint.lookUpGenesis().catch(() => undefined);
+    return genesisHash === undefined ? undefined : genesisHash === (this.genesisHash ??= genesisHash);
   }
 
   /** Asks every URL for its cluster, and names those that differ from the first that answered. */
@@ -161,24 +177,29 @@ export class Upstream {
     if (this.#endpoints.length === 1) return this.#endpoints;
     const usable = this.#endpoints.filter((endpoint) => !this.#isForeign(endpoint));
     for (const endpoint of usable) endpoint.probeIfDue();
-    return usable.sort((a, b) => Number(a.isResting) - Number(b.isResting));
+    return usable.sort(
+      (a, b) => Number(a.isResting) - Number(b.isResting) || Number(a.isLagging) - Number(b.isLagging),
+    );
   }
 
   #isForeign({ genesisHash }: Endpoint): boolean {
     return genesisHash !== undefined && this.genesisHash !== undefined && genesisHash !== this.genesisHash;
   }
 
-  #needsClusterCheck({ genesisHash }: Endpoint): boolean {
-    return this.#endpoints.length > 1 && (genesisHash === undefined || genesisHash !== this.genesisHash);
+  #needsClusterCheck(endpoint: Endpoint): boolean {
+    const isUnknown = endpoint.genesisHash === undefined || this.genesisHash === undefined;
+    return (this.#endpoints.length > 1 && isUnknown) || this.#isForeign(endpoint);
   }
 
   async #checkCluster(endpoint: Endpoint): Promise<void> {
+    const wasForeign = this.#isForeign(endpoint);
     const genesisHash = await endpoint.lookUpGenesis().catch((error: UpstreamError) => {
       throw new UpstreamError(`did not give its genesis hash: ${error.message}`);
     });
     this.genesisHash ??= genesisHash;
     if (!this.#isForeign(endpoint)) return;
-    this.options.log.error(`${endpoint.name} has another genesis hash than the rest, and will not be used`);
+    if (!wasForeign)
+      this.options.log.error(`${endpoint.name} has another genesis hash than ours, and will not be used`);
     throw new UpstreamError('is on another cluster');
   }
 }

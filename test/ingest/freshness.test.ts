@@ -21,24 +21,26 @@ it('warns in every answer that reaches back over an outage, and in no other', as
 
   const gap = [expect.stringContaining('from before a gap of 219 slots')];
   const lookback = (lookbackSlots) => server.estimate({ options: { lookbackSlots } });
+  expect(await lookback(5)).toEqual({ priorityFeeEstimate: 1000, warnings: [expect.any(String)] });
+  await publish(START + 370, 1e6);
   expect(await lookback(5)).toEqual({ priorityFeeEstimate: 1000, warnings: gap });
-  expect(await lookback(1)).toEqual({ priorityFeeEstimate: 1e6 });
+  expect(await lookback(2)).toEqual({ priorityFeeEstimate: 1e6 });
   for (const [method, params] of [
     ['getPriorityFeeEstimate', [{ options: { withinSlots: 5 } }]],
     ['getPriorityFeeEstimate', [{ options: { lookbackSlots: 1, includeBlockFill: true } }]],
-    ['getClearingPrices', [{ options: { lookbackSlots: 2 } }]],
-    ['getBlockFillMetrics', [{ lookbackSlots: 2 }]],
-    ['getHotAccounts', [{ lookbackSlots: 2 }]],
+    ['getClearingPrices', [{ options: { lookbackSlots: 3 } }]],
+    ['getBlockFillMetrics', [{ lookbackSlots: 3 }]],
+    ['getHotAccounts', [{ lookbackSlots: 3 }]],
     ['getPriorityFeeRecommendation', [{ window: '1s' }]],
     ['getPriorityFeeStats', [{ window: '1s' }]],
-    ['qn_estimatePriorityFees', [2]],
+    ['qn_estimatePriorityFees', [3]],
     ['getRecentPrioritizationFees', []],
     ['getTipEstimate', []],
   ]) {
     const [reply] = [await server.result(method, params)].flat();
     expect(reply.warnings, method).toContainEqual(expect.stringContaining('blocks have been missed'));
   }
-  for (let i = 1; i < 5; i++) await publish(START + 369 + i, 1e6);
+  for (let i = 2; i < 5; i++) await publish(START + 369 + i, 1e6);
   expect(await lookback(5)).toEqual({ priorityFeeEstimate: 1e6 });
   expect((await lookback(6)).warnings).toEqual(gap);
 });

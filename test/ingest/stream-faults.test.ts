@@ -107,6 +107,15 @@ describeEachTransport((grpcClient) => {
     expect(server.log() + JSON.stringify(await server.ready())).not.toContain('wrong-token');
   });
 
+  it('keeps trying, slowly, when a token that has worked is refused', async () => {
+    const { node, server } = await streamOneBlock({ grpcClient });
+    node.endStreams(7, 'auth service unavailable for this token');
+    await expect.poll(server.ready).toMatchObject({
+      sources: [{ state: 'down', detail: expect.stringContaining('check GRPC_X_TOKEN') }],
+    });
+    expect(Number(/reconnecting in (\d+) ms/.exec(server.log())[1])).toBeGreaterThanOrEqual(15_000);
+  });
+
   it('backs off long at a quota error', async () => {
     const { node, server } = await streamOneBlock({ grpcClient });
     node.endStreams(8, 'max subscription limit exceeded');
@@ -208,19 +217,12 @@ it('backfills after a failed first getSlot, though the stream is live', async ()
   await server.reach(START + 2, 3);
 });
 
-it.each([5e6, -5e6])('refuses a stream that is %s slots from RPC_URL', async (distance) => {
-  const [rpc, stream] = [await TestNode.start(), await TestNode.start()];
-  rpc.store(...chain(1));
-  const server = await serverStreamingFrom(stream, { rpcUrl: rpc.rpcUrl });
-  stream.publish(block(START + distance));
-  await expect.poll(server.log).toMatch(/another cluster/);
-  rpc.mine();
-  await server.reach(START + 1, 2);
-});
-
 it('warns when a long outage has emptied the ring', async () => {
   const { node, server, later } = await streamOneBlock({ staleAfterSeconds: 1e9 });
   node.publish(...later.slice(0, 3), block(START + 1000));
   await server.reach(START + 1000, 1);
-  expect((await server.estimate()).warnings).toEqual([expect.stringContaining('rests on only 1')]);
+  expect((await server.estimate()).warnings).toEqual([expect.stringContaining('a jump that only GRPC_URL')]);
+  node.mine();
+  await server.reach(START + 1001, 2);
+  expect((await server.estimate()).warnings).toEqual([expect.stringContaining('rests on only 2')]);
 });

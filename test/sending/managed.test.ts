@@ -32,6 +32,26 @@ it('resends the same bytes until they land, as one job, and sees the landing wit
   expect(node.callsTo('getSignatureStatuses')).toEqual([]);
 });
 
+it('takes no block of a fork that lost for a landing, whichever comes first', async () => {
+  const { node, server, signed, manage, becomes } = await startSending();
+  const transaction = signed();
+  await manage(transaction);
+  const held = [...node.mempool];
+  node.publish(block(START + 2, [], START));
+  node.stream(block(START + 1, held));
+  await expect.poll(() => server.metric('off_chain_blocks_total{source="grpc"}')).toBe(1);
+  await becomes(transaction, { state: 'broadcast' });
+
+  node.stream(block(START + 3, held));
+  await becomes(transaction, { state: 'confirmed' });
+  node.publish(block(START + 4, [], START + 2));
+  await becomes(transaction, { state: 'broadcast', landedSlot: null });
+  const count = sends(node).length;
+  await expect.poll(() => sends(node).length).toBeGreaterThan(count);
+  node.mine(held);
+  await becomes(transaction, { state: 'confirmed', landedSlot: START + 5 });
+});
+
 it('reports a transaction that lands and fails, with its error', async () => {
   const { node, signed, manage, becomes } = await startSending();
   const transaction = signed(1, { instructions: [instruction(PROGRAM), instruction(PROGRAM)] });

@@ -107,7 +107,7 @@ describe('getRecentPrioritizationFees', () => {
     ]);
     const ask = (...params) => server.result('getRecentPrioritizationFees', params);
     expect(await ask()).toEqual([
-      { slot: START, prioritizationFee: 2 },
+      { slot: START, prioritizationFee: 5 },
       { slot: START + 2, prioritizationFee: 0 },
     ]);
     expect(fees(await ask([POOL, WALLET]))).toEqual([5, 30]);

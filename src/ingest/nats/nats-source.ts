@@ -1,4 +1,5 @@
 import type { ConsumerMessages } from '@nats-io/jetstream';
+import type { BlockFees } from '../../chain/block-fees.js';
 import { MalformedError } from '../../chain/malformed-error.js';
 import { sleep } from '../../support/clock.js';
 import type { SourceContext } from '../source-context.js';
@@ -7,6 +8,7 @@ import { checkCluster, fetchGenesisHash, findStream, genesisHashOf, keepLinked, 
 import { MessageReader } from './message.js';
 
 const NAME = 'NATS_URL';
+const SOURCE = { name: NAME, knowsCluster: true };
 const MOST_BUFFERED_MESSAGES = 32;
 const WAIT_FOR_ROOM_MS = 5;
 /** Consumers left by lost connections count against an account's limit until they go. */
@@ -31,6 +33,7 @@ export class NatsSource {
     private readonly hasFallback: boolean,
   ) {
     this.hasStarted = new Promise((resolve) => (this.#start = resolve));
+    context.sequencer.on('rewind', () => (this.#newestSlot = -1));
   }
 
   get isLive(): boolean {
@@ -54,12 +57,10 @@ export class NatsSource {
     const { created, state } = info;
     if (created !== this.#position.streamCreated || state.last_seq < this.#position.sequence)
       this.#position = { streamCreated: created, sequence: 0 };
-    const consumer = await link.manager
-      .jetstream()
-      .consumers.get(settings.natsStream, {
-        opt_start_seq: this.#position.sequence + 1,
-        inactive_threshold: ABANDONED_CONSUMER_MS,
-      });
+    const consumer = await link.manager.jetstream().consumers.get(settings.natsStream, {
+      opt_start_seq: this.#position.sequence + 1,
+      inactive_threshold: ABANDONED_CONSUMER_MS,
+    });
     const messages = await consumer.consume({
       max_messages: MOST_BUFFERED_MESSAGES,
       abort_on_missing_resource: true,
@@ -109,26 +110,32 @@ export class NatsSource {
   }
 
   #report(lag: string | undefined): void {
-    const detail = this.#problem ?? lag;
+    const detail = this.#problem ?? lag ?? this.context.trust.objectionTo(SOURCE);
     this.context.status.setSource(
       detail ? { name: NAME, state: 'down', detail } : { name: NAME, state: 'live' },
     );
     this.#start();
   }
 
+  #offer(block: BlockFees, ageMs: number): void {
+    const { sequencer, trust, settings, clock } = this.context;
+    const { slot } = block;
+    sequencer.offer(block, 'nats', ageMs);
+    if (slot <= this.#newestSlot) return;
+    this.#newestSlot = slot;
+    // Half the time to going stale, so that polling can take over before then.
+    const lagMs = Math.max(ageMs, trust.msBehind(slot));
+    this.#liveUntilMs = clock.monotonicMs() - lagMs + 500 * settings.staleAfterSeconds;
+  }
+
   #take(data: Buffer, sequence: number): void {
-    const { sequencer, settings, output, clock } = this.context;
+    const { trust, output, clock } = this.context;
     try {
       const received = this.#reader.read(data);
       this.#problem = undefined;
       if (!received) return;
-      const { slot } = received.block;
-      const ageMs = Math.max(0, clock.unixMs() - received.receivedUnixMs);
-      sequencer.offer(received.block, 'nats', ageMs);
-      // Half the time to going stale, so that polling can take over before then.
-      if (slot > this.#newestSlot)
-        this.#liveUntilMs = clock.monotonicMs() - ageMs + 500 * settings.staleAfterSeconds;
-      this.#newestSlot = Math.max(slot, this.#newestSlot);
+      const { block, receivedUnixMs } = received;
+      trust.hear(SOURCE, block.slot, () => this.#offer(block, Math.max(0, clock.unixMs() - receivedUnixMs)));
     } catch (error) {
       if (!(error instanceof MalformedError)) throw error;
       const problem = `a message cannot be read: ${error.message}`;

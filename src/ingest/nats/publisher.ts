@@ -50,6 +50,10 @@ export class NatsPublisher {
     this.#wake();
   }
 
+  dropWaiting(): void {
+    while (this.#waiting.length > 0) this.#dropFirst();
+  }
+
   run(): Promise<void> {
     return keepLinked(NAME, this.context, (link) => this.#publishAll(link));
   }

@@ -1,9 +1,9 @@
 import { MalformedError } from '../../chain/malformed-error.js';
 import { backoffMs } from '../../support/backoff.js';
-import { messageOf } from '../../support/log.js';
+import { describeFailure } from '../../upstream/upstream-error.js';
 import type { SourceStatus } from '../ingest-output.js';
 import type { SourceContext } from '../source-context.js';
-import { decodeRpcBlock } from './decode-rpc-block.js';
+import { fetchBlock } from './fetch-block.js';
 import { classifyFetchFailure, type FetchFailure } from './fetch-failure.js';
 import { FetchPlan } from './fetch-plan.js';
 import { Pacer } from './pacer.js';
@@ -17,34 +17,36 @@ const BACKFILL_PATIENCE = 3;
 const BACKFILL_DEADLINE_MS = 120_000;
 const THROTTLED_BACKFILL_DEADLINE_MS = 10_000;
 const NO_HISTORY_PAUSE_MS = 60_000;
-/** With another URL to turn to, a block is not worth waiting longer for. */
-const FAILOVER_TIMEOUT_MS = 5_000;
 
 /** Fetches whatever the ring lacks, newest first. Backfill, gap filling and polling are all this. */
 export class RpcSource {
-  readonly #plan: FetchPlan;
+  #plan: FetchPlan;
   readonly #pacer: Pacer;
   readonly #inFlight = new Set<number>();
   readonly #tip: TipPoller;
   readonly #startedMs: number;
   #cancelWake: () => void = () => undefined;
   #problem: string | undefined;
+  #tipProblem: string | undefined;
 
   /** `shouldPoll` says whether to follow the tip, which is needed only while no stream does. */
   constructor(
     private readonly shouldPoll: () => boolean,
     private readonly context: SourceContext,
   ) {
-    this.#plan = new FetchPlan(context.sequencer, context.settings.sampleEverySlots);
+    const newPlan = (): FetchPlan => new FetchPlan(context.sequencer, context.settings.sampleEverySlots);
+    this.#plan = newPlan();
     this.#pacer = new Pacer(context.clock, context.random);
     this.#startedMs = context.clock.monotonicMs();
     this.#tip = new TipPoller(context, this.#pacer, {
       shouldPoll,
       onTip: (slot) => this.#plan.noteTip(slot),
-      onFailure: (error) => this.#noteUpstreamFailure(error, classifyFetchFailure(error, 0)),
+      onFailure: (error) => this.#noteTipFailure(error),
+      onAnswer: () => this.#noteTipAnswer(),
       onRound: () => this.#startFetches(),
     });
-    context.sequencer.onChange = () => this.#startFetches();
+    context.sequencer.on('change', () => this.#startFetches());
+    context.sequencer.on('rewind', () => (this.#plan = newPlan()));
   }
 
   run(): Promise<void> {
@@ -72,32 +74,31 @@ export class RpcSource {
   }
 
   async #fetch(slot: number): Promise<void> {
-    const { settings, upstream, rules, sequencer, signal } = this.context;
+    const { sequencer, signal } = this.context;
     this.#inFlight.add(slot);
     this.#pacer.noteFetch();
-    const config = {
-      commitment: settings.commitment,
-      encoding: 'base64',
-      transactionDetails: 'full',
-      rewards: false,
-      maxSupportedTransactionVersion: 1,
-    };
     try {
-      const timeoutMs = settings.rpcUrl.length > 1 ? FAILOVER_TIMEOUT_MS : undefined;
-      const result = await upstream.call('getBlock', [slot, config], { signal, timeoutMs });
-      // Null is a failed read, never a skipped slot.
-      if (result === null) throw new MalformedError('the node could not read it');
-      const block = decodeRpcBlock(slot, result, rules.builderFor(slot), () =>
-        this.context.output.count('oddTransaction', 'rpc'),
-      );
+      const outcome = sequencer.offer(await fetchBlock(slot, this.context), 'rpc');
       this.#pacer.noteSuccess();
       this.#problem = undefined;
-      if (!sequencer.offer(block, 'rpc')) this.#pacer.noteOutage();
+      if (outcome === 'noRoom') this.#pacer.noteOutage();
+      if (outcome === 'offChain')
+        throw new MalformedError(`slot ${slot} does not fit the chain that we follow`);
     } catch (error) {
       if (!signal.aborted) this.#noteSlotFailure(slot, error);
     }
     this.#inFlight.delete(slot);
     this.#startFetches();
+  }
+
+  #noteTipFailure(error: unknown): void {
+    this.#noteUpstreamFailure(error, classifyFetchFailure(error, 0));
+    this.#tipProblem = this.#problem;
+  }
+
+  /** While a stream is live, no block may be fetched that would show the trouble to be over. */
+  #noteTipAnswer(): void {
+    if (this.#problem === this.#tipProblem && !this.shouldPoll()) this.#problem = undefined;
   }
 
   #noteSlotFailure(slot: number, error: unknown): void {
@@ -121,25 +122,25 @@ export class RpcSource {
     record.verdict = 'abandoned';
     output.count('fetchError', 'rpc');
     if (failure.kind === 'refused' || failure.kind === 'malformed')
-      this.#setProblem(`getBlock: ${messageOf(error)}`, 'error');
-    else output.log.debug(`gave up on slot ${slot}: ${messageOf(error)}`);
+      this.#setProblem(`getBlock: ${describeFailure(error)}`, 'error');
+    else output.log.debug(`gave up on slot ${slot}: ${describeFailure(error)}`);
   }
 
   #noteUpstreamFailure(error: unknown, failure: FetchFailure): void {
     this.context.output.count(failure.kind === 'rateLimited' ? 'rateLimited' : 'fetchError', 'rpc');
     if (failure.kind === 'rateLimited') {
       if (!this.#pacer.isThrottled)
-        this.context.output.log.warn(`${messageOf(error)}: sampling the newest blocks`);
+        this.context.output.log.warn(`${describeFailure(error)}: sampling the newest blocks`);
       this.#pacer.noteRateLimit(failure.retryAfterMs);
     } else if (failure.kind === 'noHistory') {
       this.#pacer.pause(NO_HISTORY_PAUSE_MS);
       this.#setProblem(
-        `RPC_URL does not serve blocks; use a node with transaction history (${messageOf(error)})`,
+        `RPC_URL does not serve blocks; use a node with transaction history (${describeFailure(error)})`,
         'error',
       );
     } else {
       this.#pacer.noteOutage();
-      this.#setProblem(messageOf(error), 'warn');
+      this.#setProblem(describeFailure(error), 'warn');
     }
   }
 

@@ -6,20 +6,8 @@ export class StallError extends Error {
   override name = 'StallError';
 }
 
-/** The stream is so far from the upstream's tip that they cannot be one cluster. */
-export class OtherClusterError extends Error {
-  override name = 'OtherClusterError';
-}
-
 export type StreamEnd =
-  | 'badToken'
-  | 'filterRefused'
-  | 'replayRefused'
-  | 'quota'
-  | 'otherCluster'
-  | 'stalled'
-  | 'malformed'
-  | 'dropped';
+  'badToken' | 'filterRefused' | 'replayRefused' | 'quota' | 'stalled' | 'malformed' | 'dropped';
 
 const REPLAY_TEXT = /from_slot|replay|broadcast from/i;
 const FILTER_TEXT = /filter|full stream|not allowed|Max amount/i;
@@ -27,7 +15,6 @@ const TOKEN_TEXT = /token|auth|api.?key|credential/i;
 
 /** Why a stream ended. Servers and proxies disagree on codes, so the text counts too. */
 export function classifyStreamEnd(error: unknown, askedForReplay: boolean): StreamEnd {
-  if (error instanceof OtherClusterError) return 'otherCluster';
   if (error instanceof StallError) return 'stalled';
   if (error instanceof MalformedError) return 'malformed';
   if (!(error instanceof GeyserError)) throw error;

@@ -11,10 +11,8 @@ export interface SubscriptionOptions {
   endpoint: GeyserEndpoint;
   mode: SubscriptionMode;
   fromSlot: number | undefined;
-  /** Given the first slot, and throws if the stream is not to be used. */
-  vet(slot: number): Promise<void>;
-  /** Says whether the block counts as progress. */
-  onBlock(block: BlockFees): boolean;
+  /** Calls `onProgress`, at once or later, if the block is new, believed and on time. */
+  onBlock(block: BlockFees, onProgress: () => void): void;
 }
 
 /** Runs one connection until it ends, and gives the error that ended it. */
@@ -31,11 +29,12 @@ export async function runSubscription(
   // Pings go on when the node behind them has stalled, so only blocks feed this.
   const stall = (): void => endWith(new StallError(`no new block in ${settings.staleAfterSeconds} s`));
   let cancelWatchdog = clock.after(settings.staleAfterSeconds * 1000, stall);
-  const onBlock = (block: BlockFees): void => {
-    if (!options.onBlock(block)) return;
+  const onProgress = (): void => {
+    if (connection.signal.aborted) return;
     cancelWatchdog();
     cancelWatchdog = clock.after(settings.staleAfterSeconds * 1000, stall);
   };
+  const onBlock = (block: BlockFees): void => options.onBlock(block, onProgress);
   const assembler = new SlotAssembler({
     builderFor: (slot) => rules.builderFor(slot),
     lacksVotes: () => mode === 'non-vote transactions' && !rules.isVoteless,
@@ -51,14 +50,11 @@ export async function runSubscription(
       subscribeRequest(mode, settings.commitment, fromSlot),
       connection.signal,
     );
-    let isVetted = false;
     for await (const bytes of stream.updates) {
       if (connection.signal.aborted) break;
       const update = scanUpdate(bytes);
       if (update.kind === 'ping') stream.send(PING_REQUEST);
       if (update.kind === 'ping' || update.kind === 'other') continue;
-      if (!isVetted) await options.vet(update.slot);
-      isVetted = true;
       const refreshing = rules.refreshFor(update.slot);
       if (refreshing) await refreshing;
       if (update.kind === 'block') onBlock(decodeBlockUpdate(update, rules.builderFor(update.slot)));

@@ -4,9 +4,9 @@ import { sleep } from '../../support/clock.js';
 import { messageOf } from '../../support/log.js';
 import { blockDelayMs } from '../block-delay.js';
 import type { SourceStatus } from '../ingest-output.js';
-import { fetchTipSlot } from '../rpc/tip-poller.js';
 import type { SourceContext } from '../source-context.js';
-import { classifyStreamEnd, OtherClusterError, type StreamEnd } from './stream-end.js';
+import type { Source } from '../trust/witness.js';
+import { classifyStreamEnd, type StreamEnd } from './stream-end.js';
 import { SUBSCRIPTION_MODES } from './subscribe-request.js';
 import { runSubscription } from './subscription.js';
 import type { GeyserEndpoint, GeyserTransport } from './transport.js';
@@ -14,8 +14,12 @@ import type { GeyserEndpoint, GeyserTransport } from './transport.js';
 const RECONNECT_BACKOFF = { firstMs: 100, longestMs: 5_000 };
 const REFUSAL_BACKOFF = { firstMs: 30_000, longestMs: 300_000 };
 const LONGEST_DETAIL = 300;
-/** Hours of slots: more than any usable node lags, and less than clusters differ. */
-const MOST_SLOTS_APART = 100_000;
+/** Streams that are well trail each other by less than this. */
+const LEAST_LAG_MS = 2_000;
+const EXPLANATIONS: Partial<Record<StreamEnd, string>> = {
+  quota: 'over quota: ',
+  badToken: 'a token that has worked was refused; check GRPC_X_TOKEN: ',
+};
 
 /** Keeps one Yellowstone endpoint subscribed, whatever happens to its stream. */
 export class YellowstoneSource {
@@ -27,7 +31,10 @@ export class YellowstoneSource {
   #failures = 0;
   #refusals = 0;
   #isLate = false;
-  #isOnOurCluster = false;
+  /** Why its last block was not believed. */
+  #objection: string | undefined;
+  #hasWorked = false;
+  #isConnected = false;
 
   constructor(
     private readonly name: string,
@@ -37,6 +44,11 @@ export class YellowstoneSource {
   ) {
     this.#lastSlot = context.sequencer.held.newest?.slot;
     this.#lastSlotAtMs = context.clock.monotonicMs();
+    context.sequencer.on('rewind', () => ([this.#lastSlot, this.isLive] = [undefined, false]));
+  }
+
+  get #source(): Source {
+    return { name: this.name, knowsCluster: false };
   }
 
   async run(): Promise<void> {
@@ -47,20 +59,17 @@ export class YellowstoneSource {
       const mode = SUBSCRIPTION_MODES[this.#modeIndex]!;
       const slotBefore = this.#lastSlot;
       const fromSlot: number | undefined = mayReplay ? this.#replayStart() : undefined;
-      this.#isLate = false;
-      const vet = (slot: number): Promise<void> => this.#checkCluster(slot);
-      const onBlock = (block: BlockFees): boolean => this.#take(block);
-      const error = await runSubscription(
-        { transport, endpoint, mode, fromSlot, vet, onBlock },
-        this.context,
-      );
-      this.isLive = false;
+      [this.#isLate, this.#objection, this.#isConnected] = [false, undefined, true];
+      const onBlock = (block: BlockFees, onProgress: () => void): void => this.#hear(block, onProgress);
+      const error = await runSubscription({ transport, endpoint, mode, fromSlot, onBlock }, this.context);
+      this.isLive = this.#isConnected = false;
       if (signal.aborted) return;
 
       const end = classifyStreamEnd(error, fromSlot !== undefined);
       const lateness = this.#isLate ? "; its blocks are late, or this machine's clock is wrong" : '';
-      const cause = redact(messageOf(error)).slice(0, LONGEST_DETAIL) + lateness;
-      if (end === 'badToken') {
+      const cause = this.#objection ?? redact(messageOf(error)).slice(0, LONGEST_DETAIL) + lateness;
+      // Providers also refuse a good token while their own checks are down, or a bill is unpaid.
+      if (end === 'badToken' && !this.#hasWorked) {
         const detail = `the token was refused, so this endpoint will not be tried again; check GRPC_X_TOKEN (${cause})`;
         output.log.error(`${this.name}: ${detail}`);
         return this.#report('stopped', detail);
@@ -75,18 +84,6 @@ export class YellowstoneSource {
     }
   }
 
-  /** gRPC gives no genesis hash, so slots are all there is to compare. */
-  async #checkCluster(slot: number): Promise<void> {
-    if (this.#isOnOurCluster) return;
-    const tipSlot = await fetchTipSlot(this.context).catch(() => undefined);
-    if (tipSlot === undefined) return;
-    this.#isOnOurCluster = Math.abs(slot - tipSlot) <= MOST_SLOTS_APART;
-    if (this.#isOnOurCluster) return;
-    throw new OtherClusterError(
-      `it is at slot ${slot} and RPC_URL at ${tipSlot}, so it seems to be on another cluster`,
-    );
-  }
-
   /** The last slot seen rather than the next, because a server with nothing that new refuses the replay. */
   #replayStart(): number | undefined {
     if (this.#lastSlot === undefined) return undefined;
@@ -96,16 +93,32 @@ export class YellowstoneSource {
     return isStillUseful ? this.#lastSlot : undefined;
   }
 
+  #hear(block: BlockFees, onProgress: () => void): void {
+    const { trust } = this.context;
+    this.#hasWorked = true;
+    trust.hear(this.#source, block.slot, () => {
+      this.#objection = undefined;
+      if (this.#take(block)) onProgress();
+    });
+    const objection = trust.objectionTo(this.#source);
+    if (objection === undefined) return;
+    if (this.#objection === undefined) this.#report('down', objection);
+    [this.#objection, this.isLive] = [objection, false];
+  }
+
+  /** Says whether the block counts as progress. */
   #take(block: BlockFees): boolean {
-    const { clock, settings, sequencer, output } = this.context;
+    const { clock, settings, sequencer, trust, output } = this.context;
     const { slot, unixSeconds } = block;
-    sequencer.offer(block, 'grpc');
+    if (sequencer.offer(block, 'grpc') === 'offChain') return false;
     if (this.#lastSlot !== undefined && slot <= this.#lastSlot) return false;
     this.#lastSlot = slot;
     this.#lastSlotAtMs = clock.monotonicMs();
     const delayMs = blockDelayMs(unixSeconds, clock.unixMs(), settings.clockToleranceSeconds);
-    this.#isLate = delayMs >= settings.staleAfterSeconds * 1000;
-    if (this.#isLate) return (this.isLive = false);
+    const staleMs = settings.staleAfterSeconds * 1000;
+    // Half the time to going stale, so that polling can take over before then.
+    this.#isLate = delayMs >= staleMs || trust.msBehind(slot) >= Math.max(staleMs / 2, LEAST_LAG_MS);
+    if (this.#isLate || !this.#isConnected) return (this.isLive = false);
     if (!this.isLive) {
       output.log.info(`${this.name}: streaming ${SUBSCRIPTION_MODES[this.#modeIndex]}`);
       this.#report('live', SUBSCRIPTION_MODES[this.#modeIndex]);
@@ -128,10 +141,10 @@ export class YellowstoneSource {
       if (this.#modeIndex > 0) return 0;
     }
     const delayMs =
-      end === 'filterRefused' || end === 'quota' || end === 'otherCluster'
+      end === 'filterRefused' || end === 'quota' || end === 'badToken'
         ? backoffMs(++this.#refusals, REFUSAL_BACKOFF, random)
         : backoffMs(++this.#failures, RECONNECT_BACKOFF, random);
-    const detail = end === 'quota' ? `over quota: ${cause}` : cause;
+    const detail = (EXPLANATIONS[end] ?? '') + cause;
     output.log.warn(`${this.name}: ${detail}; reconnecting in ${delayMs} ms`);
     this.#report('down', detail);
     return delayMs;

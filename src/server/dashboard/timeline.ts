@@ -42,6 +42,10 @@ export class Timeline {
     [point.quote, point.medium] = [advise('quote90', TYPICAL), advise('Medium', TYPICAL)];
   }
 
+  clear(): void {
+    this.points.length = 0;
+  }
+
   #pointAt(slot: number): TimelinePoint {
     let at = this.points.findLastIndex((point) => point.slot <= slot);
     if (this.points[at]?.slot !== slot) this.points.splice(++at, 0, { slot });

@@ -24,6 +24,7 @@ export class IngestMetrics {
     this.#events = {
       gap: bySource('gaps', 'Newest blocks whose parent had not arrived'),
       duplicate: bySource('duplicate_blocks', 'Blocks that were already held'),
+      offChain: bySource('off_chain_blocks', 'Blocks that parent links put on a fork that lost'),
       reconnect: bySource('reconnects', 'Times a stream was opened again'),
       malformed: bySource('malformed_blocks', 'Blocks or updates that could not be read'),
       oddTransaction: bySource('odd_transactions', 'Transactions kept without their loaded addresses'),
