@@ -137,9 +137,9 @@ export async function startApp(settings: Settings, options: AppOptions = {}): Pr
         context.scoreboard.add(block, advise);
         timeline.update(block.slot);
       },
-      rewind() {
-        for (const part of [market, quotes, context.scoreboard, timeline]) part.clear();
-        health.noteRewind();
+      rewind(lastGoodSlot) {
+        for (const part of [market, quotes, context.scoreboard, timeline]) part.dropAfter(lastGoodSlot);
+        health.noteRewind(market.ring.blocks);
         sender.noteRewind();
       },
       status(status) {

@@ -6,7 +6,8 @@ import { expect, it, onTestFinished } from 'vitest';
 import { SETTING_NAMES, variableName } from '../src/config/settings.js';
 import { startCluster } from '../src/demo/cluster.js';
 import { systemClock } from '../src/support/clock.js';
-import { startServer } from './support/test-server.js';
+import { TestNode } from './support/test-node.js';
+import { serverStreamingFrom } from './support/test-server.js';
 
 const PAGES = [
   'README.md',
@@ -20,8 +21,21 @@ const read = (page: string) => readFileSync(page, 'utf8');
 async function frozenDemo() {
   const cluster = await startCluster({ seed: 1, clock: systemClock, pastSlots: 260, slotMs: Infinity });
   onTestFinished(() => cluster.close());
-  const server = await startServer({ rpcUrl: cluster.rpcUrl });
+  // Calibration depends a little on the order of arrival, so the blocks are streamed and not backfilled.
+  const blocks = [...cluster.ledger.blocks.values()].slice(-150);
+  const node = await TestNode.start({ history: false });
+  node.ledger.tipSlot = blocks[0].parentSlot;
+  node.intercept = async ({ method }, response, body) => {
+    if (method === 'getBlock') return response.end('{"error":{"code":-32001,"message":"cleaned up"}}');
+    return (
+      method !== 'getSlot' &&
+      response.end(await (await fetch(cluster.rpcUrl, { method: 'POST', body })).text())
+    );
+  };
+  const server = await serverStreamingFrom(node, { withRpc: true });
+  node.publish(...blocks);
   await server.reach(cluster.ledger.tipSlot, 150);
+  await expect.poll(server.ready).toMatchObject({ sources: [{ state: 'live' }, { state: 'standby' }] });
   return server;
 }
 

@@ -80,8 +80,9 @@ export class SlotWindow<Block extends ChainLink> {
     return this.blocks.splice(0, Math.max(tooFarBehind, this.blocks.length - this.capacity));
   }
 
-  clear(): void {
-    this.blocks.length = 0;
+  /** Gives what was dropped. */
+  dropAfter(slot: number): Block[] {
+    return this.blocks.splice(this.positionOf(slot + 1));
   }
 }
 

@@ -86,9 +86,9 @@ export class FeedHealth {
     this.#freshAtMs = this.clock.monotonicMs() - Math.max(ageMs, delayMs);
   }
 
-  /** The blocks so far were of the wrong chain, so there is none again. */
-  noteRewind(): void {
-    [this.#newestSlot, this.#freshAtMs] = [-1, undefined];
+  /** The newest blocks were of the wrong chain. What is still `held` is not served until another comes. */
+  noteRewind(held: readonly ChainLink[]): void {
+    [this.#newestSlot, this.#freshAtMs] = [held.at(-1)?.slot ?? -1, undefined];
   }
 
   /** A restarted worker does not undo the backfill. */

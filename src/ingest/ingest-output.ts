@@ -38,8 +38,8 @@ export type IngestEvent =
 export interface IngestOutput {
   /** `ageMs` is how long ago the block first reached any feegauge process. */
   block(block: BlockFees, source: SourceKind, ageMs: number): void;
-  /** Every block so far was of the wrong chain. */
-  rewind(): void;
+  /** The blocks after this slot were of the wrong chain. -1 means all, which were of another cluster. */
+  rewind(lastGoodSlot: number): void;
   /** False while so many blocks are waiting that another would only use up memory. */
   hasRoom(): boolean;
   status(status: IngestStatus): void;

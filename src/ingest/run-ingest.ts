@@ -121,7 +121,7 @@ export async function runIngest(
       log,
       slotMsAt: (slot) => rules.at(slot).slotMs,
       onDoubt: (doubt) => status.update({ doubt }),
-      onRewind: () => sequencer.rewind(),
+      onRewind: (lastGoodSlot) => sequencer.rewind(lastGoodSlot),
     },
     newest && { slot: newest.slot, atMs: clock.monotonicMs() - heldAgeMs },
   );

@@ -65,10 +65,9 @@ export class Sequencer extends EventEmitter<Events> {
     return 'held';
   }
 
-  rewind(): void {
-    this.held.clear();
-    this.doubtedSlots.clear();
-    this.output.rewind();
+  rewind(lastGoodSlot: number): void {
+    for (const { slot } of this.held.dropAfter(lastGoodSlot)) this.doubtedSlots.delete(slot);
+    this.output.rewind(lastGoodSlot);
     this.emit('rewind');
   }
 

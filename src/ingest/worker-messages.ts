@@ -10,7 +10,7 @@ export interface WorkerData extends IngestStart {
 
 export type WorkerMessage =
   | { type: 'block'; buffer: ArrayBuffer; replay: BlockReplay; source: SourceKind; ageMs: number }
-  | { type: 'rewind' }
+  | { type: 'rewind'; lastGoodSlot: number }
   | { type: 'status'; status: IngestStatus }
   | { type: 'count'; event: IngestEvent; source: SourceKind }
   | { type: 'log'; level: LogLevel; message: string };

@@ -91,7 +91,7 @@ export class WorkerSupervisor {
         Atomics.sub(backlog, 0, 1);
         return output.block({ ...message, block: openBlockFees(message.buffer) });
       case 'rewind':
-        return output.rewind();
+        return output.rewind(message.lastGoodSlot);
       case 'status':
         return output.status(message.status);
       case 'count':

@@ -23,7 +23,7 @@ const output: IngestOutput = {
     Atomics.add(backlog, 0, 1);
     post({ type: 'block', buffer, replay: replayBlock(block), source, ageMs }, [buffer]);
   },
-  rewind: () => post({ type: 'rewind' }),
+  rewind: (lastGoodSlot) => post({ type: 'rewind', lastGoodSlot }),
   hasRoom: () => Atomics.load(backlog, 0) < MOST_WAITING_BLOCKS,
   status: (status) => post({ type: 'status', status }),
   count: (event, source) => post({ type: 'count', event, source }),

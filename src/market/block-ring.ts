@@ -48,10 +48,9 @@ export class BlockRing {
     return agedOut;
   }
 
-  clear(): void {
-    for (const block of this.byArrival) this.bounds.remove(block);
-    this.#window.clear();
-    this.byArrival = [];
+  dropAfter(lastKeptSlot: number): void {
+    for (const block of this.#window.dropAfter(lastKeptSlot)) this.bounds.remove(block);
+    this.byArrival = this.byArrival.filter(({ slot }) => slot <= lastKeptSlot);
     this.voidedAtSerial = ++this.serial;
   }
 

@@ -65,11 +65,11 @@ export class Market {
     return true;
   }
 
-  /** Forgets every block, for when they prove to be of another chain. */
-  clear(): void {
-    this.ring.clear();
+  /** For blocks that prove to be of another chain. A history that holds any of them goes whole. */
+  dropAfter(slot: number): void {
+    this.ring.dropAfter(slot);
     this.#views.clear();
-    this.#history = this.#newHistory();
+    if (this.#history.coverage.lastSlot > slot) this.#history = this.#newHistory();
   }
 
   /** Computes a view once per block. `key` must name everything that the view depends on. */

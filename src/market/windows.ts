@@ -43,14 +43,18 @@ export function windowView(
   const { slot, slotMs } = ring.newest!.fees;
   const windowSlots = Math.ceil(WINDOW_MS[name] / slotMs);
   const fromSlot = slot - windowSlots + 1;
-  const blocks = ring.blocksFrom(fromSlot);
+  const { lastSlot: archivedSlot } = history.coverage;
+  // Blocks that were archived may be back in the ring, which then needs no history for them.
+  const needsHistory = archivedSlot >= fromSlot && ring.blocks[0]!.parentSlot >= fromSlot;
+  const series = needsHistory ? history.seriesOf(account) : undefined;
+  const ringFromSlot = series ? archivedSlot + 1 : fromSlot;
+  const blocks = ring.blocksFrom(ringFromSlot);
   const slices = slicesOf(blocks, account);
   const totals = new Totals();
   for (const slice of slices) totals.addSlice(slice);
   let coveredSlots = 0;
-  for (const block of blocks) coveredSlots += block.slot - Math.max(block.parentSlot, fromSlot - 1);
+  for (const block of blocks) coveredSlots += block.slot - Math.max(block.parentSlot, ringFromSlot - 1);
 
-  const series = history.coverage.lastSlot >= fromSlot ? history.seriesOf(account) : undefined;
   let prices: Distribution;
   if (series) {
     const histogram = new PriceHistogram();

@@ -58,6 +58,10 @@ export class Quotes {
     if (!isTaken(this.#replays.classify(replay))) return;
     this.#replays.insert(replay);
     this.#trials.judge();
+    this.#lookAhead();
+  }
+
+  #lookAhead(): void {
     const { slot } = this.#replays.newest!;
     this.#history = this.#replays.historyTo(slot);
     const isWhole = this.#replays.between(this.#history[0]!.slot, slot) !== undefined;
@@ -70,9 +74,10 @@ export class Quotes {
       for (const account of accounts.keys()) this.#outlooks.set(account, undefined);
   }
 
-  /** Forgets every block and what it taught, for when they prove to be of another chain. */
-  clear(): void {
-    this.#replays.clear();
+  /** For blocks that prove to be of another chain. If none is left, what they taught goes too. */
+  dropAfter(slot: number): void {
+    this.#replays.dropAfter(slot);
+    if (this.#replays.newest) return this.#lookAhead();
     this.#calibration = new Calibration();
     this.#trials = new Trials(this.#replays, this.#calibration);
     this.#history = [];

@@ -89,9 +89,10 @@ export class Scoreboard {
     forgetBefore(this.history.coarse, this.#firstSlotOf('1hr'));
   }
 
-  /** Forgets the windows, for when the blocks prove to be of another chain. Counters never go back. */
-  clear(): void {
-    for (const series of Object.values(this.history)) series.tallies.length = 0;
+  /** For blocks that prove to be of another chain. Counters never go back. */
+  dropAfter(slot: number): void {
+    for (const series of Object.values(this.history))
+      series.tallies = series.tallies.filter((tally) => tally.slot <= slot);
     [this.#waiting, this.#newest] = [[], undefined];
   }
 

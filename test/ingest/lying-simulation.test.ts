@@ -169,7 +169,7 @@ async function simulate(seed, seen) {
             health.ingest.genesisHash !== undefined && !health.ingest.doubt && cleanAnswers.has(fees.slot);
           checkAnswers();
         },
-        rewind: () => (seen.add('rewind'), market.clear(), health.noteRewind()),
+        rewind: (last) => (seen.add('rewind'), market.dropAfter(last), health.noteRewind(market.ring.blocks)),
         hasRoom: () => true,
         status: (status) => (health.noteStatus(status), checkAnswers()),
         count: () => {},

@@ -12,8 +12,8 @@ const highest = (server) => server.estimate({ accountKeys: [POOL], options: { pe
 const TRUE_ANSWER = { priorityFeeEstimate: TRUE_PRICE };
 const stateOf = async (server, name) => (await server.ready()).sources.find((source) => source.name === name);
 
-function keepPublishing(node, price = TRUE_PRICE, edit = (each) => each) {
-  const timer = setInterval(() => node.publish(edit(run(node.ledger.tipSlot + 1, 1, price)[0])), 50);
+function keepPublishing(node, price = TRUE_PRICE, edit = (each) => each, everyMs = 50) {
+  const timer = setInterval(() => node.publish(edit(run(node.ledger.tipSlot + 1, 1, price)[0])), everyMs);
   onTestFinished(() => clearInterval(timer));
 }
 
@@ -85,6 +85,52 @@ it('comes back from a stray first block', async () => {
   node.publish(...run(START, 5));
   await server.reach(START + 4, 5);
   expect(await highest(server)).toEqual(TRUE_ANSWER);
+});
+
+describe('a wrong tip that was followed', () => {
+  async function expectTruthAgain(node, server, everyMs?) {
+    keepPublishing(node, TRUE_PRICE, undefined, everyMs);
+    await expect.poll(server.log).toContain('dropping the blocks');
+    await expect.poll(() => highest(server)).toEqual(TRUE_ANSWER);
+    expect((await server.ready()).slot).toBeLessThanOrEqual(node.ledger.tipSlot);
+  }
+
+  it('is left again after a run of stray blocks', async () => {
+    const { node, server } = await streamFive({ maxLookbackSlots: 5 });
+    for (const stray of run(START + 5000, 4, FALSE_PRICE)) node.stream(stray);
+    await server.reach(START + 5003, 4);
+    await expectTruthAgain(node, server);
+  });
+
+  it('is left again after one block that is only a little ahead', async () => {
+    const { node, server } = await streamFive({ withRpc: true, slotTimeMs: 400 });
+    node.stream(block(START + 66, [tx(FALSE_PRICE, [POOL])], START + 4));
+    await server.reach(START + 66, 6);
+    await expectTruthAgain(node, server, 400);
+    expect(await server.ready()).toMatchObject({ missingSlots: 0 });
+  });
+
+  it("is left again after RPC_URL's tip has been wrong for a while", async () => {
+    const node = await TestNode.start();
+    node.store(...run(START, 5));
+    const server = await startServer({ rpcUrl: node.rpcUrl });
+    await server.reach(START + 4, 5);
+    const { getSlot } = node.methods;
+    let wrongSlot = START + 10e6;
+    node.methods.getSlot = () => wrongSlot++;
+    await expect.poll(() => wrongSlot).toBeGreaterThan(START + 10e6 + 8);
+    node.methods.getSlot = getSlot;
+    keepPublishing(node);
+    await expect.poll(async () => (await server.ready()).slot).toBeGreaterThan(START + 4);
+  });
+});
+
+it('takes no block time that goes back as leave to jump', async () => {
+  const { node, server } = await streamFive();
+  node.publish(...run(START + 5, 1, TRUE_PRICE, { unixSeconds: 1 }));
+  node.stream(block(START + 10e6, [tx(FALSE_PRICE, [POOL])]));
+  node.publish(...run(START + 6, 1));
+  await server.reach(START + 6, 7);
 });
 
 describe('a real jump', () => {

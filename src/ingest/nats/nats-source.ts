@@ -135,7 +135,7 @@ export class NatsSource {
       this.#problem = undefined;
       if (!received) return;
       const { block, receivedUnixMs } = received;
-      trust.hear(SOURCE, block.slot, () => this.#offer(block, Math.max(0, clock.unixMs() - receivedUnixMs)));
+      trust.hear(SOURCE, block, () => this.#offer(block, Math.max(0, clock.unixMs() - receivedUnixMs)));
     } catch (error) {
       if (!(error instanceof MalformedError)) throw error;
       const problem = `a message cannot be read: ${error.message}`;

@@ -7,7 +7,7 @@ import { classifyFetchFailure, type FetchFailure } from './fetch-failure.js';
 
 /** With another URL to turn to, a block is not worth waiting longer for. */
 const FAILOVER_TIMEOUT_MS = 5_000;
-/** When no URL gives the block, the first of these decides. Those that would stop all fetching come last. */
+/** When no URL gives the block, the first of these decides, from a URL that keeps up. Those that would stop all fetching come last. */
 const MOST_TELLING_FIRST: FetchFailure['kind'][] = [
   'skipped',
   'notYet',
@@ -18,7 +18,6 @@ const MOST_TELLING_FIRST: FetchFailure['kind'][] = [
   'refused',
   'noHistory',
 ];
-const ABOUT_THE_SLOT = new Set<FetchFailure['kind']>(['skipped', 'notYet', 'pruned']);
 
 async function fetchFrom(name: string, slot: number, context: SourceContext): Promise<BlockFees> {
   const { settings, upstream, rules, output, signal } = context;
@@ -38,19 +37,21 @@ async function fetchFrom(name: string, slot: number, context: SourceContext): Pr
 
 /** Asks each URL in turn: "skipped" and "not available" can mean a gap in that one node. */
 export async function fetchBlock(slot: number, context: SourceContext): Promise<BlockFees> {
-  const failures: { error: Error; kind: FetchFailure['kind'] }[] = [];
-  for (const { name, isResting } of context.upstream.usable) {
+  const failures: { error: Error; kind: FetchFailure['kind']; isLagging: boolean }[] = [];
+  for (const { name, isResting, isLagging } of context.upstream.usable) {
     // Every skipped slot would otherwise wait for a URL that is known to be down.
-    if (isResting && failures.some(({ kind }) => ABOUT_THE_SLOT.has(kind))) break;
+    if (isResting && failures.some((failure) => failure.kind === 'skipped' && !failure.isLagging)) break;
     try {
       return await fetchFrom(name, slot, context);
     } catch (error) {
       if (context.signal.aborted) throw error;
-      failures.push({ error: error as Error, kind: classifyFetchFailure(error, slot).kind });
+      failures.push({ error: error as Error, kind: classifyFetchFailure(error, slot).kind, isLagging });
     }
   }
   const [telling] = failures.sort(
-    (a, b) => MOST_TELLING_FIRST.indexOf(a.kind) - MOST_TELLING_FIRST.indexOf(b.kind),
+    (a, b) =>
+      Number(a.isLagging) - Number(b.isLagging) ||
+      MOST_TELLING_FIRST.indexOf(a.kind) - MOST_TELLING_FIRST.indexOf(b.kind),
   );
   throw telling?.error ?? new UpstreamError('every RPC_URL is on another cluster');
 }

@@ -16,6 +16,7 @@ export interface TipListener {
 }
 
 const TIMEOUT_MS = 3_000;
+const GENESIS_RETRY_MS = 5_000;
 const FAILURE_BACKOFF = { firstMs: 200, longestMs: 3_000 };
 /** How often every URL is asked. Block times show a lagging stream by themselves, and calls cost money. */
 const SURVEY_EVERY_MS = { polling: 2_000, undatedStream: 3_000, stream: 30_000 };
@@ -28,6 +29,7 @@ export class TipPoller {
   readonly #asking = new Map<string, Promise<void>>();
   readonly #lagging = new Set<string>();
   #surveyedAtMs = -Infinity;
+  #genesisDueAtMs = -Infinity;
   #hasGivenTip = false;
   #failures = 0;
 
@@ -87,7 +89,7 @@ export class TipPoller {
   }
 
   async #read(name: string): Promise<void> {
-    const { upstream, rules, trust, status, settings, signal } = this.context;
+    const { upstream, rules, trust, status, settings, clock, signal } = this.context;
     const options = { signal, timeoutMs: TIMEOUT_MS, only: name };
     const slot = await upstream.callFor(
       z.int().min(0),
@@ -96,7 +98,9 @@ export class TipPoller {
       options,
     );
     // A host name can come to mean another cluster, and then only the genesis hash tells that from a jump.
-    if (upstream.genesisHash === undefined || !trust.covers(slot)) {
+    const isDue = upstream.genesisHash === undefined && clock.monotonicMs() >= this.#genesisDueAtMs;
+    if (isDue || (upstream.genesisHash !== undefined && !trust.covers(slot))) {
+      this.#genesisDueAtMs = clock.monotonicMs() + GENESIS_RETRY_MS;
       const isOurs = await upstream.isOnOurCluster(name);
       if (isOurs === false) throw new UpstreamError(`${name} is on another cluster`);
       if (isOurs === undefined && upstream.genesisHash !== undefined && trust.tipSlot >= 0)
@@ -104,7 +108,7 @@ export class TipPoller {
       status.update({ genesisHash: upstream.genesisHash });
     }
     await rules.refreshFor(slot);
-    trust.hear({ name, knowsCluster: true, isPolled: true }, slot, () => {
+    trust.hear({ name, knowsCluster: true, isPolled: true }, { slot }, () => {
       // While a stream is live, fetching up to a tip that it is about to bring would only cost money.
       if (!this.#hasGivenTip || this.listener.shouldPoll()) this.listener.onTip(trust.tipSlot);
       this.#hasGivenTip = true;

@@ -1,27 +1,18 @@
+import { BLOCK_TIME_STEP_MS, isMadeLater, type Moment, NEAR_SLOTS, PACE_MARGIN, reachFrom } from './pace.js';
 import type { Witness } from './witness.js';
 
-/** Sources that are well differ by less than this, and so do neighbouring blocks. */
-export const NEAR_SLOTS = 64;
 /** Hours of slots: more than any usable node lags, and less than clusters differ. */
 const OTHER_CLUSTER_SLOTS = 100_000;
-/** Slots may be shorter or longer than our rules say, but not by this factor. */
-const PACE_MARGIN = 2;
 /** A leap is taken as real after this many blocks at it. */
 const BLOCKS_TO_PROVE_A_LEAP = 2;
+const REMEMBER_LEFT_CHAIN_MS = 3_600_000;
 
-export interface Moment {
-  slot: number;
-  /** On the monotonic clock. */
-  atMs: number;
-}
-
-/** How a claimed slot stands to the chain that we follow. */
+/**
+ * How a source stands to the chain that we follow.
+ * - `ahead`: further on than time explains. `otherCluster`: far beyond that, or far behind.
+ * - `underLeap`: where we were before a jump that is in doubt, or in a block made after our tip.
+ */
 export type Standing = 'agrees' | 'ahead' | 'underLeap' | 'otherCluster';
-
-/** The highest slot that a chain can have reached since `from`. */
-export function reachFrom(from: Moment, nowMs: number, slotMs: number): number {
-  return from.slot + NEAR_SLOTS + (PACE_MARGIN * (nowMs - from.atMs)) / slotMs;
-}
 
 /** The chain that we follow, and how well that is established. */
 export class Belief {
@@ -32,10 +23,21 @@ export class Belief {
   isAnchored = false;
   /** Set until the chain has been seen to go on from where we began, or from where we jumped to. */
   leap: { by: Witness; slot: number; blockCount: number; isLoneJump: boolean } | undefined;
+  /** A chain that was on time when we jumped from it. Time did not explain that jump, so the way back stays open. */
+  leftChain: Moment | undefined;
 
   constructor(public tip: Moment) {}
 
+  standingOfWitness(witness: Witness, nowMs: number, slotMs: number): Standing {
+    const standing = this.standingOf(witness.slot, nowMs, slotMs);
+    return standing === 'agrees' && this.#isRefutedBy(witness, nowMs) ? 'underLeap' : standing;
+  }
+
   standingOf(slot: number, nowMs: number, slotMs: number): Standing {
+    const left = this.leftChain;
+    const isLeftLately = left && nowMs - left.atMs < REMEMBER_LEFT_CHAIN_MS && slot >= left.slot - NEAR_SLOTS;
+    if (isLeftLately && slot <= reachFrom(left, nowMs, slotMs) && slot < this.tip.slot - NEAR_SLOTS)
+      return 'underLeap';
     const reach = Math.max(
       ...[this.tip, this.newestBlock ?? this.tip].map((at) => reachFrom(at, nowMs, slotMs)),
     );
@@ -59,10 +61,20 @@ export class Belief {
     else if (this.leap && witness !== this.leap.by) this.leap.isLoneJump = false;
   }
 
-  noteBlock(block: Moment & { isDated: boolean }): void {
+  noteBlock(taken: Moment & { isDated: boolean }): void {
+    // Block times never go back, and one that did would make any jump look possible.
+    const block = { ...taken, atMs: Math.max(taken.atMs, this.newestDatedBlock?.atMs ?? -Infinity) };
     if (block.slot > (this.newestBlock?.slot ?? -1)) this.newestBlock = block;
     if (block.isDated && block.slot > (this.newestDatedBlock?.slot ?? -1)) this.newestDatedBlock = block;
     if (!this.leap || block.slot < this.leap.slot - NEAR_SLOTS) return;
     if (++this.leap.blockCount >= BLOCKS_TO_PROVE_A_LEAP) this.leap = undefined;
+  }
+
+  /** A source that lags gives older blocks. One that gives newer blocks at lower slots shows our tip to be wrong. */
+  #isRefutedBy({ slot, madeAtMs, isSustained }: Witness, nowMs: number): boolean {
+    const { tip, newestBlock } = this;
+    if (!isSustained || slot >= tip.slot || nowMs - tip.atMs < BLOCK_TIME_STEP_MS) return false;
+    const tipMadeAtMs = newestBlock?.isDated && newestBlock.slot > slot ? newestBlock.atMs : tip.atMs;
+    return isMadeLater(madeAtMs, tipMadeAtMs);
   }
 }

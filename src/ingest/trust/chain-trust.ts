@@ -3,9 +3,10 @@ import type { BlockFees } from '../../chain/block-fees.js';
 import { blockUnixMs } from '../../chain/block-time.js';
 import type { Clock } from '../../support/clock.js';
 import type { Log } from '../../support/log.js';
-import { Belief, type Moment, NEAR_SLOTS, reachFrom } from './belief.js';
+import { Belief } from './belief.js';
 import { challengerWins, describe, type Dispute, needsSecondOpinion, UNOPPOSED_MS } from './dispute.js';
 import { doubtAbout, type TrustSettings } from './doubt.js';
+import { type Moment, NEAR_SLOTS } from './pace.js';
 import { type Source, Witness } from './witness.js';
 
 export interface TrustOptions {
@@ -15,8 +16,8 @@ export interface TrustOptions {
   slotMsAt(slot: number): number;
   /** Why answers may rest on the wrong chain, or undefined. */
   onDoubt: (doubt: string | undefined) => void;
-  /** The blocks taken so far were of the wrong chain. */
-  onRewind: () => void;
+  /** The blocks taken after this slot were of the wrong chain. */
+  onRewind: (lastGoodSlot: number) => void;
 }
 
 /** A source that has been silent for longer has no say. */
@@ -72,25 +73,24 @@ export class ChainTrust {
   }
 
   /** `source` says that the chain has reached `slot`. `whenBelieved` is called at once, later, or never. */
-  hear(source: Source, slot: number, whenBelieved: () => void): void {
+  hear(
+    source: Source,
+    { slot, unixSeconds = 0 }: { slot: number; unixSeconds?: number },
+    whenBelieved: () => void,
+  ): void {
     const nowMs = this.options.clock.monotonicMs();
     const witness = this.#witnesses.get(source.name) ?? new Witness(source);
     this.#witnesses.set(source.name, witness);
-    const isJump =
-      witness.claimCount === 0 ||
-      slot < witness.slot - NEAR_SLOTS ||
-      slot > reachFrom({ slot: witness.slot, atMs: witness.heardAtMs }, nowMs, this.#slotMs);
-    witness.hear(slot, isJump, nowMs, whenBelieved);
+    witness.hear({ slot, madeAtMs: this.#madeAtMs(unixSeconds) }, nowMs, this.#slotMs, whenBelieved);
     if (!this.#belief) this.#follow(witness);
     this.#review();
   }
 
   /** Call for each block that is taken. */
   noteBlock({ slot, unixSeconds }: Pick<BlockFees, 'slot' | 'unixSeconds'>, ageMs: number): void {
-    const { clock } = this.options;
-    const madeUnixMs = blockUnixMs(unixSeconds);
-    const atMs = clock.monotonicMs() - Math.max(ageMs, madeUnixMs ? clock.unixMs() - madeUnixMs : 0);
-    this.#belief?.noteBlock({ slot, atMs, isDated: madeUnixMs !== undefined });
+    const madeAtMs = this.#madeAtMs(unixSeconds);
+    const atMs = Math.min(madeAtMs ?? Infinity, this.options.clock.monotonicMs() - ageMs);
+    this.#belief?.noteBlock({ slot, atMs, isDated: madeAtMs !== undefined });
     this.#reportDoubt();
   }
 
@@ -100,6 +100,13 @@ export class ChainTrust {
 
   get #slotMs(): number {
     return this.options.slotMsAt(Math.max(0, this.tipSlot));
+  }
+
+  /** A block's own time, on the monotonic clock. One from the future was made no later than now. */
+  #madeAtMs(unixSeconds: number): number | undefined {
+    const { clock } = this.options;
+    const madeUnixMs = blockUnixMs(unixSeconds);
+    return madeUnixMs && clock.monotonicMs() - Math.max(0, clock.unixMs() - madeUnixMs);
   }
 
   #review(): void {
@@ -114,7 +121,9 @@ export class ChainTrust {
     const won = this.#disputesAmong(heard, nowMs).find(challengerWins);
     if (won) this.#follow(won.challenger, won);
     const belief = this.#belief!;
-    const believed = heard.filter(({ slot }) => belief.standingOf(slot, nowMs, this.#slotMs) === 'agrees');
+    const believed = heard.filter(
+      (witness) => belief.standingOfWitness(witness, nowMs, this.#slotMs) === 'agrees',
+    );
     for (const witness of believed) belief.noteAgreement(witness, nowMs);
     this.#disputes = this.#disputesAmong(heard, nowMs);
     this.#logDisputes(believed);
@@ -133,7 +142,7 @@ export class ChainTrust {
   #disputesAmong(heard: Witness[], nowMs: number): Dispute[] {
     const belief = this.#belief!;
     const { rpcUrl, staleAfterSeconds, clockToleranceSeconds } = this.options.settings;
-    const standings = heard.map(({ slot }) => belief.standingOf(slot, nowMs, this.#slotMs));
+    const standings = heard.map((witness) => belief.standingOfWitness(witness, nowMs, this.#slotMs));
     const loyal = heard.filter((_, i) => standings[i] === 'agrees');
     if (loyal.length === heard.length) return [];
     const advancing = loyal.filter(
@@ -170,11 +179,14 @@ export class ChainTrust {
     const isSameCluster =
       dispute?.standing !== 'otherCluster' || (old.isAnchored && witness.source.knowsCluster);
     belief.isAnchored = old.isAnchored && isSameCluster;
-    const mustRewind = !isSameCluster || witness.slot < (old.newestBlock?.slot ?? 0);
-    const consequence = mustRewind ? ', and dropping the blocks taken so far' : '';
+    const lastGoodSlot = isSameCluster ? witness.slot : -1;
+    const mustRewind = lastGoodSlot < (old.newestBlock?.slot ?? -1);
+    const consequence = mustRewind ? ', and dropping the blocks that contradict it' : '';
     log.warn(`following ${witness.source.name} from slot ${old.tip.slot} to ${witness.slot}${consequence}`);
-    if (mustRewind) onRewind();
-    else [belief.newestBlock, belief.newestDatedBlock] = [old.newestBlock, old.newestDatedBlock];
+    if (mustRewind) return onRewind(lastGoodSlot);
+    [belief.newestBlock, belief.newestDatedBlock] = [old.newestBlock, old.newestDatedBlock];
+    if (witness.slot > old.tip.slot)
+      belief.leftChain = old.leftChain ?? (dispute?.isOnTime ? old.tip : undefined);
   }
 
   #logDisputes(believed: Witness[]): void {

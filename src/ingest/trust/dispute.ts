@@ -19,13 +19,15 @@ export interface Dispute {
 
 /** How long a single block waits to be contradicted. */
 export const UNOPPOSED_MS = 1_000;
-/** A leap that nobody has built on for this long was a stray value. */
-const ABANDONED_LEAP_MS = 5_000;
+/** A tip in doubt that nobody has built on for this long was a stray value. */
+const ABANDONED_TIP_MS = 3_000;
+const WAIT_FOR_RPC_URL_MS = 2_500;
 
 function undoesLeap({ belief, challenger, standing, nowMs }: Dispute): boolean {
-  if (!belief.leap || !challenger.isSustained) return false;
-  if (standing === 'otherCluster' && belief.isAnchored && !challenger.source.knowsCluster) return false;
-  return challenger === belief.leap.by || nowMs - belief.tip.atMs > ABANDONED_LEAP_MS;
+  const { leap, tip, isAnchored } = belief;
+  if (!challenger.isSustained || (standing !== 'underLeap' && !leap)) return false;
+  if (standing === 'otherCluster' && isAnchored && !challenger.source.knowsCluster) return false;
+  return challenger === leap?.by || nowMs - tip.atMs > ABANDONED_TIP_MS;
 }
 
 /** Time cannot explain the distance, so only a genesis hash can, or a majority where there is none to ask for. */
@@ -43,9 +45,13 @@ function winsFromAfar({ belief, challenger, allies, loyal, advancing, hasRpcUrl 
 
 /** Either we have been following a source that lags, or the challenger is wrong. Block times tell which. */
 function winsFromAhead(dispute: Dispute): boolean {
-  const { belief, challenger, allies, loyal, advancing, isOnTime, nowMs } = dispute;
+  const { belief, challenger, allies, loyal, advancing, isOnTime, hasRpcUrl, nowMs } = dispute;
   if (allies.length > 0 && allies.length >= advancing.length) return true;
   if (challenger.source.knowsCluster && !belief.newestBlock) return true;
+  const hasRpcUrlSpoken = [challenger, ...loyal].some(
+    ({ source, heardAtMs }) => source.isPolled && heardAtMs >= challenger.runStartedAtMs,
+  );
+  if (hasRpcUrl && !hasRpcUrlSpoken && nowMs - challenger.runStartedAtMs < WAIT_FOR_RPC_URL_MS) return false;
   if (challenger.isInsistent) return !isOnTime || advancing.length === 0;
   if (challenger.source.isPolled) return false;
   const isOpposed = loyal.some(({ heardAtMs }) => heardAtMs >= challenger.runStartedAtMs);
@@ -69,6 +75,7 @@ export function isOpen({ belief, challenger, standing, allies, loyal, isOnTime }
 export function needsSecondOpinion(dispute: Dispute): boolean {
   const { challenger, loyal, advancing } = dispute;
   if (challenger.source.isPolled && !challenger.isInsistent) return true;
+  if (dispute.nowMs - challenger.runStartedAtMs < WAIT_FOR_RPC_URL_MS) return true;
   return isOpen(dispute) || advancing.length === 0 || !loyal.some(({ source }) => source.isPolled);
 }
 

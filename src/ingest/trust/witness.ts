@@ -1,3 +1,5 @@
+import { isMadeLater, NEAR_SLOTS, reachFrom } from './pace.js';
+
 export interface Source {
   /** The setting and position that it came from, never its URL. */
   name: string;
@@ -7,6 +9,11 @@ export interface Source {
   isPolled?: boolean;
 }
 
+export interface Claim {
+  slot: number;
+  madeAtMs: number | undefined;
+}
+
 /** A run this long is no stray value. */
 const SUSTAINED_CLAIMS = 3;
 const MOST_WAITING_CLAIMS = 32;
@@ -14,6 +21,8 @@ const MOST_WAITING_CLAIMS = 32;
 /** What one source has been saying about the tip, since it last jumped. */
 export class Witness {
   slot = -1;
+  /** When its newest block was made, if it gives blocks with times. */
+  madeAtMs: number | undefined;
   heardAtMs = -Infinity;
   advancedAtMs = -Infinity;
   runStartedAtMs = 0;
@@ -33,10 +42,14 @@ export class Witness {
     return this.isSustained || (this.source.isPolled === true && this.claimCount >= SUSTAINED_CLAIMS);
   }
 
-  hear(slot: number, isJump: boolean, nowMs: number, whenBelieved: () => void): void {
+  hear({ slot, madeAtMs }: Claim, nowMs: number, slotMs: number, whenBelieved: () => void): void {
+    const isJump =
+      this.claimCount === 0 ||
+      slot > reachFrom({ slot: this.slot, atMs: this.heardAtMs }, nowMs, slotMs) ||
+      slot < this.slot - (isMadeLater(madeAtMs, this.madeAtMs) ? 0 : NEAR_SLOTS);
     if (isJump) [this.claimCount, this.#advanceCount, this.runStartedAtMs, this.#waiting] = [0, 0, nowMs, []];
     if (isJump || slot > this.slot) {
-      [this.slot, this.advancedAtMs] = [slot, nowMs];
+      [this.slot, this.madeAtMs, this.advancedAtMs] = [slot, madeAtMs, nowMs];
       this.#advanceCount++;
     }
     this.claimCount++;

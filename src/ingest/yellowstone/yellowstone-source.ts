@@ -96,7 +96,7 @@ export class YellowstoneSource {
   #hear(block: BlockFees, onProgress: () => void): void {
     const { trust } = this.context;
     this.#hasWorked = true;
-    trust.hear(this.#source, block.slot, () => {
+    trust.hear(this.#source, block, () => {
       this.#objection = undefined;
       if (this.#take(block)) onProgress();
     });

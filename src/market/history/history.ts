@@ -32,8 +32,9 @@ export class History {
     return account === undefined ? this.#global : (this.#watched.get(account) ?? this.#followed.get(account));
   }
 
-  /** Slots must ascend, as they do when blocks leave the ring. */
+  /** A block that is no newer than the last was archived before, and has been fetched again since. */
   archive(block: IndexedBlock): void {
+    if (block.slot <= this.coverage.lastSlot) return;
     if (this.#blockCount++ % REVIEW_EVERY_BLOCKS === 0) this.#review(block);
     this.coverage.add(block);
     this.#global.append(wholeSlice(block));

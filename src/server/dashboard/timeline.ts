@@ -42,8 +42,8 @@ export class Timeline {
     [point.quote, point.medium] = [advise('quote90', TYPICAL), advise('Medium', TYPICAL)];
   }
 
-  clear(): void {
-    this.points.length = 0;
+  dropAfter(slot: number): void {
+    this.points.length = this.points.findLastIndex((point) => point.slot <= slot) + 1;
   }
 
   #pointAt(slot: number): TimelinePoint {
