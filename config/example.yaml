@@ -33,6 +33,7 @@
 #   - name: jito
 #     url: https://block-engine.example/api/v1/transactions
 #     minTipLamports: 1000
+#     requestsPerSecond: 1
 #   - name: my-relay
 #     tipAccounts: [NextbLoCkVtMGcV47JzewQdvBpLqT9TxQFozQkN98pE]
 

@@ -90,7 +90,7 @@ export async function startApp(settings: Settings, options: AppOptions = {}): Pr
   };
   const sender = new Sender(
     parts,
-    relayRoutes(settings.relays, (url, name) => connect([url], name)),
+    relayRoutes(settings.relays, (url, name) => connect([url], name), parts),
   );
   const context = { ...parts, sender, scoreboard: new Scoreboard(quotes) };
   const advise = adviserFor(context);

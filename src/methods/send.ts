@@ -5,16 +5,28 @@ import { MOST_TRANSACTION_BYTES } from '../chain/wire-transaction.js';
 import { MOST_STATUSES_PER_CALL } from '../sending/chain-queries.js';
 import type { BucketStats, MissCounts } from '../sending/landing-stats.js';
 import { QueueFullError } from '../sending/sender.js';
-import { fields, flag, integer, isRecord, list, reading, text } from '../support/lenient-schema.js';
+import { choice, fields, flag, integer, isRecord, list, reading, text } from '../support/lenient-schema.js';
 import { transactionEncoding } from './estimate-options.js';
 import { type MethodContext, type MethodTable, usingUpstream } from './method.js';
 import { parseObjectParams, parseValue, positionalParams } from './params.js';
 import { ErrorCode, invalidParams, RpcError } from './rpc-error.js';
 import { readTransactionParam } from './transaction-param.js';
 
+/** With the older names, which web3.js still passes on. */
+const commitment = choice(['processed', 'confirmed', 'finalized'], {
+  recent: 'processed',
+  single: 'confirmed',
+  singleGossip: 'confirmed',
+  root: 'finalized',
+  max: 'finalized',
+});
 const sendConfig = fields({
   encoding: transactionEncoding.optional(),
   skipPreflight: flag.optional(),
+  preflightCommitment: commitment.optional(),
+  minContextSlot: integer(0).optional(),
+  // It limits a node's own resending, which is off here. Callers pass 0 by habit, and still want it to land.
+  maxRetries: integer(0, Infinity).optional(),
   lastValidBlockHeight: integer(0).optional(),
 });
 const signature = reading('a base58 signature', (value) =>
@@ -95,7 +107,9 @@ export function sendMethods(context: MethodContext): MethodTable {
   return {
     sendManagedTransaction: usingUpstream('sendTransaction', async (params) => {
       const [transaction, config] = positionalParams(params, 2);
-      const { encoding, ...options } = parseValue(sendConfig, config ?? {}, 'config');
+      const { encoding, skipPreflight, preflightCommitment, minContextSlot, lastValidBlockHeight } =
+        parseValue(sendConfig, config ?? {}, 'config');
+      const options = { skipPreflight, preflightCommitment, minContextSlot, lastValidBlockHeight };
       const view = readTransactionParam(context, parseValue(text, transaction, 'transaction'), encoding);
       const mostBytes = MOST_TRANSACTION_BYTES[view.version];
       if (!isFullySigned(view)) throw invalidParams('transaction is not fully signed');

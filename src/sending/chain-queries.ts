@@ -15,9 +15,12 @@ const context = z.object({ slot: z.int() });
 const status = z.object({ slot: z.int(), err: z.unknown(), confirmationStatus: z.string().nullish() });
 const statusesReply = z.object({ context, value: z.array(status.nullable()) });
 
-export interface Statuses extends z.output<typeof statusesReply> {
-  /** Otherwise the node looked only at its last 300 blocks. */
-  searchedHistory: boolean;
+export type Status = z.output<typeof status>;
+export type Statuses = z.output<typeof statusesReply>;
+
+export interface BlockhashCheck {
+  isValid: boolean;
+  slot: number;
 }
 
 const hasCode = (error: unknown, code: number): boolean =>
@@ -34,18 +37,22 @@ export async function fetchChainPoint(upstream: Upstream): Promise<ChainPoint> {
   return { slot: absoluteSlot, blockHeight };
 }
 
-export async function fetchStatuses(
+/** Without history, a node looks only at its last 300 blocks, and answers at once. */
+export function fetchStatuses(
   upstream: Upstream,
   signatures: string[],
-  searchedHistory = true,
+  searchTransactionHistory = false,
 ): Promise<Statuses> {
   const shape = statusesReply.refine(({ value }) => value.length === signatures.length);
+  return upstream.callFor(shape, 'getSignatureStatuses', [signatures, { searchTransactionHistory }], OPTIONS);
+}
+
+/** Slow for each signature. Undefined if the upstream keeps no history. */
+export async function searchHistory(upstream: Upstream, signatures: string[]): Promise<Statuses | undefined> {
   try {
-    const params = [signatures, { searchTransactionHistory: searchedHistory }];
-    return { ...(await upstream.callFor(shape, 'getSignatureStatuses', params, OPTIONS)), searchedHistory };
+    return await fetchStatuses(upstream, signatures, true);
   } catch (error) {
-    if (searchedHistory && hasCode(error, SolanaErrorCode.NoTransactionHistory))
-      return fetchStatuses(upstream, signatures, false);
+    if (hasCode(error, SolanaErrorCode.NoTransactionHistory)) return undefined;
     throw error;
   }
 }
@@ -54,7 +61,7 @@ export async function fetchStatuses(
 export async function checkBlockhash(
   upstream: Upstream,
   blockhash: string,
-): Promise<{ isValid: boolean; slot: number } | undefined> {
+): Promise<BlockhashCheck | undefined> {
   try {
     const params = [blockhash, { commitment: 'confirmed' }];
     const reply = await upstream.callFor(

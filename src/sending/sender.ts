@@ -3,8 +3,8 @@ import type { BlockFees } from '../chain/block-fees.js';
 import type { TransactionView } from '../chain/transaction-view.js';
 import { Adaptive } from './adaptive.js';
 import { BidReader } from './bid.js';
-import { Broadcast, type SendListener } from './broadcast.js';
-import { fetchStatuses } from './chain-queries.js';
+import { Broadcast, type BroadcastState, type SendListener, type SendOptions } from './broadcast.js';
+import { fetchStatuses, searchHistory } from './chain-queries.js';
 import { Expiry } from './expiry.js';
 import { Judge } from './judge.js';
 import { LandingStats } from './landing-stats.js';
@@ -13,8 +13,7 @@ import type { SendingContext } from './sending-context.js';
 import { describeSent, type Sent, signatureOf } from './sent.js';
 import { Tracker } from './tracker.js';
 
-export interface ManagedOptions {
-  skipPreflight?: boolean;
+export interface ManagedOptions extends SendOptions {
   lastValidBlockHeight?: number;
 }
 
@@ -29,6 +28,7 @@ const EXPIRY_CHECK_EVERY_MS = 400;
 const LONGEST_TICK_MS = 100;
 const MOST_PLAIN_SENDS = 20_000;
 const MOST_LANDED_JOBS = 2_000;
+const MOST_ERRORS_SEARCHED = 32;
 const MOST_SIGNATURES_LOGGED = 1_000;
 
 /** Follows every transaction sent through this server, and resends those that it was asked to manage. */
@@ -74,11 +74,8 @@ export class Sender {
   }
 
   /** Gives the signature once the first send is answered. The same signature again joins the same job. */
-  async manage(
-    view: TransactionView,
-    { skipPreflight = false, lastValidBlockHeight }: ManagedOptions,
-  ): Promise<string> {
-    const { settings, upstream, market } = this.context;
+  async manage(view: TransactionView, { lastValidBlockHeight, ...options }: ManagedOptions): Promise<string> {
+    const { settings, market } = this.context;
     const signature = signatureOf(view);
     const known = this.tracker.find(signature);
     const isSettled = known && known.state !== 'broadcast' && known.state !== 'abandoned';
@@ -89,14 +86,13 @@ export class Sender {
         `the send queue is full, with ${this.#jobs.size} transactions; this one was not sent`,
       );
     }
-    const base64 = view.bytes.toString('base64');
     const wasPending = known?.state === 'broadcast';
     const sent = wasPending ? known : this.#follow(view, market.slot, 0);
     sent.lastValidBlockHeight = lastValidBlockHeight ?? sent.lastValidBlockHeight;
     if (sent.state !== 'broadcast') return signature;
-    const routes = this.relays.filter((relay) => relay.accepts(view));
-    const broadcast = new Broadcast(sent, base64, !skipPreflight, upstream, routes, this.onSend);
-    const firstSend = broadcast.send();
+    const broadcast = this.#broadcastOf(sent, view, options);
+    const firstSend = broadcast.start();
+    void this.#expiry.checkNonce(sent);
     this.#jobs.set(signature, { broadcast, firstSend });
     try {
       await firstSend;
@@ -128,19 +124,25 @@ export class Sender {
   /** The heights seen so far were another chain's. */
   noteRewind(): void {
     this.#expiry.point = { slot: 0, blockHeight: 0 };
-    for (const sent of this.tracker.pending.values())
+    for (const sent of this.tracker.pending.values()) {
       if (sent.isHeightAssumed) sent.lastValidBlockHeight = undefined;
+      sent.unlandedAtSlot = undefined;
+    }
   }
 
   /** A block shows that a transaction failed but not why, so that is fetched when someone asks. */
   async lookUpErrors(sents: readonly Sent[]): Promise<void> {
-    const unexplained = sents.filter(({ err }) => err === undefined);
-    if (unexplained.length === 0) return;
-    const statuses = await fetchStatuses(
-      this.context.upstream,
-      unexplained.map(({ signature }) => signature),
-    ).catch(() => undefined);
-    unexplained.forEach((sent, index) => (sent.err = statuses?.value[index]?.err ?? undefined));
+    const { upstream } = this.context;
+    const explain = async (lookUp: typeof searchHistory, most: number): Promise<void> => {
+      const unexplained = sents.filter(({ err }) => err === undefined).slice(0, most);
+      if (unexplained.length === 0) return;
+      const signatures = unexplained.map(({ signature }) => signature);
+      const statuses = await lookUp(upstream, signatures);
+      unexplained.forEach((sent, index) => (sent.err = statuses?.value[index]?.err ?? undefined));
+    };
+    await explain(fetchStatuses, sents.length)
+      .then(() => explain(searchHistory, MOST_ERRORS_SEARCHED))
+      .catch(() => undefined);
   }
 
   async close(): Promise<void> {
@@ -151,7 +153,21 @@ export class Sender {
       this.context.log.warn(
         `${signatures.length} managed transactions are unfinished, and may still land: ${listed}`,
       );
+    for (const { queue } of this.relays) queue.close();
     await Promise.all(this.relays.map(({ upstream }) => upstream.close()));
+  }
+
+  #broadcastOf(sent: Sent, view: TransactionView, options: SendOptions, state?: BroadcastState): Broadcast {
+    const { upstream, clock } = this.context;
+    const relays = this.relays.filter((relay) => relay.accepts(view));
+    const onSend: SendListener = (route, wasAccepted) => this.onSend(route, wasAccepted);
+    return new Broadcast(
+      sent,
+      view.bytes.toString('base64'),
+      options,
+      { upstream, relays, clock, onSend },
+      state,
+    );
   }
 
   #follow(view: TransactionView, sentSlot: number, searchFromSlot: number): Sent {
@@ -181,8 +197,7 @@ export class Sender {
       if (nowMs - broadcast.lastSentAtMs < settings.resendIntervalMs || this.#expiry.isDue(broadcast.sent))
         continue;
       broadcast.lastSentAtMs = nowMs;
-      // A refusal now changes nothing: an earlier copy may still land.
-      broadcast.send().catch(() => undefined);
+      broadcast.resend();
     }
     if (nowMs - this.#checkedAtMs < EXPIRY_CHECK_EVERY_MS || this.tracker.pending.size === 0) return;
     this.#checkedAtMs = nowMs;

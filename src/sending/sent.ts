@@ -19,6 +19,8 @@ export interface Sent {
   prefix: [number, number];
   /** Undefined for a durable nonce. */
   blockhash: string | undefined;
+  /** The blockhash field after a leading AdvanceNonce. It moves to `blockhash` if it proves to be one. */
+  nonce: string | undefined;
   price: number;
   priorityFeeLamports: number;
   sentSlot: number;
@@ -28,6 +30,8 @@ export interface Sent {
   isHeightAssumed: boolean;
   /** Whether the upstream accepted its blockhash at or after the time of sending, once it has said. */
   wasBlockhashLive: boolean | undefined;
+  /** The upstream has shown that no block up to this slot holds it. */
+  unlandedAtSlot: number | undefined;
   /** Some destination has taken it. */
   wasAccepted: boolean;
   /** Where its price stood in its market. Undefined if there was no fresh market to compare with. */
@@ -51,12 +55,13 @@ export function signatureOf({ bytes, signatureOffset }: TransactionView): string
 export function describeSent(view: TransactionView, sentSlot: number, sentAtMs: number): Sent {
   const { bytes, data, signatureOffset, blockhashOffset } = view;
   const budget = readComputeBudget(view, NEWEST_RULES);
+  const lifetime = encodeBase58(bytes.subarray(blockhashOffset, blockhashOffset + KEY_BYTES));
+  const advancesNonce = usesDurableNonce(view);
   return {
     signature: signatureOf(view),
     prefix: [data.getInt32(signatureOffset, true), data.getInt32(signatureOffset + 4, true)],
-    blockhash: usesDurableNonce(view)
-      ? undefined
-      : encodeBase58(bytes.subarray(blockhashOffset, blockhashOffset + KEY_BYTES)),
+    blockhash: advancesNonce ? undefined : lifetime,
+    nonce: advancesNonce ? lifetime : undefined,
     price: budget?.price ?? 0,
     priorityFeeLamports: budget?.priorityFeeLamports ?? 0,
     sentSlot,
@@ -64,6 +69,7 @@ export function describeSent(view: TransactionView, sentSlot: number, sentAtMs: 
     lastValidBlockHeight: undefined,
     isHeightAssumed: false,
     wasBlockhashLive: undefined,
+    unlandedAtSlot: undefined,
     wasAccepted: false,
     bucket: undefined,
     bid: undefined,

@@ -7,6 +7,8 @@ import { RateLimitedError, UpstreamError } from './upstream-error.js';
 const GENESIS_TIMEOUT_MS = 3_000;
 const FIRST_REST_MS = 5_000;
 const LONGEST_REST_MS = 60_000;
+/** A gateway gives these without passing the call on. */
+const TURNED_AWAY_STATUSES = new Set([401, 402, 403, 404, 405, 413]);
 
 /** One upstream URL: its connections, its cluster, and whether it has been failing. */
 export class Endpoint {
@@ -41,7 +43,9 @@ export class Endpoint {
     if (isLastChance && Buffer.isBuffer(body) && isErrorReply(body.toString()) && body.includes('"code"'))
       return reply;
     const advice = status === 401 || status === 403 ? '; check the key that it holds' : '';
-    throw new UpstreamError(`answered HTTP ${status}${advice}`);
+    const error = new UpstreamError(`answered HTTP ${status}${advice}`);
+    error.wasTurnedAway = TURNED_AWAY_STATUSES.has(status);
+    throw error;
   }
 
   noteSuccess(): void {

@@ -5,6 +5,8 @@ export class UpstreamError extends Error {
   override name = 'UpstreamError';
   /** An earlier URL failed too, in a way that leaves open whether it acted on the call. */
   followsUnclearTry = false;
+  /** This URL certainly did not act on the call. */
+  wasTurnedAway = false;
 }
 
 export class ConnectionError extends UpstreamError {

@@ -141,8 +141,11 @@ export class Upstream {
         }
         failure = error;
         const neverLeft = !wasSent || (error instanceof ConnectionError && !error.mayHaveArrived);
+        // A node reports its own faults before it acts on a call.
+        error.wasTurnedAway ||=
+          neverLeft || error instanceof RateLimitedError || error instanceof UpstreamRpcError;
         if (onlyOnce && !neverLeft) break;
-        hadUnclearTry ||= !neverLeft && !(error instanceof RateLimitedError);
+        hadUnclearTry ||= !error.wasTurnedAway;
       }
     }
     throw failure;

@@ -231,6 +231,8 @@ describe('expiry', () => {
 it('abandons a durable-nonce transaction at its time limit, and still sees it land', async () => {
   const { node, server, signed, manage, becomes } = await startSending();
   const transaction = signed(1, { instructions: [instruction(SYSTEM_PROGRAM, [OTHER], [], [4, 0, 0, 0])] });
+  // A node takes a nonce, but does not know it as a blockhash.
+  node.methods.isBlockhashValid = () => inContext(node.ledger, false);
   await manage(transaction);
   server.skipAhead(91);
   await becomes(transaction, { state: 'abandoned' });

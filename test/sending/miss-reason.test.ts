@@ -116,7 +116,7 @@ it('learns nothing from a miss that the advice did not cause', async () => {
   const outbid = [
     signed(Math.floor(price / 3)),
     signed(price, { instructions: writing(POOL, JITO) }),
-    signed(price, { instructions: [nonce, ...writing(POOL)] }),
+    signed(price, { instructions: [nonce, ...writing(POOL)], blockhash: OTHER }),
   ];
   for (const each of outbid) await manage(each, { skipPreflight: true });
   const dead = signed(price, { blockhash: OTHER });
