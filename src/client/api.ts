@@ -35,6 +35,8 @@ export interface PriceOptions {
 
 export interface PrepareOptions extends PriceOptions {
   computeUnitMargin?: number;
+  /** Bytes to set, or `false` to add no limit, as when a wallet will add instructions of its own. */
+  loadedAccountsDataSizeLimit?: number | false;
   minPrice?: number;
   maxPrice?: number;
 }

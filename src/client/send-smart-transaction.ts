@@ -32,6 +32,8 @@ export interface SmartSendResult {
   attempts: number;
   priorityFeeEstimate: number;
   priorityFeeLamports: number;
+  /** What preparing the attempt that landed warned of, if anything. */
+  warnings?: string[];
 }
 
 /** `unknown` means that the transaction may still land: look its signature up before sending it afresh. */
@@ -134,9 +136,16 @@ export async function sendSmartTransaction(
       lastValidBlockHeight: prepared.lastValidBlockHeight ?? undefined,
     };
     const { state, landedSlot, err } = await followToEnd(rpc, handOver, { ...options, pollIntervalMs });
-    const { priorityFeeEstimate, priorityFeeLamports } = prepared;
+    const { priorityFeeEstimate, priorityFeeLamports, warnings } = prepared;
     if (state === 'confirmed')
-      return { signature, slot: landedSlot!, attempts, priorityFeeEstimate, priorityFeeLamports };
+      return {
+        signature,
+        slot: landedSlot!,
+        attempts,
+        priorityFeeEstimate,
+        priorityFeeLamports,
+        ...(warnings && { warnings }),
+      };
     if (state !== 'expired')
       throw new SmartSendError(state === 'failed' ? 'failed' : 'unknown', signature, err);
     if (attempts >= maxAttempts) throw new SmartSendError('expired', signature);

@@ -32,7 +32,20 @@ function getBlock(ledger: Ledger, slot: number): object {
   throw new RpcError(SolanaErrorCode.BlockCleanedUp, message);
 }
 
-export function inContext(ledger: Ledger, value: unknown): object {
+export interface ContextConfig {
+  minContextSlot?: number;
+}
+
+export function inContext(ledger: Ledger, value: unknown, config?: ContextConfig): object {
+  if ((config?.minContextSlot ?? 0) > ledger.tipSlot) {
+    throw new RpcError(
+      SolanaErrorCode.MinContextSlotNotReached,
+      'Minimum context slot has not been reached',
+      {
+        contextSlot: ledger.tipSlot,
+      },
+    );
+  }
   return { context: { slot: ledger.tipSlot }, value };
 }
 
@@ -66,7 +79,7 @@ export function chainMethods(ledger: Ledger): NodeMethods {
     getBlockHeight: () => ledger.blockHeight,
     getBlock: (slot: number) => getBlock(ledger, slot),
     getBalance: () => inContext(ledger, STARTING_BALANCE),
-    getLatestBlockhash: () => inContext(ledger, latestBlockhash(ledger)),
+    getLatestBlockhash: (config?: ContextConfig) => inContext(ledger, latestBlockhash(ledger), config),
     getAccountInfo: (address: string) => inContext(ledger, account(address)),
     getMultipleAccounts: (addresses: string[]) => inContext(ledger, addresses.map(account)),
     getEpochSchedule: () => ({

@@ -12,9 +12,15 @@ import { MOST_TRANSACTION_BYTES } from '../chain/wire-transaction.js';
 import { RpcError } from '../methods/rpc-error.js';
 import { blockhashOf, TRANSACTION_ERROR } from './encode-rpc-block.js';
 import type { Ledger, LedgerBlock, LedgerTransaction } from './ledger.js';
-import { BLOCKHASH_LIFETIME_BLOCKS, inContext, latestBlockhash, type NodeMethods } from './node-methods.js';
+import {
+  BLOCKHASH_LIFETIME_BLOCKS,
+  type ContextConfig,
+  inContext,
+  latestBlockhash,
+  type NodeMethods,
+} from './node-methods.js';
 
-interface SendConfig {
+interface SendConfig extends ContextConfig {
   encoding?: TextEncoding;
   skipPreflight?: boolean;
   maxRetries?: number;
@@ -68,7 +74,7 @@ export class TransactionDesk {
     return {
       sendTransaction: (text: string, config?: SendConfig) => this.#send(read(text, config), config),
       simulateTransaction: (text: string, config?: SendConfig) =>
-        inContext(ledger, this.#simulate(read(text, config))),
+        inContext(ledger, this.#simulate(read(text, config)), config),
       getSignatureStatuses: (signatures: string[]) => inContext(ledger, signatures.map(fullStatus)),
       isBlockhashValid: (blockhash: string) =>
         inContext(ledger, (this.#lastValidHeights.get(blockhash) ?? -1) >= ledger.blockHeight),

@@ -7,6 +7,8 @@ export class UpstreamError extends Error {
   followsUnclearTry = false;
   /** This URL certainly did not act on the call. */
   wasTurnedAway = false;
+  /** This URL or an earlier one had not reached the call's `minContextSlot`. */
+  foundNodeBehind = false;
 }
 
 export class ConnectionError extends UpstreamError {
@@ -51,6 +53,7 @@ export const SolanaErrorCode = {
   SlotSkippedInArchive: -32009,
   NoTransactionHistory: -32011,
   UnsupportedTransactionVersion: -32015,
+  MinContextSlotNotReached: -32016,
   ArchiveUnreachable: -32019,
   MethodNotFound: -32601,
   InvalidParams: -32602,

@@ -42,6 +42,7 @@ const NODE_FAULTS = new Set<number>([
   SolanaErrorCode.BlockCleanedUp,
   SolanaErrorCode.NodeUnhealthy,
   SolanaErrorCode.NoTransactionHistory,
+  SolanaErrorCode.MinContextSlotNotReached,
   SolanaErrorCode.ArchiveUnreachable,
 ]);
 
@@ -139,6 +140,9 @@ export class Upstream {
           error.message = `${endpoint.name} ${error.message}`;
           endpoint.rest(error instanceof RateLimitedError ? error.retryAfterMs : undefined);
         }
+        error.foundNodeBehind =
+          failure.foundNodeBehind ||
+          (error instanceof UpstreamRpcError && error.code === SolanaErrorCode.MinContextSlotNotReached);
         failure = error;
         const neverLeft = !wasSent || (error instanceof ConnectionError && !error.mayHaveArrived);
         // A node reports its own faults before it acts on a call.

@@ -6,7 +6,6 @@ import { block, POOL, PROGRAM, START, txs } from '../support/blocks.js';
 import {
   budgetInstruction,
   instruction,
-  messageOf,
   setLimit,
   setPrice,
   TABLE,
@@ -14,7 +13,7 @@ import {
   wireOf,
   writing,
 } from '../support/kit-transactions.js';
-import { backWithSvm, decodeWire, hasFailed } from '../support/svm.js';
+import { backWithSvm, createNonce, decodeWire, hasFailed } from '../support/svm.js';
 import { serverHolding } from '../support/test-server.js';
 
 const MEMO = 'MemoSq4gqABAXKb96qnH8TysNcWxMyWCqXgDLGmfcHr';
@@ -61,10 +60,7 @@ it.each(['legacy', 0, 1])(
   'prepares a version %s transaction that runs and pays what was quoted',
   async (version) => {
     const { payer, work, ask, expectToRun } = await start();
-    const config =
-      version === 1
-        ? { computeUnitLimit: 200_000, loadedAccountsDataSizeLimit: 2 ** 26, heapSize: 65_536 }
-        : undefined;
+    const config = version === 1 ? { computeUnitLimit: 200_000, heapSize: 65_536 } : undefined;
     const reply = await ask(wireOf(work, { version, config, payer: payer.address }));
     const message = await expectToRun(reply);
     expect(reply.result).toMatchObject({
@@ -73,6 +69,7 @@ it.each(['legacy', 0, 1])(
       blockhash: message.lifetimeToken,
     });
     expect(reply.result.schedulerPriority.after).toBeGreaterThan(reply.result.schedulerPriority.before);
+    expect(reply.result.warnings).toBeUndefined();
     if (version === 1) expect(message.configValues.at(-1).value).toBe(65_536);
   },
 );
@@ -116,30 +113,7 @@ it('keeps lookup tables, and prices what they hold', async () => {
 
 it("keeps a durable nonce's instruction first, and its value", async () => {
   const { svm, payer, work, ask, expectToRun } = await start();
-  const account = await kit.generateKeyPairSigner();
-  const setUp = [
-    system.getCreateAccountInstruction({
-      payer,
-      newAccount: account,
-      lamports: 10n ** 7n,
-      space: 80,
-      programAddress: system.SYSTEM_PROGRAM_ADDRESS,
-    }),
-    system.getInitializeNonceAccountInstruction({
-      nonceAccount: account.address,
-      nonceAuthority: payer.address,
-    }),
-  ];
-  const compiled = kit.compileTransaction(
-    messageOf(setUp, { payer: payer.address, blockhash: svm.latestBlockhash() }),
-  );
-  svm.sendTransaction(await kit.signTransaction([payer.keyPair, account.keyPair], compiled));
-  svm.expireBlockhash();
-  const nonce = system.getNonceDecoder().decode(svm.getAccount(account.address).data).blockhash;
-  const advance = system.getAdvanceNonceAccountInstruction({
-    nonceAccount: account.address,
-    nonceAuthority: payer,
-  });
+  const { nonce, advance } = await createNonce(svm, payer);
   const reply = await ask(wireOf([advance, ...work], { payer: payer.address, blockhash: nonce }));
   const message = await expectToRun(reply);
   expect([message.lifetimeToken, reply.result.blockhash, reply.result.lastValidBlockHeight]).toEqual([
@@ -162,7 +136,7 @@ it('takes price options, and obeys every cap', async () => {
   expect(await prepare({ computeUnitLimit: 99_000 })).toMatchObject({ computeUnitLimit: 99_000 });
 });
 
-it('gives the error and logs of a failed simulation, and says when the result cannot fit', async () => {
+it('gives the error and logs of a failed simulation, and says when the draft cannot fit', async () => {
   const { payer, work, ask } = await start();
   const wire = (instructions) => wireOf(instructions, { payer: payer.address });
   const { error } = await ask(
@@ -173,9 +147,8 @@ it('gives the error and logs of a failed simulation, and says when the result ca
     err: expect.stringContaining('Custom'),
     logs: expect.arrayContaining([expect.stringContaining('insufficient lamports')]),
   });
-  const nearlyFull = wire([instruction(MEMO, [], [], Array(1050).fill(97))]);
-  expect(nearlyFull.length).toBeLessThanOrEqual(1232);
-  expect((await ask(nearlyFull)).error.message).toMatch(/would be 12\d\d bytes .* limit of 1232/);
+  const tooLarge = wire([instruction(MEMO, [], [], Array(1070).fill(97))]);
+  expect((await ask(tooLarge)).error.message).toMatch(/would be 12\d\d bytes .* limit of 1232/);
   expect((await ask(wire(work), { computeUnitLimit: 5 })).error.message).toContain(
     'computeUnitLimit is below',
   );
