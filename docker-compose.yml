@@ -6,11 +6,13 @@ services:
     environment:
       HOST: 0.0.0.0
       PORT: 4141
+      STATE_DIR: /app/state
     ports:
       - 127.0.0.1:4141:4141
       - 127.0.0.1:4142:4142
     volumes:
       - ./config:/app/config:ro
+      - state:/app/state
     read_only: true
     restart: unless-stopped
     stop_grace_period: 30s
@@ -55,7 +57,11 @@ services:
       HOST: 0.0.0.0
       ROLE: ingest
       NATS_URL: nats://nats:4222
+      STATE_DIR: /app/state
     ports: []
+    volumes:
+      - ./config:/app/config:ro
+      - ingest-state:/app/state
 
   replica-1: &replica
     <<: *feegauge
@@ -66,15 +72,27 @@ services:
       ROLE: serve
       NATS_URL: nats://nats:4222
       GRPC_URL: ''
+      STATE_DIR: /app/state
     ports:
       - 127.0.0.1:4151:4141
       - 127.0.0.1:4152:4142
+    volumes:
+      - ./config:/app/config:ro
+      - replica-1-state:/app/state
 
   replica-2:
     <<: *replica
     ports:
       - 127.0.0.1:4161:4141
       - 127.0.0.1:4162:4142
+    volumes:
+      - ./config:/app/config:ro
+      - replica-2-state:/app/state
 
+# Each process needs a state folder of its own.
 volumes:
+  state:
+  ingest-state:
+  replica-1-state:
+  replica-2-state:
   nats-data:

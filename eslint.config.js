@@ -10,6 +10,7 @@ const LAYERS = [
   'upstream',
   'market',
   'quotes',
+  'state',
   'ingest',
   'sending',
   'alerts',

@@ -27,6 +27,7 @@ import { IngestMetrics } from './server/metrics/ingest-metrics.js';
 import { registerLandingMetrics } from './server/metrics/landing-metrics.js';
 import { registerMarketMetrics } from './server/metrics/market-metrics.js';
 import { registerQuoteMetrics } from './server/metrics/quote-metrics.js';
+import { registerStateMetrics } from './server/metrics/state-metrics.js';
 import { type ReadinessReport, readinessReport } from './server/readiness.js';
 import { startServer } from './server/start-server.js';
 import { type Clock, systemClock } from './support/clock.js';
@@ -41,6 +42,8 @@ export interface AppOptions {
   clock?: Clock;
   logDestination?: DestinationStream;
   spawnWorker?: SpawnWorker;
+  /** For a reason not to have started that shows only later. */
+  onFatal?: (error: ConfigError) => void;
 }
 
 export interface App {
@@ -110,7 +113,15 @@ export async function startApp(settings: Settings, options: AppOptions = {}): Pr
   registerAlertMetrics(registry, alerts);
 
   await refuseMixedClusters(upstream);
+  const { stateDir } = settings;
+  const state = stateDir
+    ? await (await import('./app-state.js')).AppState.open(stateDir, context, alerts)
+    : undefined;
+  registerStateMetrics(registry, state?.store);
   const server = await startServer({ context, alerts, timeline, registry, readiness, redact });
+  const dropAfter = (slot: number): void => {
+    for (const part of [market, quotes, context.scoreboard, timeline]) part.dropAfter(slot);
+  };
 
   const warnOfDrift = createDriftAlarm(log, clock);
   const ingest = new WorkerSupervisor({
@@ -126,6 +137,7 @@ export async function startApp(settings: Settings, options: AppOptions = {}): Pr
     }),
     output: {
       block({ block, replay, source, ageMs }) {
+        if (state?.fits(block.slot) === false) dropAfter(-1);
         const isNewest = block.slot > market.slot;
         if (!market.add(block)) return;
         quotes.add(replay);
@@ -138,7 +150,7 @@ export async function startApp(settings: Settings, options: AppOptions = {}): Pr
         timeline.update(block.slot);
       },
       rewind(lastGoodSlot) {
-        for (const part of [market, quotes, context.scoreboard, timeline]) part.dropAfter(lastGoodSlot);
+        dropAfter(lastGoodSlot);
         health.noteRewind(market.ring.blocks);
         sender.noteRewind();
       },
@@ -146,6 +158,11 @@ export async function startApp(settings: Settings, options: AppOptions = {}): Pr
         health.noteStatus(status);
         upstream.genesisHash ??= status.genesisHash;
         upstream.setLagging(status.laggingUrls ?? []);
+        try {
+          state?.noteCluster(status.genesisHash);
+        } catch (error) {
+          options.onFatal?.(error as ConfigError);
+        }
       },
       count: (event, source) => ingestMetrics.count(event, source),
       log,
@@ -166,6 +183,7 @@ export async function startApp(settings: Settings, options: AppOptions = {}): Pr
     stopReadinessLog();
     await server.close();
     await Promise.all([ingest.stop(), sender.close(), alerts.close(), upstream.close()]);
+    await state?.close();
   };
   return { url: server.url, log, readiness, close: () => (closing ??= close()) };
 }

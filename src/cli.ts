@@ -12,6 +12,11 @@ const SHUTDOWN_DEADLINE_MS = 25_000;
 
 tuneRuntime();
 
+function exitWith({ message }: ConfigError): never {
+  console.error(`feegauge: ${message}`);
+  process.exit(1);
+}
+
 function closeOnSignal(app: App): void {
   let isClosing = false;
   for (const signal of ['SIGINT', 'SIGTERM']) {
@@ -30,7 +35,7 @@ function closeOnSignal(app: App): void {
 
 // Imported late, so that --help and a bad setting answer at once.
 async function start(settings: Settings, simulated: boolean): Promise<App> {
-  const app = await (await import('./app.js')).startApp(settings, { simulated });
+  const app = await (await import('./app.js')).startApp(settings, { simulated, onFatal: exitWith });
   closeOnSignal(app);
   return app;
 }
@@ -65,6 +70,5 @@ try {
   await main(process.argv.slice(2));
 } catch (error) {
   if (!(error instanceof ConfigError)) throw error;
-  console.error(`feegauge: ${error.message}`);
-  process.exit(1);
+  exitWith(error);
 }

@@ -15,7 +15,9 @@ export async function startFeed({ firstSlot, bodies, tables }) {
   const header = Buffer.alloc(56).fill(1, 0, 1);
   for (const [address, table] of tables)
     ledger.accounts.set(address, { owner: LOOKUP_TABLE_PROGRAM, data: Buffer.concat([header, table]) });
-  const rpc = await serveOnLoopback(rpcListener(chainMethods(ledger)));
+  const rpc = await serveOnLoopback(
+    rpcListener({ ...chainMethods(ledger), sendTransaction: () => 'accepted' }),
+  );
   let stream;
   const grpc = http2.createServer({ maxSessionMemory: 1000 }).listen(0, '127.0.0.1');
   grpc.on('stream', (opened) => {

@@ -19,6 +19,8 @@ export interface AlertsContext extends DeliveryDependencies {
 export class Alerts {
   readonly alarms: Alarm[];
   readonly queues: WebhookQueue[];
+  /** Called once a rule's change has been queued for its webhooks. */
+  onAnnounced: (rule: string, status: AlertStatus) => void = () => undefined;
   /** The last claim of each rule. The next waits for it, which keeps a rule's messages in order. */
   readonly #claims = new Map<string, Promise<void>>();
   readonly #cancels: (() => void)[] = [];
@@ -29,6 +31,17 @@ export class Alerts {
     const ingestAgeSeconds = (): number => health.ageSeconds ?? (clock.monotonicMs() - startedMs) / 1000;
     this.alarms = settings.alerts.map((rule) => new Alarm(rule, gaugeFor(rule, market, ingestAgeSeconds)));
     this.queues = settings.webhooks.map((webhook) => new WebhookQueue(webhook, context));
+  }
+
+  /** For a rule whose firing an earlier process announced. */
+  resumeFiring(name: string): void {
+    const alarm = this.alarms.find(({ rule }) => rule.name === name);
+    if (!alarm) return;
+    alarm.isFiring = true;
+    this.#claims.set(
+      name,
+      this.context.announcer.claim(name, 'firing').then(() => undefined),
+    );
   }
 
   /** Rules take turns through the second, so that many of them never hold up a request together. */
@@ -50,6 +63,8 @@ export class Alerts {
   #evaluate(alarm: Alarm): void {
     const { health, clock } = this.context;
     if (alarm.rule.metric !== 'ingest_age_seconds' && health.readiness !== 'ready') return alarm.hold();
+    // It was firing before a restart, and only a block can show that the outage is over.
+    if (alarm.isFiring && health.ageSeconds === undefined) return;
     const status = alarm.evaluate(clock.monotonicMs());
     if (status === undefined || alarm.isFiring === (status === 'firing')) return;
     alarm.isFiring = status === 'firing';
@@ -77,6 +92,7 @@ export class Alerts {
     const send = async (): Promise<void> => {
       if (queues.length > 0 && (await announcer.claim(name, status)))
         for (const queue of queues) queue.push(event);
+      this.onAnnounced(name, status);
     };
     this.#claims.set(name, (this.#claims.get(name) ?? Promise.resolve()).then(send));
   }

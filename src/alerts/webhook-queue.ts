@@ -25,7 +25,9 @@ export class WebhookQueue {
   readonly #waiting: AlertEvent[] = [];
   readonly #target: HttpTarget;
   readonly #stop = new AbortController();
-  #isDelivering = false;
+  #underWay: AlertEvent | undefined;
+  /** Called when a message is settled. With it, those that are left at shutdown are kept, not dropped. */
+  onSettled: (() => void) | undefined;
 
   constructor(
     readonly webhook: Webhook,
@@ -34,10 +36,14 @@ export class WebhookQueue {
     this.#target = deps.openHttp(webhook.url);
   }
 
+  get undelivered(): AlertEvent[] {
+    return this.#underWay ? [this.#underWay, ...this.#waiting] : this.#waiting;
+  }
+
   push(event: AlertEvent): void {
     if (this.#waiting.push(event) > MOST_WAITING)
       this.#note('dropped', this.#waiting.shift()!, 'too many are waiting');
-    if (!this.#isDelivering) void this.#deliverAll();
+    if (!this.#underWay) void this.#deliverAll();
   }
 
   close(): Promise<void> {
@@ -46,9 +52,11 @@ export class WebhookQueue {
   }
 
   async #deliverAll(): Promise<void> {
-    this.#isDelivering = true;
-    for (let event; (event = this.#waiting.shift());) await this.#deliver(event);
-    this.#isDelivering = false;
+    while ((this.#underWay = this.#waiting.shift())) {
+      await this.#deliver(this.#underWay);
+      if (this.#stop.signal.aborted && this.onSettled) return;
+      this.onSettled?.();
+    }
   }
 
   async #deliver(event: AlertEvent): Promise<void> {
@@ -71,7 +79,7 @@ export class WebhookQueue {
       if (tries === MOST_TRIES) return this.#note('failed', event, problem);
       await sleep(clock, Math.max(askedWaitMs ?? 0, backoffMs(tries, RETRY_BACKOFF, random)), signal);
     }
-    this.#note('dropped', event, 'the server is shutting down');
+    if (!this.onSettled) this.#note('dropped', event, 'the server is shutting down');
   }
 
   #note(outcome: DeliveryOutcome, { status, rule }: AlertEvent, why: string): void {

@@ -14,6 +14,7 @@ import {
   methodName,
   origin,
   readableFile,
+  secret,
   url,
 } from './value-schemas.js';
 
@@ -44,6 +45,8 @@ export const SETTINGS = {
   natsCaFile: readableFile.optional().describe("Authority that signed the broker's certificate"),
   natsCertFile: readableFile.optional().describe('Client certificate for the broker'),
   natsKeyFile: readableFile.optional().describe("That certificate's key"),
+
+  stateDir: secret.optional().describe('Folder in which sends, statistics and history outlive the process'),
 
   host: hostName.default('127.0.0.1').describe('Address to listen on'),
   port: integer(0, 65_534).default(4141).describe('Port to listen on'),

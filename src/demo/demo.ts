@@ -19,7 +19,7 @@ interface Server {
 
 /** The rest of the environment, like `.env`, describes a real deployment, which simulated data must not reach. */
 const VARIABLES_HONOURED = new Set(['host', 'port', 'logLevel', 'grpcClient']);
-const SERVE_ONLY = ['rpcUrl', 'wsUrl', 'grpcUrl', 'natsUrl', 'config'];
+const SERVE_ONLY = ['rpcUrl', 'wsUrl', 'grpcUrl', 'natsUrl', 'stateDir', 'config'];
 
 const DEFAULTS = {
   watchAccounts: [HOT_ACCOUNT],

@@ -29,7 +29,7 @@ export class Market {
   readonly ring: BlockRing;
   readonly samples: PriceSamples;
   readonly #newHistory: () => History;
-  #history: History;
+  history: History;
   readonly #tipAccounts: Map<string, Set<AccountKey>>;
   readonly #views = new Map<string, unknown>();
 
@@ -41,7 +41,7 @@ export class Market {
     this.samples = new PriceSamples(this.ring);
     this.#newHistory = () =>
       new History(watchAccounts.map(keyOf), (count) => this.hottest(count, ACTIVITY_BLOCKS));
-    this.#history = this.#newHistory();
+    this.history = this.#newHistory();
     this.#tipAccounts = new Map(
       Object.entries(tipAccounts).map(([relay, accounts]) => [relay, new Set(accounts.map(keyOf))]),
     );
@@ -61,7 +61,7 @@ export class Market {
     const agedOut = this.ring.add(block);
     if (!agedOut) return false;
     this.#views.clear();
-    for (const old of agedOut) this.#history.archive(old);
+    for (const old of agedOut) this.history.archive(old);
     return true;
   }
 
@@ -69,7 +69,7 @@ export class Market {
   dropAfter(slot: number): void {
     this.ring.dropAfter(slot);
     this.#views.clear();
-    if (this.#history.coverage.lastSlot > slot) this.#history = this.#newHistory();
+    if (this.history.coverage.lastSlot > slot) this.history = this.#newHistory();
   }
 
   /** Computes a view once per block. `key` must name everything that the view depends on. */
@@ -90,7 +90,7 @@ export class Market {
 
   window(name: WindowName, account?: AccountKey): WindowView {
     return this.oncePerBlock(`window ${name} ${account ?? ''}`, () =>
-      windowView(this.ring, this.#history, name, account),
+      windowView(this.ring, this.history, name, account),
     );
   }
 

@@ -45,7 +45,8 @@ export function windowView(
   const fromSlot = slot - windowSlots + 1;
   const { lastSlot: archivedSlot } = history.coverage;
   // Blocks that were archived may be back in the ring, which then needs no history for them.
-  const needsHistory = archivedSlot >= fromSlot && ring.blocks[0]!.parentSlot >= fromSlot;
+  const needsHistory =
+    archivedSlot >= fromSlot && archivedSlot <= slot && ring.blocks[0]!.parentSlot >= fromSlot;
   const series = needsHistory ? history.seriesOf(account) : undefined;
   const ringFromSlot = series ? archivedSlot + 1 : fromSlot;
   const blocks = ring.blocksFrom(ringFromSlot);

@@ -5,6 +5,7 @@ import { MOST_TRANSACTION_BYTES } from '../chain/wire-transaction.js';
 import { MOST_STATUSES_PER_CALL } from '../sending/chain-queries.js';
 import type { BucketStats, MissCounts } from '../sending/landing-stats.js';
 import { QueueFullError } from '../sending/sender.js';
+import { StoreError } from '../state/store.js';
 import { choice, fields, flag, integer, isRecord, list, reading, text } from '../support/lenient-schema.js';
 import { transactionEncoding } from './estimate-options.js';
 import { type MethodContext, type MethodTable, usingUpstream } from './method.js';
@@ -116,6 +117,8 @@ export function sendMethods(context: MethodContext): MethodTable {
       if (view.bytes.length > mostBytes)
         throw invalidParams(`transaction is ${view.bytes.length} bytes, over the limit of ${mostBytes}`);
       return sender.manage(view, options).catch((error: unknown) => {
+        if (error instanceof StoreError)
+          throw new RpcError(ErrorCode.Unavailable, `${error.message}; this transaction was not sent`);
         throw error instanceof QueueFullError ? new RpcError(ErrorCode.Unavailable, error.message) : error;
       });
     }),
@@ -124,6 +127,8 @@ export function sendMethods(context: MethodContext): MethodTable {
         sender.tracker.find(each),
       );
       await sender.lookUpErrors(sents.filter((sent) => sent !== undefined));
+      // So that a restart does not take back what is said here.
+      await sender.keeper?.flush().catch(() => undefined);
       return sents.map((sent) => {
         if (!sent) return null;
         const { state, attempts, sentSlot, landedSlot = null, err = 'the upstream has not said why' } = sent;

@@ -1,5 +1,5 @@
 // How far above the forecast the clearing level has turned out, by regime and by how long a sender could wait.
-import { type Forecast, REGIMES } from './forecast.js';
+import { type Forecast, type Regime, REGIMES } from './forecast.js';
 import type { Goal } from './goal.js';
 
 /** The deadlines that are learned. One in between is treated as the next shorter. */
@@ -22,8 +22,11 @@ function priorWeights(): Float64Array {
 
 /** A histogram that forgets. */
 class Errors {
-  readonly weights = priorWeights();
-  #total = PRIOR.cases;
+  #total: number;
+
+  constructor(readonly weights = priorWeights()) {
+    this.#total = weights.reduce((sum, weight) => sum + weight, 0);
+  }
 
   add(error: number): void {
     const kept = 1 - 1 / REMEMBERED_CASES;
@@ -57,12 +60,33 @@ export interface Lesson extends Forecast {
   lean: number;
 }
 
+/** This is stored, so a change to the regimes, horizons or bins needs a new version of the state. */
+export interface Learned {
+  /** Every histogram in turn, by regime and then by horizon. */
+  weights: Float64Array;
+  leans: Record<'block' | 'account', number>;
+}
+
 const kindOf = ({ account }: Forecast): 'block' | 'account' => (account === undefined ? 'block' : 'account');
 
 export class Calibration {
-  readonly #errors = new Map(REGIMES.map((regime) => [regime, HORIZONS_SLOTS.map(() => new Errors())]));
-  readonly #leans = { block: 0, account: 0 };
+  readonly #errors: Map<Regime, Errors[]>;
+  readonly #leans: Learned['leans'];
   readonly #margins = new Map<string, number>();
+
+  constructor(learned?: Learned) {
+    let at = 0;
+    const nextErrors = (): Errors => new Errors(learned?.weights.slice(at, (at += BIN_COUNT)));
+    this.#errors = new Map(REGIMES.map((regime) => [regime, HORIZONS_SLOTS.map(nextErrors)]));
+    this.#leans = { block: 0, account: 0, ...learned?.leans };
+  }
+
+  get learned(): Learned {
+    const all = [...this.#errors.values()].flat();
+    const weights = new Float64Array(all.length * BIN_COUNT);
+    all.forEach((errors, i) => weights.set(errors.weights, i * BIN_COUNT));
+    return { weights, leans: { ...this.#leans } };
+  }
 
   leanOf(forecast: Forecast): number {
     return forecast.regime === 'calm' ? 0 : this.#leans[kindOf(forecast)];

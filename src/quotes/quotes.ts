@@ -2,7 +2,7 @@ import type { AccountKey } from '../chain/account-key.js';
 import { HIGHEST_PRICE } from '../chain/compute-budget.js';
 import { isTaken } from '../chain/slot-window.js';
 import { type Bidder, priceToBeat } from './bidder.js';
-import { Calibration } from './calibration.js';
+import { Calibration, type Learned } from './calibration.js';
 import { FREE_RANK, type Outlook, outlookOf, rankAt, ROOMY_BLOCKS, TYPICAL_COST } from './forecast.js';
 import type { Goal } from './goal.js';
 import { clearingRank } from './ladder.js';
@@ -54,6 +54,16 @@ export class Quotes {
     return this.#replays.blocks;
   }
 
+  get learned(): Learned {
+    return this.#calibration.learned;
+  }
+
+  /** Goes on from what was learned by `slot`. Without arguments, it starts from the prior. */
+  resume(learned?: Learned, slot?: number): void {
+    this.#calibration = new Calibration(learned);
+    this.#trials = new Trials(this.#replays, this.#calibration, slot);
+  }
+
   add(replay: BlockReplay): void {
     if (!isTaken(this.#replays.classify(replay))) return;
     this.#replays.insert(replay);
@@ -78,8 +88,7 @@ export class Quotes {
   dropAfter(slot: number): void {
     this.#replays.dropAfter(slot);
     if (this.#replays.newest) return this.#lookAhead();
-    this.#calibration = new Calibration();
-    this.#trials = new Trials(this.#replays, this.#calibration);
+    this.resume();
     this.#history = [];
     this.#outlooks.clear();
   }

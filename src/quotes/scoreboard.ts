@@ -89,6 +89,15 @@ export class Scoreboard {
     forgetBefore(this.history.coarse, this.#firstSlotOf('1hr'));
   }
 
+  /** Goes on from an earlier process, which had scored the advice up to `newest`. */
+  resume(
+    { slot, slotMs }: Pick<BlockFees, 'slot' | 'slotMs'>,
+    tallies: Record<'exact' | 'coarse', TallySeries['tallies']>,
+  ): void {
+    this.#newest = { slot, slotMs };
+    [this.history.exact.tallies, this.history.coarse.tallies] = [tallies.exact, tallies.coarse];
+  }
+
   /** For blocks that prove to be of another chain. Counters never go back. */
   dropAfter(slot: number): void {
     for (const series of Object.values(this.history))

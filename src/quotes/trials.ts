@@ -36,6 +36,8 @@ export class Trials {
   constructor(
     private readonly replays: ReplayWindow,
     private readonly calibration: Calibration,
+    /** Forecasts up to this slot were learned from by an earlier process. */
+    private readonly taughtThroughSlot = -1,
   ) {}
 
   /** Call after each block, late ones too: backfill teaches as live blocks do, since a forecast sees only its past. */
@@ -54,7 +56,8 @@ export class Trials {
   }
 
   #open(slot: number): Trial | undefined {
-    if (!this.replays.between(slot - LEAST_HISTORY_SLOTS, slot)) return undefined;
+    if (slot <= this.taughtThroughSlot || !this.replays.between(slot - LEAST_HISTORY_SLOTS, slot))
+      return undefined;
     const lessons = forecastsFrom(this.replays.historyTo(slot)).map((forecast) => {
       const { account, regime, level } = forecast;
       return { account, regime, level, lean: this.calibration.leanOf(forecast) };

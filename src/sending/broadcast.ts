@@ -37,7 +37,8 @@ export type BroadcastState = 'checking' | 'unchecked' | 'resending' | 'refused';
 
 /** One managed transaction's signed bytes, and everywhere that they go. */
 export class Broadcast {
-  lastSentAtMs: number;
+  /** Nothing is resent before the first copy has left. */
+  lastSentAtMs = Infinity;
   #state: BroadcastState;
   /** Copies that have left and were not certainly refused. */
   #copiesOut = 0;
@@ -54,7 +55,6 @@ export class Broadcast {
     private readonly to: Destinations,
     state: BroadcastState = options.skipPreflight ? 'resending' : 'checking',
   ) {
-    this.lastSentAtMs = sent.sentAtMs;
     this.#state = state;
   }
 
@@ -64,6 +64,7 @@ export class Broadcast {
 
   /** Throws the upstream's error only if no copy, this one or any other, can be on its way. */
   async start(): Promise<void> {
+    this.lastSentAtMs = this.to.clock.monotonicMs();
     const { failure, relayed } = await this.#sendEverywhere(CATCH_UP_TRIES);
     if (!failure || !wasRefused(failure)) return;
     const answered = new AbortController();

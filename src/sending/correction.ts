@@ -57,6 +57,15 @@ export class Correction {
     else if (outcome === 'enough') this.#lessons.excessMisses--;
   }
 
+  /** Goes on from an earlier process. What it learned has faded meanwhile, as it would have. */
+  resume({ logFactor, excessMisses, outcomeCount }: CorrectionState, blocksSince: number): void {
+    const faded = (value: number, most: number): number =>
+      within(value - (most * Math.max(0, blocksSince)) / FADE_BLOCKS, most);
+    this.state.logFactor = faded(logFactor, MOST_LOG_FACTOR);
+    this.state.excessMisses = faded(excessMisses, EXCESS_MISSES.most);
+    this.state.outcomeCount = outcomeCount;
+  }
+
   /** Call once a block. */
   step(): void {
     const { state } = this;

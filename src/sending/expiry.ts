@@ -34,6 +34,8 @@ export class Expiry {
   #isChecking = false;
   readonly #history: HistorySearch;
   readonly #hadEarlyLook = new WeakSet<Sent>();
+  /** Nobody was watching for these for a while, so they may be in a block that we never get. */
+  readonly unwatched = new WeakSet<Sent>();
   readonly #startedAtMs: number;
 
   constructor(
@@ -48,6 +50,13 @@ export class Expiry {
   isDue({ blockhash, sentAtMs, lastValidBlockHeight = Infinity }: Sent): boolean {
     if (blockhash !== undefined) return this.point.blockHeight > lastValidBlockHeight;
     return this.context.clock.monotonicMs() - sentAtMs > 1000 * this.context.settings.nonceTimeLimitSeconds;
+  }
+
+  /** Bounds its life by the newest block, if that is fresh. After a restart, that height would be unknown. */
+  noteSending(sent: Sent): void {
+    const { market, health } = this.context;
+    const blockHeight = market.ring.newest?.fees.blockHeight;
+    if (blockHeight && health.readiness === 'ready') assumeHeight(sent, blockHeight);
   }
 
   /** Asks at once whether what looks like a nonce is a blockhash. Once that has died, nobody can tell. */
@@ -87,15 +96,13 @@ export class Expiry {
     const { slot, blockHeight } =
       newest?.blockHeight && health.readiness === 'ready' ? newest : await fetchChainPoint(upstream);
     if (slot > this.point.slot) this.point = { slot, blockHeight };
-    for (const sent of this.tracker.pending.values()) {
-      sent.isHeightAssumed ||= sent.lastValidBlockHeight === undefined;
-      sent.lastValidBlockHeight ??= this.point.blockHeight + ASSUMED_LIFETIME_BLOCKS;
-    }
+    for (const sent of this.tracker.pending.values()) assumeHeight(sent, this.point.blockHeight);
   }
 
   /** One look, while the cache can still show that it had not landed, saves a search of history later. */
   #needsEarlyLook(sent: Sent): boolean {
     const { slot } = this.point;
+    if (this.unwatched.has(sent)) return true;
     if (this.#hadEarlyLook.has(sent) || slot - sent.sentSlot < EARLY_LOOK_AFTER_SLOTS) return false;
     return sent.nonce !== undefined || !isWithinCache(sent.unlandedAtSlot, slot);
   }
@@ -125,6 +132,7 @@ export class Expiry {
   /** The status cache of a node at `nodeSlot` does not have it. */
   #noteAbsence(sent: Sent, check: BlockhashCheck | undefined, nodeSlot: number, point: ChainPoint): void {
     this.#hadEarlyLook.add(sent);
+    this.unwatched.delete(sent);
     if (check?.isValid) noteLiveBlockhash(sent);
     const liveAtSlot = check?.isValid
       ? check.slot
@@ -162,6 +170,11 @@ export class Expiry {
       else if (ifAbsent && answer!.slot >= ifAbsent.fromSlot) this.tracker.finish(sent, ifAbsent.state);
     });
   }
+}
+
+function assumeHeight(sent: Sent, blockHeight: number): void {
+  sent.isHeightAssumed ||= sent.lastValidBlockHeight === undefined;
+  sent.lastValidBlockHeight ??= blockHeight + ASSUMED_LIFETIME_BLOCKS;
 }
 
 /** Agave tries the blockhash first, so with a live one a leading AdvanceNonce makes nothing durable. */

@@ -18,6 +18,8 @@ export class Judge {
   readonly misses: MissCounts = { outbid: 0, notDelivered: 0, unknown: 0 };
   /** Called once for each miss, when its reason can no longer change. */
   onMiss: (reason: MissReason) => void = () => undefined;
+  /** Called when a send's reason changes, and when it becomes final. */
+  onChange: (sent: Sent) => void = () => undefined;
   readonly #open = new Set<Sent>();
   /** Many transactions share a blockhash, and one answer serves all that wait together. */
   readonly #checks = new Map<string, Set<Sent>>();
@@ -47,7 +49,9 @@ export class Judge {
       if (isOut && slotsOut >= Math.min(withinSlots, CHECK_BLOCKHASH_AFTER_SLOTS)) this.#checkBlockhash(sent);
       if (isOut && slotsOut < withinSlots) continue;
       const { reason, isFinal, lesson } = verdictOn(sent, this.context.quotes, withinSlots);
+      const hasChanged = reason !== sent.missReason;
       this.#setReason(sent, reason);
+      if (hasChanged) this.onChange(sent);
       if (isFinal && lesson) this.adaptive.correction.learn(lesson);
       if (isFinal || slotsOut >= withinSlots + PATIENCE_SLOTS) this.#close(sent);
     }
@@ -68,6 +72,7 @@ export class Judge {
   #close(sent: Sent): void {
     this.#open.delete(sent);
     [sent.isJudged, sent.bid] = [true, undefined];
+    this.onChange(sent);
     if (sent.isMissCounted) this.onMiss(sent.missReason!);
   }
 

@@ -31,9 +31,9 @@ export function slotsToLand({ landedSlot, sentSlot }: Sent): number | undefined 
   return landedSlot === undefined ? undefined : Math.max(0, landedSlot - sentSlot);
 }
 
-/** Outcomes since the server started, by where the price stood when it was sent. */
+/** Outcomes, by where the price stood when it was sent. */
 export class LandingStats {
-  readonly #tallies = BUCKET_EDGES.slice(1).map(() => ({
+  readonly tallies = BUCKET_EDGES.slice(1).map(() => ({
     landed: 0,
     landedInTime: 0,
     expired: 0,
@@ -45,7 +45,7 @@ export class LandingStats {
   constructor(private readonly targetSlots: number) {}
 
   record(sent: Sent): void {
-    const tally = this.#tallies[sent.bucket ?? -1];
+    const tally = this.tallies[sent.bucket ?? -1];
     const slots = slotsToLand(sent);
     if (!tally) return;
     if (slots === undefined) return void tally[sent.state === 'expired' ? 'expired' : 'abandoned']++;
@@ -56,9 +56,9 @@ export class LandingStats {
   }
 
   buckets(stillPending: Iterable<Sent>): BucketStats[] {
-    const pendingCounts = this.#tallies.map(() => 0);
+    const pendingCounts = this.tallies.map(() => 0);
     for (const { bucket } of stillPending) if (bucket !== undefined) pendingCounts[bucket]!++;
-    return this.#tallies.map(({ landed, landedInTime, expired, abandoned, slots, fees }, bucket) => ({
+    return this.tallies.map(({ landed, landedInTime, expired, abandoned, slots, fees }, bucket) => ({
       fromPercentile: BUCKET_EDGES[bucket]!,
       toPercentile: BUCKET_EDGES[bucket + 1]!,
       sent: landed + expired + abandoned + pendingCounts[bucket]!,

@@ -1,13 +1,17 @@
 // What a failed sendTransaction says about the transaction.
 import { isRecord } from '../support/lenient-schema.js';
-import { UpstreamError, UpstreamRpcError } from '../upstream/upstream-error.js';
+import { SolanaErrorCode, UpstreamError, UpstreamRpcError } from '../upstream/upstream-error.js';
 
 const PREFLIGHT_FAILED = -32002;
-const MIN_CONTEXT_SLOT_NOT_REACHED = -32016;
 /** The transaction itself is at fault, whichever node is asked. */
 const FAULTY_TRANSACTION_CODES = new Set([PREFLIGHT_FAILED, -32003, -32006, -32013, -32015, -32602]);
 /** Errors that a node gives before it queues a transaction. Any other may come from a proxy, afterwards. */
-const REFUSAL_CODES = new Set([...FAULTY_TRANSACTION_CODES, MIN_CONTEXT_SLOT_NOT_REACHED, -32600, -32601]);
+const REFUSAL_CODES = new Set([
+  ...FAULTY_TRANSACTION_CODES,
+  SolanaErrorCode.MinContextSlotNotReached,
+  -32600,
+  -32601,
+]);
 
 const preflightErrorOf = ({ code, data }: UpstreamRpcError): unknown =>
   code === PREFLIGHT_FAILED && isRecord(data) ? data.err : undefined;
@@ -30,7 +34,7 @@ export function isNodeBehind(error: unknown): boolean {
   const lacksBlockhash =
     preflightErrorOf(error) === 'BlockhashNotFound' ||
     (error.code === PREFLIGHT_FAILED && /blockhash not found/i.test(error.message));
-  return lacksBlockhash || error.code === MIN_CONTEXT_SLOT_NOT_REACHED;
+  return lacksBlockhash || error.code === SolanaErrorCode.MinContextSlotNotReached;
 }
 
 /** Whether relays must not have it. An upstream that cannot be reached has said nothing against it. */

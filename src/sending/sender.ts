@@ -1,6 +1,7 @@
 import { LRUCache } from 'lru-cache';
 import type { BlockFees } from '../chain/block-fees.js';
-import type { TransactionView } from '../chain/transaction-view.js';
+import { TransactionView } from '../chain/transaction-view.js';
+import { readWireTransaction } from '../chain/wire-transaction.js';
 import { Adaptive } from './adaptive.js';
 import { BidReader } from './bid.js';
 import { Broadcast, type BroadcastState, type SendListener, type SendOptions } from './broadcast.js';
@@ -22,6 +23,15 @@ interface Job {
   firstSend: Promise<void>;
 }
 
+/** Where sends outlive the process. */
+export interface SendKeeper {
+  /** Notes that it has changed. */
+  keep(sent: Sent): void;
+  forget(sent: Sent): void;
+  /** Throws if what was noted is not on disk. */
+  flush(): Promise<void>;
+}
+
 export class QueueFullError extends Error {}
 
 const EXPIRY_CHECK_EVERY_MS = 400;
@@ -38,6 +48,7 @@ export class Sender {
   readonly adaptive: Adaptive;
   readonly judge: Judge;
   onSend: SendListener = () => undefined;
+  keeper: SendKeeper | undefined;
   readonly #expiry: Expiry;
   readonly #bids: BidReader;
   readonly #jobs = new Map<string, Job>();
@@ -62,15 +73,38 @@ export class Sender {
       this.#jobs.delete(sent.signature);
       this.stats.record(sent);
     });
+    this.judge.onChange = (sent) => this.#keep(sent);
+    this.tracker.on('forgotten', (sent) => this.keeper?.forget(sent));
     this.tracker.on('reopened', ({ signature }) => {
       const job = this.#landedJobs.get(signature);
       if (job) this.#jobs.set(signature, job);
-      this.#cancelTick ??= context.clock.after(this.#tickMs, this.#tick);
+      this.#startTicking();
     });
+    for (const event of ['finished', 'corrected'] as const)
+      this.tracker.on(event, (sent) => this.#keep(sent));
+    this.tracker.on('reopened', (sent) => this.keeper?.keep(sent));
   }
 
   get jobCount(): number {
     return this.#jobs.size;
+  }
+
+  broadcastOf(signature: string): Broadcast | undefined {
+    return this.#jobs.get(signature)?.broadcast;
+  }
+
+  /** Takes over a send of an earlier process. */
+  resume(sent: Sent, job?: { wire: Buffer; options: SendOptions; state: BroadcastState }): void {
+    if (!sent.isJudged) this.judge.add(sent);
+    if (sent.state !== 'broadcast') return this.tracker.addFinished(sent);
+    this.tracker.add(sent, 0);
+    this.#expiry.unwatched.add(sent);
+    this.#startTicking();
+    if (!job) return;
+    const view = readWireTransaction(new TransactionView(), job.wire);
+    const broadcast = this.#newBroadcast(sent, view, job.options, job.state);
+    broadcast.lastSentAtMs = -Infinity;
+    this.#jobs.set(sent.signature, { broadcast, firstSend: Promise.resolve() });
   }
 
   /** Gives the signature once the first send is answered. The same signature again joins the same job. */
@@ -90,15 +124,17 @@ export class Sender {
     const sent = wasPending ? known : this.#follow(view, market.slot, 0);
     sent.lastValidBlockHeight = lastValidBlockHeight ?? sent.lastValidBlockHeight;
     if (sent.state !== 'broadcast') return signature;
-    const broadcast = this.#broadcastOf(sent, view, options);
-    const firstSend = broadcast.start();
-    void this.#expiry.checkNonce(sent);
-    this.#jobs.set(signature, { broadcast, firstSend });
+    const job = { broadcast: this.#newBroadcast(sent, view, options), firstSend: Promise.resolve() };
+    this.#jobs.set(signature, job);
     try {
-      await firstSend;
+      await (job.firstSend = this.#start(job.broadcast));
     } catch (error) {
       this.#jobs.delete(signature);
       if (!wasPending) for (const holder of [this.tracker, this.judge]) holder.discard(sent);
+      if (this.tracker.find(signature)) this.#keep(sent);
+      else this.keeper?.forget(sent);
+      // Otherwise a restart could send what the caller was told had not been sent.
+      await this.keeper?.flush().catch(() => undefined);
       if (sent.landedSlot === undefined) throw error;
     }
     return signature;
@@ -112,6 +148,8 @@ export class Sender {
     if (!sent) return;
     sent.attempts++;
     sent.wasAccepted = true;
+    this.#expiry.noteSending(sent);
+    this.#keep(sent);
   }
 
   noteBlock(block: BlockFees): void {
@@ -147,7 +185,7 @@ export class Sender {
 
   async close(): Promise<void> {
     this.#cancelTick?.();
-    const signatures = [...this.#jobs.keys()];
+    const signatures = this.keeper ? [] : [...this.#jobs.keys()];
     const listed = signatures.slice(0, MOST_SIGNATURES_LOGGED).join(' ');
     if (listed)
       this.context.log.warn(
@@ -157,7 +195,27 @@ export class Sender {
     await Promise.all(this.relays.map(({ upstream }) => upstream.close()));
   }
 
-  #broadcastOf(sent: Sent, view: TransactionView, options: SendOptions, state?: BroadcastState): Broadcast {
+  /** It is on disk before it leaves, so that a disk which is full refuses a transaction that was never sent. */
+  async #start(broadcast: Broadcast): Promise<void> {
+    const { sent } = broadcast;
+    this.#expiry.noteSending(sent);
+    this.#keep(sent);
+    if (this.keeper) await this.keeper.flush();
+    void this.#expiry.checkNonce(sent);
+    await broadcast.start();
+    this.#keep(sent);
+  }
+
+  /** One that has been forgotten or replaced must not come back. */
+  #keep(sent: Sent): void {
+    if (this.keeper && this.tracker.find(sent.signature) === sent) this.keeper.keep(sent);
+  }
+
+  #startTicking(): void {
+    this.#cancelTick ??= this.context.clock.after(this.#tickMs, this.#tick);
+  }
+
+  #newBroadcast(sent: Sent, view: TransactionView, options: SendOptions, state?: BroadcastState): Broadcast {
     const { upstream, clock } = this.context;
     const relays = this.relays.filter((relay) => relay.accepts(view));
     const onSend: SendListener = (route, wasAccepted) => this.onSend(route, wasAccepted);
@@ -176,7 +234,7 @@ export class Sender {
     this.#bids.place(sent, view);
     this.judge.add(sent);
     this.tracker.add(sent, searchFromSlot);
-    this.#cancelTick ??= clock.after(this.#tickMs, this.#tick);
+    this.#startTicking();
     return sent;
   }
 

@@ -8,13 +8,18 @@ import type { SendState, Sent } from './sent.js';
 const MOST_FINISHED = 50_000;
 
 /** Which sent transactions are still out, and which blocks they turn up in. It makes no RPC call. */
-export class Tracker extends EventEmitter<{ finished: [Sent]; reopened: [Sent] }> {
+export class Tracker extends EventEmitter<
+  Record<'finished' | 'reopened' | 'corrected' | 'forgotten', [Sent]>
+> {
   readonly pending = new Map<string, Sent>();
   /** By the signature's first word. It stays here until a block shows it, whatever was concluded meanwhile. */
   readonly #watched = new Map<number, Sent[]>();
   readonly #finished = new LRUCache<string, Sent>({
     max: MOST_FINISHED,
-    dispose: (sent) => this.#unwatch(sent),
+    dispose: (sent, _, reason) => {
+      this.#unwatch(sent);
+      if (reason === 'evict') this.emit('forgotten', sent);
+    },
   });
 
   constructor(private readonly ring: BlockRing) {
@@ -29,10 +34,16 @@ export class Tracker extends EventEmitter<{ finished: [Sent]; reopened: [Sent] }
   add(sent: Sent, searchFromSlot: number): void {
     this.#finished.delete(sent.signature);
     this.pending.set(sent.signature, sent);
-    this.#watched.set(sent.prefix[0], [...(this.#watched.get(sent.prefix[0]) ?? []), sent]);
+    this.#watch(sent);
     for (const { fees } of this.ring.blocksFrom(searchFromSlot)) {
       if (fees.signaturePrefixes.includes(sent.prefix[0])) this.noteBlock(fees);
     }
+  }
+
+  /** For one that an earlier process had finished with. */
+  addFinished(sent: Sent): void {
+    this.#finished.set(sent.signature, sent);
+    if (sent.landedSlot === undefined) this.#watch(sent);
   }
 
   /** For a transaction that was refused, and so was never out. */
@@ -76,10 +87,14 @@ export class Tracker extends EventEmitter<{ finished: [Sent]; reopened: [Sent] }
     // A landing overrides an earlier verdict, and nothing else does.
     if (wasPending || state === 'confirmed' || state === 'failed') sent.state = state;
     if (sent.landedSlot !== undefined) this.#unwatch(sent);
-    if (!wasPending) return;
+    if (!wasPending) return void this.emit('corrected', sent);
     this.pending.delete(sent.signature);
     this.#finished.set(sent.signature, sent);
     this.emit('finished', sent);
+  }
+
+  #watch(sent: Sent): void {
+    this.#watched.set(sent.prefix[0], [...(this.#watched.get(sent.prefix[0]) ?? []), sent]);
   }
 
   #unwatch(sent: Sent): void {

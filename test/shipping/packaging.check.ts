@@ -16,10 +16,10 @@ async function run(command: string, cwd: string) {
   expect(await program.exited, program.output()).toBe(0);
 }
 
-async function expectEstimateFrom(bin: string, args = ['serve']) {
+async function expectEstimateFrom(bin: string, args = ['serve'], stateDir = temporaryFolder()) {
   const node = await TestNode.start();
   node.store(...chain(1));
-  const server = await spawnCli(args, { RPC_URL: node.rpcUrl }, { bin }).listening();
+  const server = await spawnCli(args, { RPC_URL: node.rpcUrl, STATE_DIR: stateDir }, { bin }).listening();
   await server.reach(START, 1);
   expect((await server.estimate({ accountKeys: [POOL] })).priorityFeeEstimate).toBe(100);
   return server;
@@ -46,7 +46,7 @@ it("works from the Dockerfile's steps, carried out in clean folders", async () =
   const last = {};
   let root, folder;
   for (const [, step, rest] of readFileSync('Dockerfile', 'utf8').matchAll(/^([A-Z]+) (.*)/gm)) {
-    const words = rest.split(' ');
+    const words = rest.split(' ').filter((word) => !word.startsWith('--chown='));
     last[step] = rest;
     if (step === 'FROM') stages.set(words[2], (root = temporaryFolder()));
     if (step === 'WORKDIR') mkdirSync((folder = join(root, rest)));
@@ -63,7 +63,14 @@ it("works from the Dockerfile's steps, carried out in clean folders", async () =
     }
   }
   expect([last.USER, existsSync(join(folder, 'node_modules/vitest'))]).toEqual(['node', false]);
-  const server = await expectEstimateFrom(join(folder, JSON.parse(last.ENTRYPOINT)[1]), JSON.parse(last.CMD));
+  expect(last.ENV).toContain(`STATE_DIR=${last.VOLUME}`);
+  const stateDir = join(root, last.VOLUME);
+  expect(existsSync(stateDir)).toBe(true);
+  const server = await expectEstimateFrom(
+    join(folder, JSON.parse(last.ENTRYPOINT)[1]),
+    JSON.parse(last.CMD),
+    stateDir,
+  );
   const [, ...healthArgs] = JSON.parse(last.HEALTHCHECK.split(' CMD ')[1]);
   const check = () =>
     spawnProgram(process.execPath, healthArgs, { env: { PORT: new URL(server.url).port } }).exited;
@@ -88,6 +95,12 @@ describeNeeding('docker-compose', findProgram('docker-compose'), 'the compose fi
     expect(listed.trim().split('\n')).toHaveLength(written.length);
     for (const port of written.flatMap((service) => service.ports ?? []))
       expect(port).toMatch(/^127\.0\.0\.1:/);
+    const stateVolumes = written
+      .filter((service) => service.build)
+      .map(({ volumes, environment }) =>
+        volumes.find((volume) => volume.endsWith(`:${environment.STATE_DIR}`)),
+      );
+    expect(new Set(stateVolumes.filter(Boolean)).size).toBe(4);
     const mounts = written
       .flatMap((service) => service.volumes ?? [])
       .filter((volume) => volume.startsWith('.'));

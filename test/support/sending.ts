@@ -6,6 +6,19 @@ import { base58, setLimit, setPrice, wireOf, writing } from './kit-transactions.
 import { TestNode } from './test-node.js';
 import { serverStreamingFrom } from './test-server.js';
 
+/** Nothing here verifies signatures, so random bytes will do. */
+export function signerFor(node) {
+  return function signed(
+    price = 600,
+    { instructions = writing(POOL), blockhash = latestBlockhash(node.ledger).blockhash } = {},
+  ) {
+    const wire = wireOf([...instructions, setLimit(100_000), setPrice(price)], { blockhash });
+    const signature = randomBytes(64);
+    signature.copy(wire, 1);
+    return { text: wire.toString('base64'), signature: base58(signature) };
+  };
+}
+
 /** A server on a market whose levels Low to VeryHigh are about 250, 500, 750 and 950. */
 export async function startSending(settings = {}) {
   const node = await TestNode.start();
@@ -18,16 +31,7 @@ export async function startSending(settings = {}) {
   node.publish(block(START, txs(Array.from({ length: 100 }, (_, i) => 10 * i))));
   await server.reach(START, 1);
 
-  /** Nothing here verifies signatures, so random bytes will do. */
-  function signed(
-    price = 600,
-    { instructions = writing(POOL), blockhash = latestBlockhash(node.ledger).blockhash } = {},
-  ) {
-    const wire = wireOf([...instructions, setLimit(100_000), setPrice(price)], { blockhash });
-    const signature = randomBytes(64);
-    signature.copy(wire, 1);
-    return { text: wire.toString('base64'), signature: base58(signature) };
-  }
+  const signed = signerFor(node);
   const status = async ({ signature }) =>
     (await server.result('getManagedTransactionStatus', [[signature]]))[0];
   return {

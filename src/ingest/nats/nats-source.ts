@@ -53,6 +53,7 @@ export class NatsSource {
     // Without an upstream to ask, the first stream that is read decides.
     this.#genesisHash ??= upstream.isConfigured ? await fetchGenesisHash(this.context) : genesisHashOf(info);
     checkCluster(info, this.#genesisHash);
+    this.context.status.update({ genesisHash: this.#genesisHash });
 
     const { created, state } = info;
     if (created !== this.#position.streamCreated || state.last_seq < this.#position.sequence)

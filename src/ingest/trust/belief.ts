@@ -1,8 +1,14 @@
-import { BLOCK_TIME_STEP_MS, isMadeLater, type Moment, NEAR_SLOTS, PACE_MARGIN, reachFrom } from './pace.js';
+import {
+  BLOCK_TIME_STEP_MS,
+  isMadeLater,
+  type Moment,
+  NEAR_SLOTS,
+  OTHER_CLUSTER_SLOTS,
+  PACE_MARGIN,
+  reachFrom,
+} from './pace.js';
 import type { Witness } from './witness.js';
 
-/** Hours of slots: more than any usable node lags, and less than clusters differ. */
-const OTHER_CLUSTER_SLOTS = 100_000;
 /** A leap is taken as real after this many blocks at it. */
 const BLOCKS_TO_PROVE_A_LEAP = 2;
 const REMEMBER_LEFT_CHAIN_MS = 3_600_000;

@@ -2,6 +2,8 @@
 
 /** Sources that are well differ by less than this, and so do neighbouring blocks. */
 export const NEAR_SLOTS = 64;
+/** Hours of slots: more than any usable node lags, and less than clusters differ. */
+export const OTHER_CLUSTER_SLOTS = 100_000;
 /** Slots may be shorter or longer than our rules say, but not by this factor. */
 export const PACE_MARGIN = 2;
 /** Block times are whole seconds. */
@@ -9,7 +11,6 @@ export const BLOCK_TIME_STEP_MS = 1_000;
 
 export interface Moment {
   slot: number;
-  /** On the monotonic clock. */
   atMs: number;
 }
 
@@ -20,4 +21,11 @@ export function reachFrom(from: Moment, nowMs: number, slotMs: number): number {
 
 export function isMadeLater(madeAtMs: number | undefined, thanMs: number | undefined): boolean {
   return madeAtMs !== undefined && thanMs !== undefined && madeAtMs > thanMs + BLOCK_TIME_STEP_MS / 2;
+}
+
+export function couldBeOneChain(earlier: Moment, slot: number, nowMs: number, slotMs: number): boolean {
+  return (
+    slot >= earlier.slot - OTHER_CLUSTER_SLOTS &&
+    slot <= reachFrom(earlier, nowMs, slotMs) + OTHER_CLUSTER_SLOTS
+  );
 }

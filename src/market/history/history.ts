@@ -2,7 +2,7 @@ import type { AccountKey } from '../../chain/account-key.js';
 import type { IndexedBlock } from '../indexed-block.js';
 import { accountSlice, wholeSlice } from '../slice.js';
 import { Coverage } from './coverage.js';
-import { Series } from './series.js';
+import { type Chunk, Series } from './series.js';
 
 const HOUR_MS = 3_600_000;
 /** Enough for an hour even just after slots got shorter, and bounded however short they are. */
@@ -12,10 +12,15 @@ const ACTIVE_ACCOUNTS = 20;
 const MOST_FOLLOWED_ACCOUNTS = 28;
 const REVIEW_EVERY_BLOCKS = 100;
 
+export interface HistoryContents {
+  coverage: Coverage['runs'];
+  series: { account: AccountKey | undefined; sinceSlot: number; chunks: Chunk[] }[];
+}
+
 /** An hour of blocks that have left the ring: for the chain, the watch list and the most active accounts. */
 export class History {
-  readonly coverage = new Coverage();
-  readonly #global = new Series(0);
+  coverage = new Coverage();
+  #global = new Series(0);
   readonly #watched: Map<AccountKey, Series>;
   /** The one that was active longest ago comes first. */
   readonly #followed = new Map<AccountKey, Series>();
@@ -30,6 +35,26 @@ export class History {
 
   seriesOf(account: AccountKey | undefined): Series | undefined {
     return account === undefined ? this.#global : (this.#watched.get(account) ?? this.#followed.get(account));
+  }
+
+  contents(): HistoryContents {
+    const all = [[undefined, this.#global] as const, ...this.#watched, ...this.#followed];
+    return {
+      coverage: this.coverage.runs,
+      series: all.map(([account, { sinceSlot, chunks }]) => ({ account, sinceSlot, chunks })),
+    };
+  }
+
+  /** Call before the first block. The watch list may have changed since. */
+  restore({ coverage, series }: HistoryContents): void {
+    this.coverage = new Coverage(coverage);
+    for (const account of this.#watched.keys())
+      this.#watched.set(account, new Series(this.coverage.lastSlot + 1));
+    for (const { account, sinceSlot, chunks } of series) {
+      const restored = new Series(sinceSlot, chunks);
+      if (account === undefined) this.#global = restored;
+      else (this.#watched.has(account) ? this.#watched : this.#followed).set(account, restored);
+    }
   }
 
   /** A block that is no newer than the last was archived before, and has been fetched again since. */
