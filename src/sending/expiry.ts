@@ -41,6 +41,7 @@ export class Expiry {
   constructor(
     private readonly tracker: Tracker,
     private readonly context: SendingContext,
+    private readonly unanswered: WeakSet<Sent>,
   ) {
     this.#history = new HistorySearch(context);
     this.#startedAtMs = context.clock.monotonicMs();
@@ -71,7 +72,9 @@ export class Expiry {
     this.#isChecking = true;
     try {
       await this.#advancePoint();
-      const open = [...this.tracker.pending.values()].filter((sent) => !this.#history.has(sent));
+      const open = [...this.tracker.pending.values()].filter(
+        (sent) => !this.#history.has(sent) && !this.unanswered.has(sent),
+      );
       const asked = [
         ...open.filter((sent) => this.isDue(sent)),
         ...open.filter((sent) => !this.isDue(sent) && this.#needsEarlyLook(sent)),

@@ -27,6 +27,7 @@ export class Judge {
   constructor(
     private readonly adaptive: Adaptive,
     private readonly context: SendingContext,
+    private readonly unanswered: WeakSet<Sent>,
   ) {}
 
   add(sent: Sent): void {
@@ -47,7 +48,7 @@ export class Judge {
       const slotsOut = chainSlot - sent.sentSlot;
       const isOut = sent.landedSlot === undefined;
       if (isOut && slotsOut >= Math.min(withinSlots, CHECK_BLOCKHASH_AFTER_SLOTS)) this.#checkBlockhash(sent);
-      if (isOut && slotsOut < withinSlots) continue;
+      if (isOut && (slotsOut < withinSlots || this.unanswered.has(sent))) continue;
       const { reason, isFinal, lesson } = verdictOn(sent, this.context.quotes, withinSlots);
       const hasChanged = reason !== sent.missReason;
       this.#setReason(sent, reason);

@@ -54,6 +54,8 @@ export class Sender {
   readonly #jobs = new Map<string, Job>();
   /** In case their block turns out to be of a fork that lost. */
   readonly #landedJobs = new LRUCache<string, Job>({ max: MOST_LANDED_JOBS });
+  /** These may yet be refused, and must then leave no verdict behind. */
+  readonly #unanswered = new WeakSet<Sent>();
   #cancelTick: (() => void) | undefined;
   #checkedAtMs = -Infinity;
 
@@ -64,8 +66,8 @@ export class Sender {
     this.tracker = new Tracker(context.market.ring);
     this.stats = new LandingStats(context.settings.adaptiveTargetSlots);
     this.adaptive = new Adaptive(context);
-    this.judge = new Judge(this.adaptive, context);
-    this.#expiry = new Expiry(this.tracker, context);
+    this.judge = new Judge(this.adaptive, context, this.#unanswered);
+    this.#expiry = new Expiry(this.tracker, context, this.#unanswered);
     this.#bids = new BidReader(this.adaptive, context);
     this.tracker.on('finished', (sent) => {
       const job = this.#jobs.get(sent.signature);
@@ -126,6 +128,7 @@ export class Sender {
     if (sent.state !== 'broadcast') return signature;
     const job = { broadcast: this.#newBroadcast(sent, view, options), firstSend: Promise.resolve() };
     this.#jobs.set(signature, job);
+    this.#unanswered.add(sent);
     try {
       await (job.firstSend = this.#start(job.broadcast));
     } catch (error) {
@@ -136,6 +139,8 @@ export class Sender {
       // Otherwise a restart could send what the caller was told had not been sent.
       await this.keeper?.flush().catch(() => undefined);
       if (sent.landedSlot === undefined) throw error;
+    } finally {
+      this.#unanswered.delete(sent);
     }
     return signature;
   }

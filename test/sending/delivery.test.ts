@@ -2,6 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import * as kit from '@solana/kit';
 import { getTransferSolInstruction } from '@solana-program/system';
 import { describe, expect, it } from 'vitest';
+import { latestBlockhash } from '../../src/demo/node-methods.js';
 import { BUILT_IN_TIP_ACCOUNTS } from '../../src/chain/tip-accounts.js';
 import { OTHER, PROGRAM, START } from '../support/blocks.js';
 import { instruction, PAYER } from '../support/kit-transactions.js';
@@ -70,6 +71,25 @@ it.each([
   expect(replies).toMatchObject([{ result: early.signature }, { error: { code: error[0] } }]);
   expect(triesOf(early)[2].params[1].skipPreflight).toBe(false);
   expect([triesOf(hopeless).length, await status(hopeless)]).toEqual([5, null]);
+});
+
+it('leaves no trace of a transaction that was already dead, however long its refusal takes', async () => {
+  const { node, signed, manage, status, stats, mineEmpty } = await startSending();
+  const dead = signed();
+  await mineEmpty(1);
+  node.methods.isBlockhashValid = () => ({ context: { slot: node.ledger.tipSlot }, value: false });
+  node.methods.sendTransaction = () => failWith(-32002, 'Blockhash not found', { err: 'BlockhashNotFound' });
+  const lastValidBlockHeight = latestBlockhash(node.ledger).lastValidBlockHeight - 160;
+  const reply = manage(dead, { lastValidBlockHeight });
+  await expect.poll(() => sends(node).length).toBeGreaterThan(0);
+  await mineEmpty(12);
+  expect(await reply).toMatchObject({ error: { code: -32002 } });
+  const { buckets, misses } = await stats();
+  expect([await status(dead), buckets.filter(({ sent }) => sent > 0), misses]).toEqual([
+    null,
+    [],
+    { outbid: 0, notDelivered: 0, unknown: 0 },
+  ]);
 });
 
 it("takes sendTransaction's options, and passes on those that are for the upstream", async () => {
