@@ -1,5 +1,11 @@
 // Quotes against the other ways to choose a price, judged by the demo's simulated leaders.
-import { bestConstant, bestPercentiles, levelPrices, quotedPrices } from './landing/advisers.js';
+import {
+  bestConstant,
+  bestPercentiles,
+  levelPrices,
+  matchingQuotes,
+  quotedPrices,
+} from './landing/advisers.js';
 import { mean, scoreOf } from './landing/score.js';
 import { recordWorld, sendsOf, WITHIN_SLOTS } from './landing/world.js';
 import { report, show } from './support/report.js';
@@ -13,6 +19,8 @@ const GOALS = [
 ];
 
 const quoteRow = (percent) => `Quote at ${percent}%`;
+const earlyRow = (percent) => `Quote at ${percent}%, early feed`;
+const matchedRow = (percent) => `Quote without it, matching ${percent}%`;
 const constantRow = (percent) => `Best constant, matching ${percent}%`;
 const percentileRow = (percent) => `Best percentile, matching ${percent}%`;
 
@@ -22,9 +30,13 @@ function runSeed(seed) {
   const percents = GOALS.map(({ percent }) => percent);
   const quoted = quotedPrices(world, percents);
   const percentiles = bestPercentiles(world, quoted);
+  const early = quotedPrices(world, percents, { withEarlyFeed: true });
+  const matched = matchingQuotes(world, early);
   const rows = [
     ...percents.flatMap((percent, i) => [
       [quoteRow(percent), { prices: quoted[i] }],
+      [earlyRow(percent), { prices: early[i] }],
+      [matchedRow(percent), matched[i]],
       [constantRow(percent), bestConstant(world, quoted[i])],
       [percentileRow(percent), percentiles[i]],
     ]),
@@ -83,6 +95,26 @@ function reportGoal(runs, { percent, mostPointsOff, worstSeedPercent }) {
   }
 }
 
+function reportEarlyFeed(runs, { percent, mostPointsOff }) {
+  const name = `Simulated: ${percent}% quote, early feed`;
+  const figuresOf = (row, read) => runs.map((run) => read(run.get(row(percent))));
+  const reportShare = (what, rival, read, target) => {
+    const [ours, theirs] = [figuresOf(earlyRow, read), figuresOf(rival, read)];
+    const worst = Math.max(...ours.map((figure, i) => (figure ? figure / theirs[i] : 0)));
+    report(
+      `${name}: ${what}`,
+      (100 * mean(ours)) / mean(theirs),
+      '%',
+      target,
+      `worst seed ${show(100 * worst)}%`,
+    );
+  };
+  const pointsOff = Math.abs(mean(figuresOf(earlyRow, ({ surges }) => surges.landedPercent)) - percent);
+  report(`${name}: off its promise`, pointsOff, ' pts', { atMost: mostPointsOff });
+  reportShare('first misses', quoteRow, ({ onset }) => 100 - onset.landedPercent, { atMost: 66.7 });
+  reportShare('fees, equal landing', matchedRow, ({ all }) => all.lamports, {});
+}
+
 export default function landing() {
   const runs = SEEDS.map(runSeed);
   console.log(
@@ -90,4 +122,5 @@ export default function landing() {
   );
   printTable(runs);
   for (const goal of GOALS) reportGoal(runs, goal);
+  for (const goal of GOALS) reportEarlyFeed(runs, goal);
 }

@@ -3,7 +3,18 @@ import { cpus, totalmem } from 'node:os';
 import { missedTargets } from './support/report.js';
 import { loadWorkload } from './support/workload.js';
 
-const SECTIONS = ['core', 'http', 'monitored', 'views', 'landing', 'nats', 'state', 'limits', 'memory'];
+const SECTIONS = [
+  'core',
+  'http',
+  'monitored',
+  'views',
+  'landing',
+  'early',
+  'nats',
+  'state',
+  'limits',
+  'memory',
+];
 
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : SECTIONS;
 const unknown = chosen.find((name) => !SECTIONS.includes(name));

@@ -76,7 +76,7 @@ export class AppState {
     if (isOurs) this.store.startWriting(this.#genesisHash ?? this.label?.genesisHash ?? null);
     else
       log.error(
-        `STATE_DIR seems to hold the state of another cluster (at slot ${point.slot}, and ours is at ${slot}), so it is neither used nor changed; give each cluster a folder of its own`,
+        `STATE_DIR seems to hold the state of another cluster (at slot ${point.slot}, and ours is at ${slot}), so its history and calibration are dropped, and it is not written; give each cluster a folder of its own`,
       );
     return isOurs;
   }

@@ -149,6 +149,7 @@ export async function startApp(settings: Settings, options: AppOptions = {}): Pr
         context.scoreboard.add(block, advise);
         timeline.update(block.slot);
       },
+      early: (slot, replay) => quotes.early.set(slot, replay),
       rewind(lastGoodSlot) {
         dropAfter(lastGoodSlot);
         health.noteRewind(market.ring.blocks);
@@ -167,7 +168,10 @@ export async function startApp(settings: Settings, options: AppOptions = {}): Pr
       count: (event, source) => ingestMetrics.count(event, source),
       log,
     },
-    onRestart: () => ingestMetrics.workerRestarts.inc(),
+    onRestart() {
+      ingestMetrics.workerRestarts.inc();
+      quotes.early.clear();
+    },
     spawn: spawnWorker,
     clock,
     random: Math.random,

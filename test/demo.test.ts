@@ -44,6 +44,7 @@ it('serves simulated estimates, says so, and prints a curl line that works', asy
     quote: { withinSlots: 10, confidencePercent: 90 },
   });
   expect(await server.metric('fee_mismatches_total')).toBe(0);
+  await expect.poll(() => server.metric('early_lead_slots')).toBe(2);
   demo.child.kill('SIGINT');
   expect(await demo.exited).toBe(0);
 });

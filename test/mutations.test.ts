@@ -7,6 +7,11 @@ import { openStoredBlock } from '../src/chain/stored-block.js';
 import { readTransactionText } from '../src/chain/transaction-text.js';
 import { validateBlockFees } from '../src/chain/validate-block-fees.js';
 import { encodeRpcBlock } from '../src/demo/encode-rpc-block.js';
+import { deshredUpdate } from '../src/demo/encode-updates.js';
+import { EARLY_PROTOCOLS } from '../src/ingest/early/protocols.js';
+import { SlotUnderWay } from '../src/ingest/early/slot-under-way.js';
+import { Usage } from '../src/ingest/early/usage.js';
+import { decodeEarly, encodeEarly } from '../src/ingest/nats/early-relay.js';
 import { decodeRpcBlock } from '../src/ingest/rpc/decode-rpc-block.js';
 import { Market } from '../src/market/market.js';
 import { Quotes } from '../src/quotes/quotes.js';
@@ -17,7 +22,8 @@ import { decodeText } from '../src/support/decode-text.js';
 import { resultOf } from '../src/upstream/rpc-text.js';
 import { UpstreamError } from '../src/upstream/upstream-error.js';
 import { block, feesOf, newBuilder, POOL, START, tip, tx, vote } from './support/blocks.js';
-import { bidder } from './support/contests.js';
+import { bidder, large, replayOf, watchedChain } from './support/contests.js';
+import { entriesUpdate } from './support/early-node.js';
 
 const SOURCE = block(START, [tx(5, [POOL]), vote(), tip(9), tx(7, [POOL], { version: 1 })]);
 const JSON_BYTES = [...Buffer.from('{}[]",:\\-.e09 ')];
@@ -140,5 +146,39 @@ it("an upstream's single reply", () => {
 it('text in an unknown encoding', () => {
   mutate(Buffer.from('\ufeffport: 4141', 'utf16le'), undefined, (bytes) =>
     decodeText(bytes).includes('4141'),
+  );
+});
+
+it.each(['deshred', 'entries'])('reads or refuses a damaged %s update', (kind) => {
+  const good =
+    kind === 'entries'
+      ? entriesUpdate(START, SOURCE.transactions)
+      : deshredUpdate(START, SOURCE.transactions[0]);
+  mutate(good, MalformedError, (bytes) => {
+    const slot = new SlotUnderWay(START, newBuilder());
+    const ignore = () => {};
+    const listener = {
+      onTransaction: (_, view) => slot.add(view),
+      onDead: ignore,
+      onRestart: ignore,
+      onConfirmedLink: ignore,
+    };
+    EARLY_PROTOCOLS[kind].read(bytes, listener);
+    expect(slot.replay(new Usage()).block.usedShare).toBeGreaterThanOrEqual(0);
+  });
+});
+
+it('reads or refuses a damaged early slot from NATS', () => {
+  mutate(
+    Buffer.from(encodeEarly(START + 1, replayOf(large(10, 1e6, [POOL]), START + 1))),
+    MalformedError,
+    (bytes) => {
+      const decoded = decodeEarly(bytes.toString());
+      if (!decoded) return false;
+      const { quotes, add, price } = watchedChain();
+      add(large(1, 1));
+      quotes.early.set(decoded.slot, decoded.replay);
+      expect(price([POOL])).toBeGreaterThanOrEqual(0);
+    },
   );
 });

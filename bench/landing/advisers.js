@@ -9,18 +9,38 @@ import { askThroughout, leastPassing, RING_BLOCKS, sendsOf, WITHIN_SLOTS } from 
 
 const LOOKBACKS = [1, 2, 3, 4, 6, 8, 12, 20, 40, 80, RING_BLOCKS];
 const STEPS_PER_PERCENT = 4;
+/** 90 to 98.75 in quarters, then 99 to 99.9 in twentieths. */
+const CONFIDENCES = Array.from({ length: 55 }, (_, i) => (i < 36 ? 90 + i / 4 : 99 + (i - 36) / 20));
 
 /** From a list of answers per send to a list per question. */
 const byQuestion = (answers) => answers[0].map((_, question) => answers.map((each) => each[question]));
 
 /** One list of prices per confidence. */
-export function quotedPrices(world, confidencePercents) {
+export function quotedPrices(world, confidencePercents, { withEarlyFeed = false } = {}) {
   const quotes = new Quotes(RING_BLOCKS);
   const answer = ({ bidder }) =>
     confidencePercents.map(
       (confidencePercent) => quotes.quote(bidder, { withinSlots: WITHIN_SLOTS, confidencePercent }).price,
     );
-  return byQuestion(askThroughout(world, { see: (fees) => quotes.add(replayBlock(fees)), answer }));
+  function see(fees, early) {
+    quotes.add(replayBlock(fees));
+    quotes.early.clear();
+    if (withEarlyFeed) for (const replay of early) quotes.early.set(replay.slot, replay);
+  }
+  return byQuestion(askThroughout(world, { see, answer }));
+}
+
+/** With hindsight, for each list of prices: the least confidence at which plain quotes land as many sends in surges. */
+export function matchingQuotes(world, priceLists) {
+  const sends = sendsOf(world);
+  const tried = quotedPrices(world, CONFIDENCES).map((prices, i) => ({
+    prices,
+    choice: `${CONFIDENCES[i]}%`,
+  }));
+  return priceLists.map(
+    (prices) =>
+      tried.find((each) => surgeLandings(sends, each.prices) >= surgeLandings(sends, prices)) ?? tried.at(-1),
+  );
 }
 
 /** `ask(send, pricerAt)` may have the send's Helius pricer at any lookback. */

@@ -11,6 +11,8 @@ import { makeTransaction } from '../../dist/demo/make-transaction.js';
 import { bytesFor, SeededRandom } from '../../dist/demo/seeded-random.js';
 import { DEMO_PROGRAM, HOT_ACCOUNT, SLOW_ACCOUNT } from '../../dist/demo/traffic.js';
 import { decodeRpcBlock } from '../../dist/ingest/rpc/decode-rpc-block.js';
+import { SlotUnderWay } from '../../dist/ingest/early/slot-under-way.js';
+import { Usage } from '../../dist/ingest/early/usage.js';
 import { bidderOf } from '../../dist/quotes/bidder.js';
 import { builderFor } from '../support/blocks.js';
 
@@ -18,6 +20,8 @@ export const WITHIN_SLOTS = 10;
 export const RING_BLOCKS = 150;
 /** A sender has seen one slot, and the next two are already being built. */
 const FIRST_REACHABLE = 3;
+/** How much of each of those two the early feed has shown by then. */
+const EARLY_SHARES = [1, 0.5];
 /** About four rounds of the demo's three kinds of surge. */
 const SLOT_COUNT = 3_600;
 const SEND_EVERY_SLOTS = 3;
@@ -65,18 +69,34 @@ function judged({ bidder, bid, rankAt, ownSpell }, reachable) {
   };
 }
 
+function earlyReplay({ slot, transactions }, share, usage) {
+  const [underWay, view] = [new SlotUnderWay(slot, builderFor(slot)), new TransactionView()];
+  for (const { wire } of transactions.slice(0, share * transactions.length))
+    underWay.add(readWireTransaction(view, wire));
+  return underWay.replay(usage);
+}
+
 /**
- * Every slot in order, as `{slot, fees, sends}`. A skipped slot has no `fees`. Its `sends` are priced on seeing it,
+ * Every slot in order, as `{slot, fees, early, sends}`. A skipped slot has no `fees`. `early` is what the early feed
+ * shows of the next two, with costs estimated from the blocks up to it. Its `sends` are priced on seeing it,
  * and each has the `leastPrice` that lands it in time, and `slotsIntoSurge` if it arrives in a surge that concerns it.
  */
 export function recordWorld(seed) {
   const [auction, random] = [new Auction(seed), new SeededRandom(`user ${seed}`)];
   const slots = [];
   const newest = [];
+  const [usage, unconfirmed] = [new Usage(), []];
   for (let index = 0; index < SLOT_COUNT; index++) {
     const block = auction.nextSlot(0);
     const fees = block && decodeRpcBlock(block.slot, encodeRpcBlock(block), builderFor(block.slot));
-    slots.push({ slot: FIRST_SLOT + index, fees, sends: [] });
+    slots.push({ slot: FIRST_SLOT + index, fees, early: [], sends: [] });
+    if (unconfirmed.push(block) > EARLY_SHARES.length) unconfirmed.shift();
+    const confirmedAt = index - EARLY_SHARES.length;
+    if (slots[confirmedAt]?.fees) usage.learn(slots[confirmedAt].fees);
+    if (confirmedAt >= RING_BLOCKS && confirmedAt % SEND_EVERY_SLOTS === 0)
+      slots[confirmedAt].early = unconfirmed.flatMap((each, i) =>
+        each ? earlyReplay(each, EARLY_SHARES[i], usage) : [],
+      );
     const { spell, slotsIntoSpell } = auction.traffic;
     newest.push({ filled: auction.filled, spell, slotsIntoSpell });
     if (newest.length > WITHIN_SLOTS - FIRST_REACHABLE + 1) newest.shift();
@@ -95,8 +115,8 @@ export const sendsOf = (world) => world.flatMap(({ sends }) => sends);
 
 /** Shows an adviser each block in turn, and asks it about that slot's sends. The answers are in `sendsOf` order. */
 export function askThroughout(world, { see, answer }) {
-  return world.flatMap(({ fees, sends }, index) => {
-    if (fees) see(fees, index);
+  return world.flatMap(({ fees, early, sends }) => {
+    if (fees) see(fees, early);
     return sends.map((send) => answer(send));
   });
 }

@@ -1,4 +1,4 @@
-// Loaded into the server under test, to report the whole process's resident memory.
+// Loaded into the server under test, to report the whole process's resident memory and CPU time.
 import { existsSync, readFileSync } from 'node:fs';
 import { isMainThread } from 'node:worker_threads';
 
@@ -8,5 +8,12 @@ function peakBytes() {
   return 1024 * Number(/VmHWM:\s*(\d+)/.exec(status)?.[1] ?? process.resourceUsage().maxRSS);
 }
 
+function cpuMs() {
+  const { user, system } = process.cpuUsage();
+  return (user + system) / 1000;
+}
+
 if (isMainThread)
-  process.on('message', () => process.send({ bytes: process.memoryUsage.rss(), peakBytes: peakBytes() }));
+  process.on('message', () =>
+    process.send({ bytes: process.memoryUsage.rss(), peakBytes: peakBytes(), cpuMs: cpuMs() }),
+  );

@@ -54,6 +54,13 @@ async function recorded() {
     bodies: chain.resampledChain({ seed: 'bench', count: 150, share: 1 }).map(encode),
     oneBlock: {
       body: encode(blocks[0]),
+      transactions: blocks[0].transactions.map((transaction) => {
+        const { writable = [], readonly = [] } = transaction.meta.loadedAddresses ?? {};
+        const [loadedWritable, loadedReadonly] = [writable, readonly].map((list) =>
+          list.map((address) => keyBytes(keyOf(address))),
+        );
+        return { wire: forms.toWire(transaction), loadedWritable, loadedReadonly };
+      }),
       rpcText: `{"result":{"parentSlot":1,"transactions":[${rpcTransactions}]}}`,
     },
     wires: transactions.map(forms.toWire),
@@ -73,6 +80,7 @@ function simulated() {
     bodies: blocks.map(bodyOfLedgerBlock),
     oneBlock: {
       body: bodyOfLedgerBlock(largest),
+      transactions: largest.transactions,
       rpcText: JSON.stringify({ result: { ...encodeRpcBlock(largest), parentSlot: 1 } }),
     },
     wires: blocks.slice(-15).flatMap((block) => block.transactions.map(({ wire }) => wire)),

@@ -115,7 +115,7 @@ function readV1(view: TransactionView, cursor: Cursor): void {
   view.signatureOffset = cursor.take(view.signatureCount * SIGNATURE_BYTES);
 }
 
-function checkWhole(view: TransactionView, cursor: Cursor): TransactionView {
+function checkWhole(view: TransactionView, cursor: Pick<Cursor, 'at' | 'end'>): TransactionView {
   if (cursor.at !== cursor.end) throw new MalformedError('it has bytes left over at the end');
   view.checkShape();
   if (view.signatureCount > view.requiredSignatures) throw new MalformedError('it has too many signatures');
@@ -142,6 +142,20 @@ export function readWireTransaction(
   length = bytes.length,
 ): TransactionView {
   const cursor = new Cursor(bytes, length);
+  readSigned(view, cursor);
+  return checkWhole(view, cursor);
+}
+
+/** Reads the transaction that `bytes` start with, and leaves the view on its bytes alone. */
+export function readLeadingTransaction(view: TransactionView, bytes: Buffer): TransactionView {
+  const cursor = new Cursor(bytes, bytes.length);
+  readSigned(view, cursor);
+  view.pointAt(bytes.subarray(0, cursor.at));
+  return checkWhole(view, { at: cursor.at, end: cursor.at });
+}
+
+function readSigned(view: TransactionView, cursor: Cursor): void {
+  const { bytes } = cursor;
   view.reset(bytes);
   if (bytes[0] === V1_PREFIX) {
     readV1(view, cursor);
@@ -151,7 +165,6 @@ export function readWireTransaction(
     view.signatureOffset = cursor.take(view.signatureCount * SIGNATURE_BYTES);
     readLegacyOrV0Message(view, cursor);
   }
-  return checkWhole(view, cursor);
 }
 
 /** Reads a legacy or v0 message that has no signature section at all. */

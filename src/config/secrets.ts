@@ -8,14 +8,16 @@ export function redactorFor({
   grpcUrl,
   natsUrl,
   grpcXToken,
+  earlyUrl,
+  earlyXToken,
   apiKeys,
   relays,
   webhooks,
 }: Settings): Redact {
-  const otherUrls = [...relays, ...webhooks].flatMap(({ url }) => url ?? []);
-  const signingSecrets = webhooks.flatMap(({ secret }) => secret ?? []);
+  const otherUrls = [...relays, ...webhooks, { url: earlyUrl }].flatMap(({ url }) => url ?? []);
+  const otherSecrets = [...webhooks, { secret: earlyXToken }].flatMap(({ secret }) => secret ?? []);
   return createRedactor(
     [...rpcUrl, ...wsUrl, ...grpcUrl, ...natsUrl, ...otherUrls],
-    [...grpcXToken, ...apiKeys, ...signingSecrets],
+    [...grpcXToken, ...apiKeys, ...otherSecrets],
   );
 }

@@ -28,6 +28,11 @@ export const SETTINGS = {
   grpcUrl: commaList(grpcEndpoint).default([]).describe('Yellowstone endpoints, all streamed at once'),
   grpcXToken: commaList(headerSecret, { keepBlanks: true }).default([]).describe('One token, or one per URL'),
   grpcClient: choice(['grpc-js', 'triton']).default('grpc-js').describe('grpc-js or triton'),
+  earlyUrl: grpcEndpoint
+    .optional()
+    .describe('A feed of transactions from shreds, for quotes that see a surge sooner'),
+  earlyKind: choice(['deshred', 'entries']).default('deshred').describe('deshred or entries'),
+  earlyXToken: headerSecret.optional().describe("The early feed's token"),
   commitment: choice(['confirmed', 'finalized']).default('confirmed').describe('confirmed or finalized'),
   sampleEverySlots: integer(1, 50).default(1).describe('When polling, fetch one block in this many slots'),
   upstreamTimeoutSeconds: decimal(0.1, 600).default(30).describe('Deadline for one upstream call'),

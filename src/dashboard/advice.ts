@@ -100,7 +100,15 @@ function drawScores({ market, slotMs }: Snapshot): void {
   );
 }
 
+function drawEarlyFeed({ earlyLeadSlots, ready, slotMs }: Snapshot): void {
+  const source = ready.sources.find(({ name }) => name === 'EARLY_URL');
+  const lead = `${earlyLeadSlots} ${earlyLeadSlots === 1 ? 'slot' : 'slots'} (${duration(earlyLeadSlots * slotMs)})`;
+  if (earlyLeadSlots > 0) fill('early', `Early feed: ${lead} ahead of confirmed blocks.`);
+  else fill('early', source ? `Early feed: ${source.detail ?? 'nothing ahead of confirmed blocks'}.` : '');
+}
+
 export function drawAdvice(snapshot: Snapshot): void {
+  drawEarlyFeed(snapshot);
   drawQuote(snapshot.market, snapshot.slotMs);
   drawLevels(snapshot);
   drawScores(snapshot);

@@ -1,7 +1,7 @@
 import type { Clock } from '../support/clock.js';
 import { Auction, DEMO_RULES, FIRST_BLOCK_HEIGHT, FIRST_SLOT } from './auction.js';
 import { serveGeyser } from './geyser-server.js';
-import { Ledger } from './ledger.js';
+import { Ledger, type LedgerBlock } from './ledger.js';
 import { chainMethods } from './node-methods.js';
 import { servePubSub } from './pubsub-server.js';
 import { rpcListener, serveOnLoopback } from './rpc-server.js';
@@ -15,6 +15,8 @@ export interface ClusterOptions {
   pastSlots?: number;
   /** Real time per slot. With Infinity, slots pass only through `advance`. */
   slotMs?: number;
+  /** How many slots pass between a block's shreds and its confirmation. */
+  confirmAfterSlots?: number;
 }
 
 export interface Cluster {
@@ -33,15 +35,19 @@ export async function startCluster({
   clock,
   pastSlots = 165,
   slotMs = DEMO_RULES.slotMs,
+  confirmAfterSlots = 0,
 }: ClusterOptions): Promise<Cluster> {
   const ledger = new Ledger(FIRST_SLOT - 1, FIRST_BLOCK_HEIGHT - 1);
   const auction = new Auction(seed);
   const desk = new TransactionDesk(ledger, (transaction) => {
     if (!transaction.wire.includes(UNHEARD_PAYER)) auction.submit(transaction);
   });
+  const unconfirmed: (LedgerBlock | undefined)[] = [];
   const advance = (agoMs = 0): void => {
     const block = auction.nextSlot(Math.floor((clock.unixMs() - agoMs) / 1000));
-    if (block) ledger.add(block);
+    if (block) ledger.emit('shreds', block.slot, block.transactions);
+    const confirmed = unconfirmed.push(block) > confirmAfterSlots ? unconfirmed.shift() : undefined;
+    if (confirmed) ledger.add(confirmed);
   };
   for (let ago = pastSlots; ago > 0; ago--) advance(ago * DEMO_RULES.slotMs);
 

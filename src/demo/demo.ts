@@ -19,7 +19,7 @@ interface Server {
 
 /** The rest of the environment, like `.env`, describes a real deployment, which simulated data must not reach. */
 const VARIABLES_HONOURED = new Set(['host', 'port', 'logLevel', 'grpcClient']);
-const SERVE_ONLY = ['rpcUrl', 'wsUrl', 'grpcUrl', 'natsUrl', 'stateDir', 'config'];
+const SERVE_ONLY = ['rpcUrl', 'wsUrl', 'grpcUrl', 'earlyUrl', 'earlyKind', 'natsUrl', 'stateDir', 'config'];
 
 const DEFAULTS = {
   watchAccounts: [HOT_ACCOUNT],
@@ -75,9 +75,9 @@ export async function runDemo(
   start: (settings: Settings) => Promise<Server>,
 ): Promise<void> {
   const { seed, withSends, given } = readArgs(args, environment);
-  const { rpcUrl, wsUrl, grpcUrl } = await startCluster({ seed, clock });
+  const { rpcUrl, wsUrl, grpcUrl } = await startCluster({ seed, clock, confirmAfterSlots: 2 });
   const settings = parseSettings(
-    new Map([...layerOf(DEFAULTS), ...given, ...layerOf({ rpcUrl, wsUrl, grpcUrl })]),
+    new Map([...layerOf(DEFAULTS), ...given, ...layerOf({ rpcUrl, wsUrl, grpcUrl, earlyUrl: grpcUrl })]),
   );
   const server = await start(settings);
   while (server.readiness().status !== 'ready') await sleep(clock, 50);

@@ -7,6 +7,8 @@ import { readWireTransaction } from '../chain/wire-transaction.js';
 import {
   BlockField,
   BlockMetaField,
+  DeshredInfoField,
+  DeshredUpdateField,
   InfoField,
   InstructionField,
   MessageField,
@@ -91,7 +93,7 @@ function writeMeta(out: Writer, transaction: LedgerTransaction): void {
   out.number(MetaField.costUnits, transaction.costUnits);
 }
 
-function writeInfo(out: Writer, transaction: LedgerTransaction, index: number): void {
+function writeTransaction(out: Writer, transaction: LedgerTransaction): void {
   const { bytes, signatureOffset, signatureCount } = readWireTransaction(view, transaction.wire);
   out.blob(InfoField.signature, bytes, signatureOffset, SIGNATURE_BYTES);
   out.number(InfoField.isVote, isSimpleVote(view) ? 1 : undefined);
@@ -106,6 +108,10 @@ function writeInfo(out: Writer, transaction: LedgerTransaction, index: number): 
     }
     out.nested(TransactionField.message, () => writeMessage(out));
   });
+}
+
+function writeInfo(out: Writer, transaction: LedgerTransaction, index: number): void {
+  writeTransaction(out, transaction);
   out.nested(InfoField.meta, () => writeMeta(out, transaction));
   out.number(InfoField.index, index);
 }
@@ -151,5 +157,16 @@ export function transactionUpdates(block: LedgerBlock, includeVotes: boolean): B
       out.nested(TransactionUpdateField.info, () => writeInfo(out, transaction, index));
       out.number(TransactionUpdateField.slot, block.slot);
     });
+  });
+}
+
+export function deshredUpdate(slot: number, transaction: LedgerTransaction): Buffer {
+  return update(DeshredUpdateField.transaction, (out) => {
+    out.nested(TransactionUpdateField.info, () => {
+      writeTransaction(out, transaction);
+      for (const key of transaction.loadedWritable) out.blob(DeshredInfoField.loadedWritable, key);
+      for (const key of transaction.loadedReadonly) out.blob(DeshredInfoField.loadedReadonly, key);
+    });
+    out.number(TransactionUpdateField.slot, slot);
   });
 }

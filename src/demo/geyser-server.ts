@@ -1,11 +1,11 @@
 import { promisify } from 'node:util';
 import { Server, ServerCredentials, type ServerDuplexStream } from '@grpc/grpc-js';
-import { SUBSCRIBE_PATH } from '../ingest/yellowstone/fields.js';
+import { DESHRED_PATH, SUBSCRIBE_PATH } from '../ingest/yellowstone/fields.js';
 import { GrpcCode } from '../ingest/yellowstone/transport.js';
 import type { Clock } from '../support/clock.js';
-import { PING_UPDATE, PONG_UPDATE } from './encode-updates.js';
+import { deshredUpdate, PING_UPDATE, PONG_UPDATE } from './encode-updates.js';
 import { readSubscription, type Subscription, updatesFor } from './geyser-subscription.js';
-import type { Ledger, LedgerBlock } from './ledger.js';
+import type { Ledger, LedgerBlock, LedgerTransaction } from './ledger.js';
 
 type Call = ServerDuplexStream<Buffer, Buffer>;
 
@@ -49,10 +49,21 @@ function serveCall(call: Call, ledger: Ledger, clock: Clock): void {
   ping();
 }
 
-/** Yellowstone's Subscribe call, on loopback. */
+function serveDeshred(call: Call, ledger: Ledger): void {
+  const send = (slot: number, transactions: LedgerTransaction[]): void => {
+    if (call.writableLength < MOST_QUEUED_UPDATES)
+      for (const each of transactions) call.write(deshredUpdate(slot, each));
+  };
+  const stop = (): void => void ledger.off('shreds', send);
+  call.resume().on('cancelled', stop).on('close', stop);
+  ledger.on('shreds', send);
+}
+
+/** Yellowstone's Subscribe and SubscribeDeshred calls, on loopback. */
 export async function serveGeyser(ledger: Ledger, clock: Clock): Promise<{ url: string; close(): void }> {
   const server = new Server();
   server.register(SUBSCRIBE_PATH, (call: Call) => serveCall(call, ledger, clock), asIs, asIs, 'bidi');
+  server.register(DESHRED_PATH, (call: Call) => serveDeshred(call, ledger), asIs, asIs, 'bidi');
   const port = await promisify(server.bindAsync.bind(server))(
     '127.0.0.1:0',
     ServerCredentials.createInsecure(),

@@ -25,7 +25,11 @@ export interface LedgerBlock {
 
 export const STARTING_BALANCE = 1_000_000_000;
 
-export class Ledger extends EventEmitter<{ block: [LedgerBlock] }> {
+/** `shreds` tells of transactions that a leader has put in a block which is not confirmed yet. */
+export class Ledger extends EventEmitter<{
+  block: [LedgerBlock];
+  shreds: [slot: number, LedgerTransaction[]];
+}> {
   /** In the order they were added. */
   readonly blocks = new Map<number, LedgerBlock>();
   readonly accounts = new Map<string, { owner: string; data: Buffer }>();

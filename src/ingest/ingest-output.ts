@@ -1,5 +1,6 @@
 // What ingest tells the rest of the server.
 import type { BlockFees } from '../chain/block-fees.js';
+import type { BlockReplay } from '../quotes/replay.js';
 import type { Log } from '../support/log.js';
 
 export type SourceKind = 'grpc' | 'rpc' | 'nats';
@@ -40,6 +41,8 @@ export interface IngestOutput {
   block(block: BlockFees, source: SourceKind, ageMs: number): void;
   /** The blocks after this slot were of the wrong chain. -1 means all, which were of another cluster. */
   rewind(lastGoodSlot: number): void;
+  /** A slot that is not confirmed yet, as far as it has come. Undefined withdraws it. */
+  early(slot: number, replay: BlockReplay | undefined): void;
   /** False while so many blocks are waiting that another would only use up memory. */
   hasRoom(): boolean;
   status(status: IngestStatus): void;

@@ -8,6 +8,8 @@ import type { Random } from '../support/backoff.js';
 import type { Clock } from '../support/clock.js';
 import type { OpenHttp } from '../upstream/http-post.js';
 import { Upstream } from '../upstream/upstream.js';
+import { EarlyBoard } from './early/early-board.js';
+import { EarlySource } from './early/early-source.js';
 import type { IngestOutput } from './ingest-output.js';
 import { LiveRules } from './live-rules.js';
 import { RpcSource } from './rpc/rpc-source.js';
@@ -32,6 +34,8 @@ export interface IngestDependencies {
   random: Random;
   openHttp: OpenHttp;
   geyser: GeyserTransport;
+  /** Needed if `EARLY_URL` is set. */
+  earlyTransport?: GeyserTransport;
   signal: AbortSignal;
 }
 
@@ -64,7 +68,10 @@ async function attachPublisher(context: SourceContext): Promise<{ run(): Promise
   return publisher;
 }
 
-async function runSources(geyser: GeyserTransport, context: SourceContext): Promise<void> {
+async function runSources(
+  { geyser, earlyTransport }: IngestDependencies,
+  context: SourceContext,
+): Promise<void> {
   const { settings, upstream, status, clock } = context;
   const { natsUrl, role, grpcUrl } = settings;
   const running: Promise<void>[] = [];
@@ -85,6 +92,7 @@ async function runSources(geyser: GeyserTransport, context: SourceContext): Prom
     streams.push(stream);
     running.push(stream.run());
   }
+  if (settings.earlyUrl) running.push(new EarlySource(settings.earlyUrl, earlyTransport!, context).run());
   if (upstream.isConfigured) running.push(new RpcSource(pollWhileAllDown(streams, clock), context).run());
   else status.update({ backfilled: true });
   await Promise.all(running);
@@ -126,7 +134,9 @@ export async function runIngest(
     newest && { slot: newest.slot, atMs: clock.monotonicMs() - heldAgeMs },
   );
   const sequencer: Sequencer = new Sequencer(settings.maxLookbackSlots, held, trust, output);
+  const early = new EarlyBoard({ sequencer, trust, output, clock });
   const context = {
+    early,
     settings,
     upstream,
     sequencer,
@@ -140,7 +150,8 @@ export async function runIngest(
     signal,
   };
 
-  await runSources(deps.geyser, context);
+  await runSources(deps, context);
   trust.close();
+  early.close();
   await upstream.close();
 }

@@ -3,6 +3,7 @@ import type { Random } from '../support/backoff.js';
 import type { Clock } from '../support/clock.js';
 import type { Redact } from '../support/redact.js';
 import type { Upstream } from '../upstream/upstream.js';
+import type { EarlyBoard } from './early/early-board.js';
 import type { IngestOutput } from './ingest-output.js';
 import type { LiveRules } from './live-rules.js';
 import type { Sequencer } from './sequencer.js';
@@ -15,6 +16,7 @@ export interface SourceContext {
   upstream: Upstream;
   sequencer: Sequencer;
   trust: ChainTrust;
+  early: EarlyBoard;
   rules: LiveRules;
   status: StatusBoard;
   output: IngestOutput;

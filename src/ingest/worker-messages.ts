@@ -10,6 +10,7 @@ export interface WorkerData extends IngestStart {
 
 export type WorkerMessage =
   | { type: 'block'; buffer: ArrayBuffer; replay: BlockReplay; source: SourceKind; ageMs: number }
+  | { type: 'early'; slot: number; replay: BlockReplay | undefined }
   | { type: 'rewind'; lastGoodSlot: number }
   | { type: 'status'; status: IngestStatus }
   | { type: 'count'; event: IngestEvent; source: SourceKind }

@@ -90,6 +90,9 @@ export class WorkerSupervisor {
       case 'block':
         Atomics.sub(backlog, 0, 1);
         return output.block({ ...message, block: openBlockFees(message.buffer) });
+      case 'early':
+        Atomics.sub(backlog, 0, 1);
+        return output.early(message.slot, message.replay);
       case 'rewind':
         return output.rewind(message.lastGoodSlot);
       case 'status':

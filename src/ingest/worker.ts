@@ -23,6 +23,10 @@ const output: IngestOutput = {
     Atomics.add(backlog, 0, 1);
     post({ type: 'block', buffer, replay: replayBlock(block), source, ageMs }, [buffer]);
   },
+  early(slot, replay) {
+    Atomics.add(backlog, 0, 1);
+    post({ type: 'early', slot, replay });
+  },
   rewind: (lastGoodSlot) => post({ type: 'rewind', lastGoodSlot }),
   hasRoom: () => Atomics.load(backlog, 0) < MOST_WAITING_BLOCKS,
   status: (status) => post({ type: 'status', status }),
@@ -37,13 +41,17 @@ setMaxListeners(0, stop.signal);
 port.once('message', () => stop.abort());
 
 // Each client is loaded only if it will be used. Triton's loads itself when it first connects.
-const usesGrpcJs = start.settings.grpcUrl.length > 0 && start.settings.grpcClient === 'grpc-js';
+const { grpcUrl, grpcClient, earlyUrl } = start.settings;
+const usesGrpcJs = grpcUrl.length > 0 && grpcClient === 'grpc-js';
+const grpcJs =
+  usesGrpcJs || earlyUrl ? (await import('./yellowstone/grpc-js-transport.js')).grpcJsTransport : undefined;
 
 await runIngest(start, {
   output,
   clock: systemClock,
   random: Math.random,
   openHttp: openHttpPool,
-  geyser: usesGrpcJs ? (await import('./yellowstone/grpc-js-transport.js')).grpcJsTransport : tritonTransport,
+  geyser: usesGrpcJs ? grpcJs! : tritonTransport,
+  earlyTransport: grpcJs,
   signal: stop.signal,
 });

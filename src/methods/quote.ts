@@ -11,6 +11,8 @@ import type { MethodContext } from './method.js';
 
 export interface Quote extends Goal {
   slot: number;
+  /** The newest slot that the early feed has shown, if it is ahead of `slot`. */
+  earlySlot?: number;
   /** The price holds for this limit. A smaller one can need a higher price. */
   computeUnitLimit: number;
   priorityFeeLamports: number;
@@ -68,6 +70,7 @@ export function quoteFor(
     quote: {
       ...advice.goal,
       slot: context.market.slot,
+      earlySlot: context.quotes.early.newestSlot,
       computeUnitLimit: bidder.unitLimit,
       priorityFeeLamports: priorityFeeLamports(price, bidder.unitLimit),
       bottleneck: bottleneckName(advice.bottleneck),

@@ -18,10 +18,14 @@ const OPTIONS: Record<Advice, EstimateOptions> = {
   quote99: { withinSlots: SCORED_WITHIN_SLOTS, confidencePercent: 99 },
 };
 
-/** Asks as a caller would, so that what is scored is what is served. */
+/** Asks as a caller would, so that what is scored is what is served, but for the early feed. */
 export function adviserFor(context: MethodContext): Adviser {
   return (advice, bidder) =>
-    estimate(context, { accounts: bidder.accounts, bidder, options: OPTIONS[advice] }).priorityFeeEstimate!;
+    context.quotes.byConfirmedBlocks(
+      () =>
+        estimate(context, { accounts: bidder.accounts, bidder, options: OPTIONS[advice] })
+          .priorityFeeEstimate!,
+    );
 }
 
 export function scoreboardMethods(context: MethodContext): MethodTable {

@@ -3,6 +3,7 @@ import { HIGHEST_PRICE } from '../chain/compute-budget.js';
 import { isTaken } from '../chain/slot-window.js';
 import { type Bidder, priceToBeat } from './bidder.js';
 import { Calibration, type Learned } from './calibration.js';
+import { EarlySlots } from './early-slots.js';
 import { FREE_RANK, type Outlook, outlookOf, rankAt, ROOMY_BLOCKS, TYPICAL_COST } from './forecast.js';
 import type { Goal } from './goal.js';
 import { clearingRank } from './ladder.js';
@@ -37,6 +38,8 @@ export function clearingPrice(replay: BlockReplay, bidder: Bidder): Price {
 export class Quotes {
   /** What a caller should know about any quote that is given now. */
   warning: string | undefined;
+  readonly early = new EarlySlots();
+  #usesEarlySlots = true;
   readonly #replays: ReplayWindow;
   #calibration = new Calibration();
   #trials: Trials;
@@ -74,6 +77,7 @@ export class Quotes {
   #lookAhead(): void {
     const { slot } = this.#replays.newest!;
     this.#history = this.#replays.historyTo(slot);
+    this.early.follow(this.#history, slot);
     const isWhole = this.#replays.between(this.#history[0]!.slot, slot) !== undefined;
     this.warning = isWhole
       ? undefined
@@ -87,6 +91,7 @@ export class Quotes {
   /** For blocks that prove to be of another chain. If none is left, what they taught goes too. */
   dropAfter(slot: number): void {
     this.#replays.dropAfter(slot);
+    this.early.clear();
     if (this.#replays.newest) return this.#lookAhead();
     this.resume();
     this.#history = [];
@@ -110,16 +115,24 @@ export class Quotes {
   /** There must be a block. The price is always finite. */
   quote(bidder: Bidder, goal: Goal): Price {
     const { price, bottleneck } = dearest(bidder, (account) => {
-      const outlook = this.#outlookOf(account);
-      if (!outlook) return 0;
-      // A larger transaction has more bidders to push out.
-      const recentLevel = outlook.recentLevel(bidder.requestedCost);
-      const level = outlook.level + recentLevel - outlook.typicalLevel;
-      const rank = rankAt(level + this.#calibration.margin(outlook, goal));
-      // Outside calm, "no fee needed" was learned for a typical transaction, and a large one ranks lower for free.
-      return outlook.regime === 'calm' ? rank : Math.max(rank, Math.min(FREE_RANK - 1, rankAt(recentLevel)));
+      const confirmed = this.#outlookOf(account);
+      let rank = confirmed ? this.#rankFor(confirmed, bidder, goal) : 0;
+      if (this.#usesEarlySlots)
+        for (const outlook of this.early.outlooksOf(account, confirmed))
+          rank = Math.max(rank, this.#rankFor(outlook, bidder, goal));
+      return rank;
     });
     return { price: Math.min(HIGHEST_PRICE, price), bottleneck };
+  }
+
+  /** For advice that is scored: an early slot may be one of those that will judge it. */
+  byConfirmedBlocks<Result>(ask: () => Result): Result {
+    this.#usesEarlySlots = false;
+    try {
+      return ask();
+    } finally {
+      this.#usesEarlySlots = true;
+    }
   }
 
   /**
@@ -129,6 +142,15 @@ export class Quotes {
   leastToLand(bidder: Bidder, sentSlot: number, withinSlots: number): number | undefined {
     const reachable = this.#replays.reachable(sentSlot, withinSlots);
     return reachable && Math.min(...reachable.map((replay) => clearingPrice(replay, bidder).price));
+  }
+
+  #rankFor(outlook: Outlook, { requestedCost }: Bidder, goal: Goal): number {
+    // A larger transaction has more bidders to push out.
+    const recentLevel = outlook.recentLevel(requestedCost);
+    const level = outlook.level + recentLevel - outlook.typicalLevel;
+    const rank = rankAt(level + this.#calibration.margin(outlook, goal));
+    // Outside calm, "no fee needed" was learned for a typical transaction, and a large one ranks lower for free.
+    return outlook.regime === 'calm' ? rank : Math.max(rank, Math.min(FREE_RANK - 1, rankAt(recentLevel)));
   }
 
   #outlookOf(account: AccountKey | undefined): Outlook | null {

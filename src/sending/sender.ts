@@ -134,7 +134,10 @@ export class Sender {
     } catch (error) {
       this.#jobs.delete(signature);
       if (!wasPending) for (const holder of [this.tracker, this.judge]) holder.discard(sent);
-      if (this.tracker.find(signature)) this.#keep(sent);
+      // An abandoned copy may still land, so its status stands.
+      if (known && !this.tracker.find(signature)) this.tracker.addFinished(known);
+      const standing = this.tracker.find(signature);
+      if (standing) this.#keep(standing);
       else this.keeper?.forget(sent);
       // Otherwise a restart could send what the caller was told had not been sent.
       await this.keeper?.flush().catch(() => undefined);

@@ -15,6 +15,8 @@ const MOST_FETCHES_AT_ONCE = 1_000;
 const MOST_TABLES_PER_TRANSACTION = 100;
 /** Short, since a caller is waiting for a price and can have one without the table. */
 const FETCH_TIMEOUT_MS = 3_000;
+const PREFETCH_AGAIN_AFTER_MS = 30_000;
+const MOST_ACCOUNTS_PER_CALL = 100;
 
 interface Need {
   key: AccountKey;
@@ -33,6 +35,13 @@ export class LookupTables {
   readonly #cache = new LRUCache<AccountKey, Buffer>({ max: MOST_CACHED_TABLES });
   readonly #fetches = new Map<AccountKey, Promise<Account | undefined>>();
   #turn = Promise.resolve();
+  readonly #wanted = new Set<AccountKey>();
+  /** Asked for lately. A table that cannot be had must not cost a call for every transaction that names it. */
+  readonly #prefetched = new LRUCache<AccountKey, true>({
+    max: MOST_CACHED_TABLES,
+    ttl: PREFETCH_AGAIN_AFTER_MS,
+  });
+  #isPrefetching = false;
 
   constructor(private readonly upstream: Upstream) {}
 
@@ -72,6 +81,33 @@ export class LookupTables {
     await (this.#turn = this.#turn.then(() => setImmediate()));
     loadLookedUpKeys(view, fetched);
     return warnings;
+  }
+
+  /** Fetches the view's missing tables in the background, one call at a time. False if none is on its way. */
+  prefetch(view: TransactionView): boolean {
+    if (!this.upstream.isConfigured) return false;
+    const missing = needsOf(view).filter((need) => !this.#cached(need));
+    for (const { key } of missing)
+      if (!this.#prefetched.has(key) && this.#wanted.size < MOST_FETCHES_AT_ONCE) this.#wanted.add(key);
+    if (!this.#isPrefetching) void this.#prefetchWanted();
+    return missing.some(({ key }) => this.#wanted.has(key));
+  }
+
+  async #prefetchWanted(): Promise<void> {
+    this.#isPrefetching = true;
+    // The rest of the batch that is being read may want tables too.
+    await setImmediate();
+    while (this.#wanted.size > 0) {
+      const keys = [...this.#wanted].slice(0, MOST_ACCOUNTS_PER_CALL);
+      await Promise.allSettled(
+        [...this.#fetch(keys)].map(async ([key, account]) => this.#accept({ key, bytes: 0 }, await account)),
+      );
+      for (const key of keys) {
+        this.#wanted.delete(key);
+        this.#prefetched.set(key, true);
+      }
+    }
+    this.#isPrefetching = false;
   }
 
   #cached({ key, bytes }: Need): Buffer | undefined {

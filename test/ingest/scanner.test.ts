@@ -6,7 +6,8 @@ import { MalformedError } from '../../src/chain/malformed-error.js';
 import { TransactionView } from '../../src/chain/transaction-view.js';
 import { readWireTransaction } from '../../src/chain/wire-transaction.js';
 import { encodeRpcBlock } from '../../src/demo/encode-rpc-block.js';
-import { blockMetaUpdate, blockUpdate } from '../../src/demo/encode-updates.js';
+import { blockMetaUpdate, blockUpdate, deshredUpdate } from '../../src/demo/encode-updates.js';
+import { EARLY_PROTOCOLS } from '../../src/ingest/early/protocols.js';
 import { decodeRpcBlock } from '../../src/ingest/rpc/decode-rpc-block.js';
 import { scanTransaction } from '../../src/ingest/yellowstone/scan-transaction.js';
 import { decodeBlockUpdate, scanUpdate } from '../../src/ingest/yellowstone/scan-update.js';
@@ -43,23 +44,25 @@ const anyBlock = fc
   .array(executedTransaction, { maxLength: 3 })
   .map((transactions) => block(START, [...transactions, vote(), tip(5000)]));
 
+function messageAsWeSeeIt(view) {
+  const hex = (offset, length) => view.bytes.toString('hex', offset, offset + length);
+  return {
+    signature: hex(view.signatureOffset, 64),
+    version: view.version,
+    header: [view.requiredSignatures, view.readonlySigned, view.readonlyUnsigned],
+    keys: view.keyOffsets.slice(0, view.keyCount).map((offset) => hex(offset, 32)),
+    loadedWritableCount: view.loadedWritableCount,
+    instructions: view.instructions.map((each) => [each.programIndex, hex(each.dataOffset, each.dataLength)]),
+    config: [view.config?.priorityFeeLamports, view.config?.unitLimit],
+  };
+}
+
 function asWeSeeIt(bytes: Buffer) {
   const { bytes: read, spans, ...summary } = scanUpdate(bytes);
   const transactions = Array.from({ length: spans.length / 2 }, (_, i) => {
     const scanned = scanTransaction(read, spans[2 * i], spans[2 * i + 1]);
-    const { view } = scanned;
-    const hex = (offset, length) => bytes.toString('hex', offset, offset + length);
     return {
-      signature: hex(view.signatureOffset, 64),
-      version: view.version,
-      header: [view.requiredSignatures, view.readonlySigned, view.readonlyUnsigned],
-      keys: view.keyOffsets.slice(0, view.keyCount).map((offset) => hex(offset, 32)),
-      loadedWritableCount: view.loadedWritableCount,
-      instructions: view.instructions.map((each) => [
-        each.programIndex,
-        hex(each.dataOffset, each.dataLength),
-      ]),
-      config: [view.config?.priorityFeeLamports, view.config?.unitLimit],
+      ...messageAsWeSeeIt(scanned.view),
       outcome: [
         scanned.index,
         scanned.failed,
@@ -73,10 +76,11 @@ function asWeSeeIt(bytes: Buffer) {
   return { ...summary, transactions };
 }
 
-function asTritonSeesIt({ block: decoded }) {
-  const hex = (bytes) => Buffer.from(bytes).toString('hex');
-  const number = (value) => (value === undefined ? undefined : Number(value));
-  const transactions = decoded.transactions.map(({ transaction: { signatures, message }, meta, index }) => ({
+const hex = (bytes) => Buffer.from(bytes).toString('hex');
+const number = (value) => (value === undefined ? undefined : Number(value));
+
+function messageAsTritonSeesIt({ signatures, message }, loaded) {
+  return {
     signature: hex(signatures[0]),
     version: message.config ? 1 : message.versioned ? 0 : 'legacy',
     header: [
@@ -84,10 +88,18 @@ function asTritonSeesIt({ block: decoded }) {
       message.header.numReadonlySignedAccounts,
       message.header.numReadonlyUnsignedAccounts,
     ],
-    keys: [...message.accountKeys, ...meta.loadedWritableAddresses, ...meta.loadedReadonlyAddresses].map(hex),
-    loadedWritableCount: meta.loadedWritableAddresses.length,
+    keys: [...message.accountKeys, ...loaded.loadedWritableAddresses, ...loaded.loadedReadonlyAddresses].map(
+      hex,
+    ),
+    loadedWritableCount: loaded.loadedWritableAddresses.length,
     instructions: message.instructions.map((each) => [each.programIdIndex, hex(each.data)]),
     config: [number(message.config?.priorityFee), message.config?.computeUnitLimit],
+  };
+}
+
+function asTritonSeesIt({ block: decoded }) {
+  const transactions = decoded.transactions.map(({ transaction, meta, index }) => ({
+    ...messageAsTritonSeesIt(transaction, meta),
     outcome: [
       Number(index),
       meta.err !== undefined,
@@ -224,6 +236,50 @@ describeWithTriton("against Triton's codec", () => {
       }),
       { numRuns: 60 },
     );
+  });
+
+  it('reads a deshred stream as it does, and writes requests that it reads', async () => {
+    const { SubscribeUpdateDeshred, SubscribeDeshredRequest } = await import('@triton-one/yellowstone-grpc');
+    const { read, request } = EARLY_PROTOCOLS.deshred;
+    function heard(update) {
+      const events = [];
+      const reply = read(
+        Buffer.from(
+          SubscribeUpdateDeshred.encode({
+            ...update,
+            filters: ['feegauge'],
+            createdAt: new Date(0),
+          }).finish(),
+        ),
+        {
+          onTransaction: (slot, view) => events.push([slot, messageAsWeSeeIt(view)]),
+          onDead: (slot) => events.push(['dead', slot]),
+          onConfirmedLink: (slot, parent) => events.push(['link', slot, parent]),
+        },
+      );
+      return reply ? SubscribeDeshredRequest.decode(reply) : events;
+    }
+    fc.assert(
+      fc.property(executedTransaction, (source) => {
+        const update = SubscribeUpdateDeshred.decode(deshredUpdate(START, source));
+        const info = update.deshredTransaction.transaction;
+        expect(info.loadedWritableAddresses).toHaveLength(source.loadedWritable.length);
+        expect(heard(update)).toEqual([[START, messageAsTritonSeesIt(info.transaction, info)]]);
+      }),
+      { numRuns: 60 },
+    );
+    const statuses = [0, 1, 2, 3, 4, 5, 6].flatMap((status) =>
+      heard({ slot: { slot: '9', parent: '7', status } }),
+    );
+    expect(statuses).toEqual([
+      ['link', 9, 7],
+      ['dead', 9],
+    ]);
+    expect(heard({ ping: {} })).toMatchObject({ ping: { id: 1 }, deshredTransactions: {} });
+    expect(SubscribeDeshredRequest.decode(request)).toMatchObject({
+      deshredTransactions: { feegauge: { vote: false } },
+      slots: { feegauge: { interslotUpdates: true } },
+    });
   });
 
   it('refuses garbled bytes, or reads the true block, or what they now say', () => {

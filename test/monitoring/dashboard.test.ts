@@ -4,6 +4,7 @@ import { chromium } from 'playwright-core';
 import { afterAll, beforeAll, expect, it, onTestFinished } from 'vitest';
 import { DEMO_RULES } from '../../src/demo/auction.js';
 import { block, POOL, START, tip, tx, txs, WALLET } from '../support/blocks.js';
+import { startEarlyNode } from '../support/early-node.js';
 import { wireOf, writing } from '../support/kit-transactions.js';
 import { describeNeeding, findProgram } from '../support/requirements.js';
 import { TestNode } from '../support/test-node.js';
@@ -82,6 +83,15 @@ describeNeeding('Chromium', executablePath, 'the dashboard', () => {
       );
     return { node, server, page, problems, origins, shows, paste, surge, ask, quote };
   }
+
+  it('shows how far ahead the early feed is', async () => {
+    const early = await startEarlyNode('deshred');
+    const { shows } = await open({ earlyUrl: early.url });
+    await early.subscribed();
+    const timer = setInterval(() => early.publish(START + 31, [tx(1)]), 200);
+    onTestFinished(() => clearInterval(timer));
+    await shows('#early', /2 slots \(.+\) ahead/);
+  });
 
   it('shows the market with its history at once, follows it, and loads nothing from elsewhere', async () => {
     const { node, server, page, problems, origins, shows, ask } = await open();

@@ -17,7 +17,7 @@ export function failWith(code: number, message = 'failed', data?: unknown): neve
   throw new RpcError(code, message, data);
 }
 
-function frame(update: Buffer) {
+export function frame(update: Buffer) {
   const header = Buffer.alloc(5);
   header.writeUInt32BE(update.length, 1);
   return Buffer.concat([header, update]);

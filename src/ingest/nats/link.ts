@@ -1,4 +1,5 @@
 import { jetstreamManager, type JetStreamManager, type StreamInfo } from '@nats-io/jetstream';
+import type { NatsConnection } from '@nats-io/transport-node';
 import { z } from 'zod';
 import { backoffMs } from '../../support/backoff.js';
 import { sleep } from '../../support/clock.js';
@@ -9,6 +10,7 @@ const RECONNECT_BACKOFF = { firstMs: 100, longestMs: 1_000 };
 const STREAM_NOT_FOUND = 10059;
 
 export interface Link {
+  connection: NatsConnection;
   manager: JetStreamManager;
   maxPayloadBytes: number;
   /** Aborts when the connection is lost or ingest stops. */
@@ -66,6 +68,7 @@ export async function keepLinked(
       lost.signal.addEventListener('abort', () => void connection.close());
       void connection.closed().then(stop);
       await work({
+        connection,
         manager: await jetstreamManager(connection, { timeout: NATS_TIMEOUT_MS }),
         maxPayloadBytes: connection.info?.max_payload ?? Infinity,
         signal: lost.signal,

@@ -3,6 +3,7 @@ import type { BlockFees } from '../../chain/block-fees.js';
 import { MalformedError } from '../../chain/malformed-error.js';
 import { sleep } from '../../support/clock.js';
 import type { SourceContext } from '../source-context.js';
+import { readEarly } from './early-relay.js';
 import { watchLag } from './lag-watch.js';
 import { checkCluster, fetchGenesisHash, findStream, genesisHashOf, keepLinked, type Link } from './link.js';
 import { MessageReader } from './message.js';
@@ -54,6 +55,7 @@ export class NatsSource {
     this.#genesisHash ??= upstream.isConfigured ? await fetchGenesisHash(this.context) : genesisHashOf(info);
     checkCluster(info, this.#genesisHash);
     this.context.status.update({ genesisHash: this.#genesisHash });
+    if (!settings.earlyUrl) readEarly(link, this.#genesisHash, this.context);
 
     const { created, state } = info;
     if (created !== this.#position.streamCreated || state.last_seq < this.#position.sequence)

@@ -3,6 +3,7 @@ import type { BlockFees } from '../../chain/block-fees.js';
 import { sleep } from '../../support/clock.js';
 import { isOutOfStorage } from '../../upstream/nats.js';
 import type { SourceContext } from '../source-context.js';
+import { publishEarly } from './early-relay.js';
 import { fetchGenesisHash, keepLinked, type Link, subjectOf } from './link.js';
 import { type BlockMessage, type BlockToSend, encodeMessages, largestBlockBytes } from './message.js';
 import { ensureStream, wantedStreamBytes } from './stream-setup.js';
@@ -68,6 +69,7 @@ export class NatsPublisher {
         'size',
         `the stream's max_bytes is ${streamBytes}, so old blocks may go before NATS_RETENTION_SECONDS is up`,
       );
+    publishEarly(link, genesisHash, this.context);
     const subject = subjectOf(settings.natsStream, genesisHash);
     const messageLimit = messageLimitOf(link, info);
     const blockLimits = [

@@ -10,7 +10,7 @@ import {
 
 const asIs = (bytes: Buffer): Buffer => bytes;
 
-export const grpcJsTransport: GeyserTransport = ({ url, token }, request, signal) => {
+export const grpcJsTransport: GeyserTransport = ({ url, token, method }, request, signal) => {
   const { protocol, hostname, port } = new URL(url);
   const usesTls = protocol === 'https:';
   const client = new Client(
@@ -28,9 +28,10 @@ export const grpcJsTransport: GeyserTransport = ({ url, token }, request, signal
   );
   const metadata = new Metadata();
   if (token) metadata.set('x-token', token);
-  const call = client.makeBidiStreamRequest(SUBSCRIBE_PATH, asIs, asIs, metadata);
+  const call = client.makeBidiStreamRequest(method?.path ?? SUBSCRIBE_PATH, asIs, asIs, metadata);
   // Cancelling raises an error after the loop below has stopped listening.
   call.on('error', () => undefined).write(request);
+  if (method?.takesOneRequest) call.end();
   signal.addEventListener('abort', () => {
     call.cancel();
     client.close();

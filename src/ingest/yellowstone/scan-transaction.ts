@@ -8,7 +8,14 @@ import {
   type V1Config,
 } from '../../chain/transaction-view.js';
 import { bytesTag, endOfVarint, FieldList, fieldSet, KEY_STRIDE, varintAt } from './field-list.js';
-import { InfoField, InstructionField, MessageField, MetaField, TransactionField } from './fields.js';
+import {
+  DeshredInfoField,
+  InfoField,
+  InstructionField,
+  MessageField,
+  MetaField,
+  TransactionField,
+} from './fields.js';
 
 // Copied to local constants, which V8 folds into the code. It does not do that for imports.
 const { transaction: TRANSACTION, meta: META, index: INDEX } = InfoField;
@@ -37,6 +44,10 @@ const instruction = new FieldList(fieldSet(PROGRAM_INDEX, DATA));
 const meta = new FieldList(
   fieldSet(ERROR, FEE, PRE, POST, WRITABLE, READONLY, UNITS_CONSUMED, COST_UNITS),
   fieldSet(WRITABLE, READONLY),
+);
+const deshredInfo = new FieldList(
+  fieldSet(...Object.values(DeshredInfoField)),
+  fieldSet(DeshredInfoField.loadedWritable, DeshredInfoField.loadedReadonly),
 );
 const numbers = new FieldList(fieldSet(1, 2, 3, 4));
 
@@ -139,4 +150,15 @@ export function scanTransaction(bytes: Buffer, start: number, end: number): Scan
     costUnits: meta.number(bytes, COST_UNITS),
     balanceChange,
   };
+}
+
+/** The same for a transaction that has not run, whose loaded addresses stand where the meta would. */
+export function scanDeshredTransaction(bytes: Buffer, start: number, end: number): TransactionView {
+  readInside(transaction, bytes, deshredInfo.read(bytes, start, end), DeshredInfoField.transaction);
+  readMessage(view.reset(bytes), bytes);
+  readSignatures(view);
+  addKeys(view, deshredInfo, DeshredInfoField.loadedWritable);
+  view.loadedWritableCount = view.keyCount - view.staticKeyCount;
+  addKeys(view, deshredInfo, DeshredInfoField.loadedReadonly);
+  return view;
 }

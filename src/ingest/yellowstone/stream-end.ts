@@ -1,6 +1,10 @@
 import { MalformedError } from '../../chain/malformed-error.js';
 import { GeyserError, GrpcCode } from './transport.js';
 
+export const RECONNECT_BACKOFF = { firstMs: 100, longestMs: 5_000 };
+export const REFUSAL_BACKOFF = { firstMs: 30_000, longestMs: 300_000 };
+export const LONGEST_DETAIL = 300;
+
 /** The stream is open, but no new and timely block comes. */
 export class StallError extends Error {
   override name = 'StallError';

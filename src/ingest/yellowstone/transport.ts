@@ -1,6 +1,8 @@
 export interface GeyserEndpoint {
   url: string;
   token: string | undefined;
+  /** A method other than Subscribe, which only grpc-js can call. One that takes a single request waits for its end. */
+  method?: { path: string; takesOneRequest: boolean };
 }
 
 /** One Subscribe call, as raw protobuf bytes both ways. */

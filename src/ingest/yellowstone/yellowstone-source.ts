@@ -6,14 +6,17 @@ import { blockDelayMs } from '../block-delay.js';
 import type { SourceStatus } from '../ingest-output.js';
 import type { SourceContext } from '../source-context.js';
 import type { Source } from '../trust/witness.js';
-import { classifyStreamEnd, type StreamEnd } from './stream-end.js';
+import {
+  classifyStreamEnd,
+  LONGEST_DETAIL,
+  RECONNECT_BACKOFF,
+  REFUSAL_BACKOFF,
+  type StreamEnd,
+} from './stream-end.js';
 import { SUBSCRIPTION_MODES } from './subscribe-request.js';
 import { runSubscription } from './subscription.js';
 import type { GeyserEndpoint, GeyserTransport } from './transport.js';
 
-const RECONNECT_BACKOFF = { firstMs: 100, longestMs: 5_000 };
-const REFUSAL_BACKOFF = { firstMs: 30_000, longestMs: 300_000 };
-const LONGEST_DETAIL = 300;
 /** Streams that are well trail each other by less than this. */
 const LEAST_LAG_MS = 2_000;
 const EXPLANATIONS: Partial<Record<StreamEnd, string>> = {

@@ -38,6 +38,7 @@ export interface Snapshot {
   /** Absent while fees are refused. */
   market: MarketSnapshot | undefined;
   slotMs: number;
+  earlyLeadSlots: number;
   stepSlots: number;
   timeline: TimelinePoint[];
   landing: LandingReport;
@@ -108,6 +109,7 @@ export function snapshotOf(
     warning: health.refusal ?? health.warningFor(),
     market: health.refusal ? undefined : market.oncePerBlock('dashboard', () => marketSnapshot(context)),
     slotMs: market.ring.newest?.fees.slotMs ?? 0,
+    earlyLeadSlots: context.quotes.early.leadSlots,
     stepSlots: STEP_SLOTS,
     timeline: timeline.points.slice(-timelinePoints),
     landing: landingReport(context),

@@ -72,5 +72,11 @@ function registerScores(registry: Registry, total: Tally): void {
 
 export function registerQuoteMetrics(registry: Registry, context: MethodContext): void {
   registerPrices(registry, context);
+  liveGauge(
+    registry,
+    'early_lead_slots',
+    'How far the early feed is ahead of the newest block',
+    () => context.quotes.early.leadSlots,
+  );
   registerScores(registry, context.scoreboard.total);
 }
