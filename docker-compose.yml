@@ -71,7 +71,9 @@ services:
       PORT: 4141
       ROLE: serve
       NATS_URL: nats://nats:4222
+      # With ROLE=serve, empty switches these paid streams off, whatever .env or a YAML file says.
       GRPC_URL: ''
+      EARLY_URL: ''
       STATE_DIR: /app/state
     ports:
       - 127.0.0.1:4151:4141

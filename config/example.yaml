@@ -1,5 +1,6 @@
 # Start with CONFIG=path/to/this.yaml. Flags, the environment and .env win over it.
 # Nothing here is switched on. All settings: docs/configuration.md
+# To keep a secret out of this file, write ${NAME} and set NAME in the environment or .env.
 
 # Where blocks come from. Reads fail over down the list; every gRPC endpoint is streamed at once.
 # rpcUrl:
@@ -12,7 +13,7 @@
 # sampleEverySlots: 5
 
 # Who may call.
-# apiKeys: [first-long-random-key]
+# apiKeys: ['${TEAM_KEY}']
 # rateLimitPerSecond: 500
 # corsOrigins: [https://app.example]
 # denyMethods: [getProgramAccounts, requestAirdrop]
@@ -58,4 +59,4 @@
 #     url: https://hooks.example/PATH
 #   - name: pager
 #     url: https://pager.example/feegauge
-#     secret: a-long-random-secret
+#     secret: ${PAGER_SECRET}

@@ -1,5 +1,6 @@
 import { createHmac } from 'node:crypto';
 import type { Webhook } from '../config/alerts.js';
+import { VERSION } from '../support/version.js';
 import type { AlertStatus } from './alarm.js';
 
 export interface AlertEvent {
@@ -29,18 +30,25 @@ function sentenceOf({ status, rule, metric, account, value, threshold, simulated
 export function requestFor(
   { kind, secret }: Webhook,
   event: AlertEvent,
-): { body: string; headers?: Record<string, string> } {
+): { body: string; headers: Record<string, string> } {
+  // Discord prescribes this form.
+  const headers = {
+    'user-agent': kind === 'discord' ? `DiscordBot (feegauge, ${VERSION})` : `feegauge/${VERSION}`,
+  };
   if (kind === 'slack') {
     const text = sentenceOf(event).replaceAll('&', '&amp;').replaceAll('<', '&lt;').replaceAll('>', '&gt;');
-    return { body: JSON.stringify({ text, mrkdwn: false, unfurl_links: false }) };
+    return { body: JSON.stringify({ text, mrkdwn: false, unfurl_links: false }), headers };
   }
   if (kind === 'discord') {
     const content = sentenceOf(event).replace(/[\\*_~`|<>[\]#]/g, '\\$&');
-    return { body: JSON.stringify({ content, allowed_mentions: { parse: [] } }) };
+    return { body: JSON.stringify({ content, allowed_mentions: { parse: [] } }), headers };
   }
   const body = JSON.stringify(event);
   return {
     body,
-    headers: { 'x-feegauge-signature': `sha256=${createHmac('sha256', secret!).update(body).digest('hex')}` },
+    headers: {
+      ...headers,
+      'x-feegauge-signature': `sha256=${createHmac('sha256', secret!).update(body).digest('hex')}`,
+    },
   };
 }

@@ -1,5 +1,6 @@
 import type { z } from 'zod';
-import { choice, decimal, fields, reading, reject } from '../support/lenient-schema.js';
+import { choice, fields, reading, reject } from '../support/lenient-schema.js';
+import { decimal, SECONDS } from './numbers.js';
 import { addressText, commaList, labelName, namedList, secret, url } from './value-schemas.js';
 
 export const LEVEL_METRICS = ['min', 'low', 'medium', 'high', 'veryHigh', 'unsafeMax'] as const;
@@ -17,15 +18,7 @@ export const isOneOf = <Name extends string>(names: readonly Name[], name: strin
 const WINDOWS = ['1s', '10s', '30s', '1min', '5min', '1hr'] as const;
 const window = choice(WINDOWS, { '1m': '1min', '5m': '5min', '1h': '1hr' });
 const amount = decimal(0, Number.MAX_SAFE_INTEGER);
-const SECONDS_PER_UNIT: Record<string, number> = { '': 1, s: 1, sec: 1, m: 60, min: 60, h: 3600, hr: 3600 };
-
-const seconds = reading('a duration such as 30s or 5min', (value) => {
-  const [, count, unit = ''] =
-    /^(\d+(?:\.\d+)?) ?(s|sec|m|min|h|hr)?$/i.exec(
-      typeof value === 'number' || typeof value === 'string' ? `${value}` : '',
-    ) ?? [];
-  return count === undefined ? undefined : Number(count) * SECONDS_PER_UNIT[unit.toLowerCase()]!;
-});
+const seconds = decimal(0, Number.MAX_SAFE_INTEGER, SECONDS);
 
 const ruleName = reading('one line of at most 100 characters', (value) =>
   typeof value === 'string' && /^[^\p{Cc}\p{Zl}\p{Zp}]{1,100}$/u.test(value.trim())

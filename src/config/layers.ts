@@ -1,11 +1,12 @@
 // Each place that settings come from, read into the same shape.
 import { parse as parseDotenv } from 'dotenv';
-import { parseDocument } from 'yaml';
 import { foldName, isRecord, likelyMeant } from '../support/lenient-schema.js';
 import { quote } from '../support/quote.js';
 import { ConfigError } from './config-error.js';
+import type { Placeholders } from './placeholders.js';
 import { flagName, SETTING_NAMES, variableName } from './settings.js';
 import { unquote } from './value-schemas.js';
+import { parseYaml, recordsIn } from './yaml-text.js';
 
 /** Values by setting name, each with the name as the operator wrote it, for error messages. */
 export type Layer = Map<string, { value: unknown; label: string }>;
@@ -18,6 +19,31 @@ const SHORTEST_GUESSED_VARIABLE = 6;
 function put(layer: Layer, name: string, raw: unknown, label: string): void {
   const value = typeof raw === 'string' ? unquote(raw) : raw;
   if (value !== '' && value !== null && value !== undefined) layer.set(name, { value, label });
+}
+
+function putExpanded(
+  layer: Layer,
+  name: string,
+  raw: unknown,
+  label: string,
+  placeholders: Placeholders,
+): void {
+  const expanded = new Map<unknown, unknown>();
+  const expand = (value: unknown): unknown => {
+    if (typeof value === 'string') return placeholders.expand(value, label);
+    if (typeof value !== 'object' || value === null) return value;
+    // Aliases share a part, or make it hold itself.
+    if (expanded.has(value)) return expanded.get(value);
+    expanded.set(value, value);
+    const copy = Array.isArray(value)
+      ? value.map(expand)
+      : Object.fromEntries(Object.entries(value).map(([key, inner]) => [key, expand(inner)]));
+    expanded.set(value, copy);
+    return copy;
+  };
+  // JSON in a line of text is parsed first, so that a quote in a secret cannot end its string.
+  const records = typeof raw === 'string' && raw.includes('${') ? recordsIn(raw) : undefined;
+  put(layer, name, expand(records ?? raw), label);
 }
 
 function tidyText(text: string): string {
@@ -56,22 +82,23 @@ export function environmentLayer(environment: NodeJS.ProcessEnv): Layer {
   return layer;
 }
 
-/** The environment is full of other programs' variables, so only a near miss of an unset name is refused. */
-export function refuseMisspeltVariables(
+/** The environment is full of other programs' variables, so only a near miss of an unset name is mentioned. */
+export function warnOfMisspeltVariables(
   environment: NodeJS.ProcessEnv,
-  isSet: (name: string) => boolean,
+  settings: Layer,
+  placeholders: Placeholders,
+  warn: (message: string) => void,
 ): void {
-  const variables = new Set(NAMES.map(variableName));
+  const known = new Set([...NAMES.map(variableName), ...placeholders.used]);
   for (const [variable, value] of Object.entries(environment)) {
-    if (!value || variables.has(variable) || foldName(variable).length < SHORTEST_GUESSED_VARIABLE) continue;
+    if (!value || known.has(variable) || foldName(variable).length < SHORTEST_GUESSED_VARIABLE) continue;
     const meant = likelyMeant(variable, NAMES, 1);
-    if (meant && !isSet(meant)) throw unknownSetting(`the variable ${variable}`, variableName(meant));
+    if (meant && !settings.has(meant))
+      warn(`the variable ${variable} is not a setting, and is ignored; did you mean ${variableName(meant)}?`);
   }
 }
 
-/** Other programs may share the file, so a name that resembles no setting is only warned about. */
-export function dotenvLayer(text: string, warn: (message: string) => void): Layer {
-  const layer: Layer = new Map();
+export function dotenvEntries(text: string): Map<string, string> {
   const tidy = tidyText(text);
   // As in a shell, # starts a comment only after a space. The parser would cut a key short at it.
   const entries = parseDotenv(tidy.replace(/(?<=^[^#\n]*=[^\s"']*)#/gm, '\0'));
@@ -82,36 +109,34 @@ export function dotenvLayer(text: string, warn: (message: string) => void): Laye
       return;
     throw new ConfigError(`line ${index + 1} of .env is not NAME=value`);
   });
-  for (const [spelling, value] of Object.entries(entries)) {
+  return new Map(Object.entries(entries).map(([name, value]) => [name, value.replaceAll('\0', '#')]));
+}
+
+export function dotenvLayer(entries: ReadonlyMap<string, string>, placeholders: Placeholders): Layer {
+  const layer: Layer = new Map();
+  for (const [spelling, value] of entries) {
     const name = BY_FOLDED_NAME.get(foldName(spelling));
-    const meant = likelyMeant(spelling, NAMES);
-    if (name) put(layer, name, value.replaceAll('\0', '#'), `${variableName(name)} in .env`);
-    else if (meant) throw unknownSetting(`${spelling} in .env`, variableName(meant));
-    else warn(`${spelling} in .env is not a setting, and is ignored`);
+    if (name) putExpanded(layer, name, value, `${variableName(name)} in .env`, placeholders);
   }
   return layer;
 }
 
-function parseYaml(text: string, path: string): unknown {
-  // Only null is given a type here: a token such as 0123 must stay the text it is.
-  const document = parseDocument(tidyText(text), {
-    schema: 'failsafe',
-    customTags: ['null'],
-  });
-  const [problem] = document.errors;
-  // The library's own message quotes the line, which may hold a secret.
-  const cause = problem?.code.toLowerCase().replaceAll('_', ' ');
-  if (problem)
-    throw new ConfigError(`line ${problem.linePos?.[0].line} of ${path} is not valid YAML (${cause})`);
-  try {
-    return document.toJS();
-  } catch {
-    throw new ConfigError(`${path} has an alias that cannot be resolved; quote values that start with *`);
+/** Other programs may share the file, so a name that resembles no setting is only warned about. */
+export function checkDotenvNames(
+  entries: ReadonlyMap<string, string>,
+  placeholders: Placeholders,
+  warn: (message: string) => void,
+): void {
+  for (const spelling of entries.keys()) {
+    if (BY_FOLDED_NAME.has(foldName(spelling)) || placeholders.used.has(spelling)) continue;
+    const meant = likelyMeant(spelling, NAMES);
+    if (meant) throw unknownSetting(`${spelling} in .env`, variableName(meant));
+    warn(`${spelling} in .env is not a setting, and is ignored`);
   }
 }
 
-export function yamlLayer(text: string, path: string): Layer {
-  const entries = parseYaml(text, path) ?? {};
+export function yamlLayer(text: string, path: string, placeholders: Placeholders): Layer {
+  const entries = parseYaml(tidyText(text), path) ?? {};
   if (!isRecord(entries)) throw new ConfigError(`${path} must hold "name: value" lines`);
   const layer: Layer = new Map();
   for (const [spelling, value] of Object.entries(entries)) {
@@ -121,7 +146,7 @@ export function yamlLayer(text: string, path: string): Layer {
       throw unknownSetting(`${quote(shown)} in ${path}`, likelyMeant(spelling, SETTING_NAMES));
     }
     if (layer.has(name)) throw new ConfigError(`${name} is given twice in ${path}`);
-    put(layer, name, value, `${name} in ${path}`);
+    putExpanded(layer, name, value, `${name} in ${path}`, placeholders);
   }
   return layer;
 }

@@ -5,16 +5,20 @@ import { isRecord } from '../support/lenient-schema.js';
 import { quote } from '../support/quote.js';
 import { ConfigError } from './config-error.js';
 import {
+  checkDotenvNames,
+  dotenvEntries,
   dotenvLayer,
   environmentLayer,
   flagLayer,
   type Layer,
-  refuseMisspeltVariables,
+  warnOfMisspeltVariables,
   yamlLayer,
 } from './layers.js';
+import { Placeholders } from './placeholders.js';
 import { tipAccountsOf } from './relays.js';
-import { type Settings, settingsSchema, variableName } from './settings.js';
-import { listFromText } from './value-schemas.js';
+import { SETTINGS, type Settings, settingsSchema, variableName } from './settings.js';
+import { listFromText, unquote } from './value-schemas.js';
+import { warnOfLegacyEncoding, warnOfUnsentUrlParts } from './warnings.js';
 
 export interface SettingSources {
   args: readonly string[];
@@ -24,9 +28,11 @@ export interface SettingSources {
   warn: (message: string) => void;
 }
 
-function readText(folder: string, path: string, { optional = false } = {}): string {
+function readText({ folder, warn }: SettingSources, path: string, { optional = false } = {}): string {
   try {
-    return decodeText(readFileSync(resolve(folder, path)));
+    const text = decodeText(readFileSync(resolve(folder, path)));
+    warnOfLegacyEncoding(text, path, warn);
+    return text;
   } catch (error) {
     const { code } = error as NodeJS.ErrnoException;
     if (optional && (code === 'ENOENT' || code === 'EISDIR')) return '';
@@ -34,18 +40,40 @@ function readText(folder: string, path: string, { optional = false } = {}): stri
   }
 }
 
+/**
+ * An empty variable otherwise means "not set", because Compose makes one of every blank line in `.env`.
+ * A replica has its blocks from NATS, so there it can safely mean "none".
+ */
+function dropEmptiedStreams(merged: Layer, flags: Layer, { environment, warn }: SettingSources): void {
+  if (SETTINGS.role.safeParse(merged.get('role')?.value).data !== 'serve') return;
+  for (const name of ['grpcUrl', 'earlyUrl']) {
+    const variable = environment[variableName(name)];
+    const given = merged.get(name);
+    if (!given || flags.has(name) || variable === undefined || unquote(variable) !== '') continue;
+    merged.delete(name);
+    warn(`${given.label} is not used, because ROLE is serve and the variable ${variableName(name)} is empty`);
+  }
+}
+
 /** Flags win over the environment, then `.env`, then the YAML file. */
-export function gatherSettings({ args, environment, folder, warn }: SettingSources): Layer {
+export function gatherSettings(sources: SettingSources): Layer {
+  const { args, environment, warn } = sources;
+  const dotenv = dotenvEntries(readText(sources, '.env', { optional: true }));
+  const placeholders = new Placeholders(environment, dotenv, warn);
+  const flags = flagLayer(args);
   const given: Layer = new Map([
-    ...dotenvLayer(readText(folder, '.env', { optional: true }), warn),
+    ...dotenvLayer(dotenv, placeholders),
     ...environmentLayer(environment),
-    ...flagLayer(args),
+    ...flags,
   ]);
   const yamlPath = given.get('config')?.value;
-  const fromYaml: Layer =
-    typeof yamlPath === 'string' ? yamlLayer(readText(folder, yamlPath), yamlPath) : (new Map() as Layer);
+  const fromYaml =
+    typeof yamlPath === 'string' ? yamlLayer(readText(sources, yamlPath), yamlPath, placeholders) : [];
   const merged: Layer = new Map([...fromYaml, ...given]);
-  refuseMisspeltVariables(environment, (name) => merged.has(name));
+  checkDotenvNames(dotenv, placeholders, warn);
+  warnOfMisspeltVariables(environment, merged, placeholders, warn);
+  dropEmptiedStreams(merged, flags, sources);
+  warnOfUnsentUrlParts(merged, warn);
   return merged;
 }
 

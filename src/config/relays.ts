@@ -1,6 +1,7 @@
 import type { z } from 'zod';
 import { BUILT_IN_TIP_ACCOUNTS, type TipAccounts } from '../chain/tip-accounts.js';
-import { decimal, fields, integer } from '../support/lenient-schema.js';
+import { fields } from '../support/lenient-schema.js';
+import { decimal, integer } from './numbers.js';
 import { addressText, commaList, labelName, namedList, url } from './value-schemas.js';
 
 const relay = fields({

@@ -1,7 +1,8 @@
 // Every setting, once. Its flag, variable and YAML names all derive from the name here.
 import { z } from 'zod';
-import { choice, decimal, flag, integer } from '../support/lenient-schema.js';
+import { choice, flag } from '../support/lenient-schema.js';
 import { alertRules, webhooks } from './alerts.js';
+import { BYTES, decimal, integer, MILLISECONDS, PERCENT, SECONDS, SLOTS } from './numbers.js';
 import { relays } from './relays.js';
 import {
   addressText,
@@ -34,8 +35,10 @@ export const SETTINGS = {
   earlyKind: choice(['deshred', 'entries']).default('deshred').describe('deshred or entries'),
   earlyXToken: headerSecret.optional().describe("The early feed's token"),
   commitment: choice(['confirmed', 'finalized']).default('confirmed').describe('confirmed or finalized'),
-  sampleEverySlots: integer(1, 50).default(1).describe('When polling, fetch one block in this many slots'),
-  upstreamTimeoutSeconds: decimal(0.1, 600).default(30).describe('Deadline for one upstream call'),
+  sampleEverySlots: integer(1, 50, SLOTS)
+    .default(1)
+    .describe('When polling, fetch one block in this many slots'),
+  upstreamTimeoutSeconds: decimal(0.1, 600, SECONDS).default(30).describe('Deadline for one upstream call'),
 
   natsUrl: commaList(url('nats', 'tls'))
     .default([])
@@ -44,7 +47,7 @@ export const SETTINGS = {
     .default('all')
     .describe('ingest publishes blocks, serve reads them'),
   natsStream: labelName.default('feegauge').describe('Name of the JetStream stream'),
-  natsRetentionSeconds: integer(1, 3600).default(300).describe('How long the broker keeps blocks'),
+  natsRetentionSeconds: integer(1, 3600, SECONDS).default(300).describe('How long the broker keeps blocks'),
   natsReplicas: integer(1, 5).default(1).describe('Copies of the stream in a NATS cluster'),
   natsCredsFile: readableFile.optional().describe('NATS credentials file'),
   natsCaFile: readableFile.optional().describe("Authority that signed the broker's certificate"),
@@ -63,53 +66,59 @@ export const SETTINGS = {
   denyMethods: commaList(methodName).default([]).describe('Never forward these methods'),
   corsOrigins: commaList(origin).default([]).describe('Web origins that may call, or *'),
 
-  maxLookbackSlots: integer(1, 10_000).default(150).describe('Blocks in the ring'),
+  maxLookbackSlots: integer(1, 10_000, SLOTS).default(150).describe('Blocks in the ring'),
   maxPrice: integer(0).optional().describe('Cap on every advised price, in micro-lamports per CU'),
   watchAccounts: commaList(addressText)
     .refine((accounts) => accounts.length <= 100, { error: 'may hold at most 100 accounts' })
     .default([])
     .describe('Accounts with gauges and an hour of history'),
   relays: relays.default([]).describe('Transaction relays: where to send, and their tip accounts'),
-  staleAfterSeconds: decimal(0.1, 1e9).default(10).describe('Age of the data at which /ready fails'),
-  refuseAfterSeconds: decimal(0.1, 1e9).default(60).describe('Age of the data at which estimates fail'),
-  clockToleranceSeconds: decimal(0, 1e10).default(20).describe('How far block times may trail this clock'),
+  staleAfterSeconds: decimal(0.1, 1e9, SECONDS).default(10).describe('Age of the data at which /ready fails'),
+  refuseAfterSeconds: decimal(0.1, 1e9, SECONDS)
+    .default(60)
+    .describe('Age of the data at which estimates fail'),
+  clockToleranceSeconds: decimal(0, 1e10, SECONDS)
+    .default(20)
+    .describe('How far block times may trail this clock'),
 
-  resendIntervalMs: integer(10, 60_000).default(500).describe('Time between copies of a managed transaction'),
-  nonceTimeLimitSeconds: decimal(0.1, 3600)
+  resendIntervalMs: integer(10, 60_000, MILLISECONDS)
+    .default(500)
+    .describe('Time between copies of a managed transaction'),
+  nonceTimeLimitSeconds: decimal(0.1, 3600, SECONDS)
     .default(90)
     .describe('How long a durable-nonce transaction is resent'),
-  adaptiveFloor: decimal(0, 100).optional().describe("Adaptive's lowest percentile"),
-  adaptiveCeiling: decimal(0, 100).optional().describe("Adaptive's highest percentile"),
-  adaptiveTargetPercent: decimal(1, 99.9)
+  adaptiveFloor: decimal(0, 100, PERCENT).optional().describe("Adaptive's lowest percentile"),
+  adaptiveCeiling: decimal(0, 100, PERCENT).optional().describe("Adaptive's highest percentile"),
+  adaptiveTargetPercent: decimal(1, 99.9, PERCENT)
     .default(90)
     .describe('Share of transactions that should land in time'),
-  adaptiveTargetSlots: integer(1, 150).default(10).describe('Slots that count as in time'),
+  adaptiveTargetSlots: integer(1, 150, SLOTS).default(10).describe('Slots that count as in time'),
   recommendedFollowsAdaptive: flag.default(false).describe('Make "recommended" follow Adaptive'),
 
   alerts: alertRules.default([]).describe('Alert rules'),
   webhooks: webhooks.default([]).describe('Where alerts are sent'),
 
-  slotTimeMs: integer(10, 10_000).optional().describe('Overrides the feature gates'),
+  slotTimeMs: integer(10, 10_000, MILLISECONDS).optional().describe('Overrides the feature gates'),
   blockCostLimit: integer(1).optional().describe('Overrides the feature gates'),
   accountCostLimit: integer(1).optional().describe('Overrides the feature gates'),
 
-  maxBodyBytes: integer(1024, 256 * MIB)
+  maxBodyBytes: integer(1024, 256 * MIB, BYTES)
     .default(2 * MIB)
     .describe('Largest request'),
   maxBatchCalls: integer(1, 100_000).default(1000).describe('Most calls in a batch'),
   maxJsonDepth: integer(8, 1000).default(64).describe('Deepest nesting in a request'),
   maxAccountKeys: integer(1, 10_000).default(500).describe('Most accountKeys in a call'),
-  maxTransactionBytes: integer(1232, 16_384).default(4096).describe('Largest transaction to estimate'),
+  maxTransactionBytes: integer(1232, 16_384, BYTES).default(4096).describe('Largest transaction to estimate'),
   maxManagedTransactions: integer(1, 20_000).default(1000).describe('Most transactions being resent at once'),
   maxWsConnections: integer(0, 1e6).default(2000).describe('Most open WebSockets'),
   maxSubscriptions: integer(0, 1e6).default(10_000).describe('Most open subscriptions to our own topics'),
-  maxWsMessageBytes: integer(1024, 256 * MIB)
+  maxWsMessageBytes: integer(1024, 256 * MIB, BYTES)
     .default(128 * 1024)
     .describe('Largest WebSocket message from a client'),
-  maxWsBufferBytes: integer(1024, 1024 * MIB)
+  maxWsBufferBytes: integer(1024, 1024 * MIB, BYTES)
     .default(4 * MIB)
     .describe('Unsent bytes at which a WebSocket is dropped'),
-  maxUnreadBytes: integer(64 * 1024, 4096 * MIB)
+  maxUnreadBytes: integer(64 * 1024, 4096 * MIB, BYTES)
     .default(64 * MIB)
     .describe('Bytes held for all clients that have yet to read'),
 };

@@ -111,12 +111,12 @@ it("passes over other programs' variables, with a warning for those in .env", ()
 
 it.each([
   ['no block source: set RPC_URL', { RPC_URL: '' }],
-  ['PORT must be between 0 and 65534, got "http"', { PORT: 'http' }],
-  ['MAX_PRICE must be between', { MAX_PRICE: '1,5' }],
+  ['PORT must be a number in digits, with no unit, got "http"', { PORT: 'http' }],
+  ['PORT must be between 0 and 65534, got "70000"', { PORT: '70000' }],
+  ['MAX_PRICE must be a whole number', { MAX_PRICE: '1,5' }],
   ['RPC_URL, entry 2 must be a URL that starts with http://', { RPC_URL: 'http://a,b.example/SECRET' }],
   ['GRPC_CLIENT must be one of grpc-js, triton', { GRPC_CLIENT: 'native' }],
   ['GRPC_X_TOKEN must hold one token or 3, got 2', { GRPC_URL: 'a,b,c', GRPC_X_TOKEN: 'SECRET,SECRET' }],
-  ['the variable GRPC_TOKEN is not a setting; did you mean GRPC_X_TOKEN?', { GRPC_TOKEN: 'SECRET' }],
   ['cannot read the CONFIG file none.yaml (ENOENT)', { CONFIG: 'none.yaml' }],
   ['API_KEY in .env is not a setting; did you mean API_KEYS?', {}, { '.env': 'API_KEY=SECRET' }],
   ['line 2 of .env is not NAME=value', {}, { '.env': 'PORT=1\nAPI_KEYS SECRET' }],
@@ -143,7 +143,7 @@ it('reads the examples, also with every setting in them switched on', () => {
   const [dotenv, yaml] = ['example.env', 'example.yaml'].map((name) =>
     readFileSync(`config/${name}`, 'utf8'),
   );
-  const environment = { CONFIG: 'a.yaml', RPC_URL: 'http://a' };
+  const environment = { CONFIG: 'a.yaml', RPC_URL: 'http://a', TEAM_KEY: 'k', PAGER_SECRET: 's' };
   expect(load({ '.env': dotenv, 'a.yaml': yaml }, environment)).toEqual(settingsOf({ rpcUrl: 'http://a' }));
   const uncomment = (text) => text.replace(/^#(?! [A-Z][a-z ]|$) ?/gm, '');
   expect(load({ '.env': uncomment(dotenv), 'a.yaml': uncomment(yaml) }, environment).maxPrice).toBe(

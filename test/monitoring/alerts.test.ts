@@ -177,6 +177,9 @@ describe('delivery', () => {
     node.store(block(START + 9, txs([1]), START));
     await expect.poll(() => receiver.posts.length).toBe(7);
     const at = (path) => receiver.posts.filter((post) => post.path === path);
+    expect(
+      ['/generic', '/slack', '/discord'].map((path) => at(path)[0].headers['user-agent']).join(),
+    ).toMatch(/^feegauge\/[\d.]+,feegauge\/[\d.]+,DiscordBot \(feegauge, [\d.]+\)$/);
     for (const { body, headers } of at('/generic'))
       expect(headers['x-feegauge-signature']).toBe(
         `sha256=${createHmac('sha256', 'the-secret').update(body).digest('hex')}`,
