@@ -32,9 +32,10 @@ import { type ReadinessReport, readinessReport } from './server/readiness.js';
 import { startServer } from './server/start-server.js';
 import { type Clock, systemClock } from './support/clock.js';
 import type { Log } from './support/log.js';
+import { thirdPartyAt, upstreamFor } from './upstream/from-settings.js';
 import { openHttpPool } from './upstream/http-post.js';
 import { LookupTables } from './upstream/lookup-tables.js';
-import { Upstream } from './upstream/upstream.js';
+import type { Upstream } from './upstream/upstream.js';
 
 export interface AppOptions {
   /** The blocks come from a simulation, and every report must say so. */
@@ -70,10 +71,7 @@ export async function startApp(settings: Settings, options: AppOptions = {}): Pr
   if (settings.grpcClient === 'triton') loadTritonClient();
   const redact = redactorFor(settings);
   const log = createLog({ level: settings.logLevel, redact, simulated, destination: options.logDestination });
-  const timeoutMs = settings.upstreamTimeoutSeconds * 1000;
-  const connect = (urls: string[], name?: string): Upstream =>
-    new Upstream({ urls, name, timeoutMs, openHttp: openHttpPool, clock, log, redact });
-  const upstream = connect(settings.rpcUrl);
+  const upstream = upstreamFor(settings, { clock, log });
 
   const market = new Market(settings.maxLookbackSlots, {
     watchAccounts: [...settings.watchAccounts, ...settings.alerts.flatMap(accountNeedingHistory)],
@@ -93,7 +91,7 @@ export async function startApp(settings: Settings, options: AppOptions = {}): Pr
   };
   const sender = new Sender(
     parts,
-    relayRoutes(settings.relays, (url, name) => connect([url], name), parts),
+    relayRoutes(settings.relays, (url, name) => thirdPartyAt(url, name, settings, { clock, log }), parts),
   );
   const context = { ...parts, sender, scoreboard: new Scoreboard(quotes) };
   const advise = adviserFor(context);

@@ -16,6 +16,7 @@ import {
 } from './layers.js';
 import { Placeholders } from './placeholders.js';
 import { tipAccountsOf } from './relays.js';
+import { checkRpcHeaders } from './rpc-headers.js';
 import { SETTINGS, type Settings, settingsSchema, variableName } from './settings.js';
 import { listFromText, unquote } from './value-schemas.js';
 import { warnOfLegacyEncoding, warnOfUnsentUrlParts } from './warnings.js';
@@ -132,5 +133,6 @@ export function parseSettings(layer: Layer): Settings {
   checkNats(parsed.data);
   checkTogether(parsed.data);
   checkAlertTargets(parsed.data);
+  checkRpcHeaders(parsed.data);
   return parsed.data;
 }

@@ -1,10 +1,12 @@
 import { createRedactor, type Redact } from '../support/redact.js';
+import { headerSecrets } from './rpc-headers.js';
 import type { Settings } from './settings.js';
 
 /** Hides every URL, token and key in these settings. */
 export function redactorFor({
   rpcUrl,
   wsUrl,
+  rpcHeaders,
   grpcUrl,
   natsUrl,
   grpcXToken,
@@ -18,6 +20,6 @@ export function redactorFor({
   const otherSecrets = [...webhooks, { secret: earlyXToken }].flatMap(({ secret }) => secret ?? []);
   return createRedactor(
     [...rpcUrl, ...wsUrl, ...grpcUrl, ...natsUrl, ...otherUrls],
-    [...grpcXToken, ...apiKeys, ...otherSecrets],
+    [...grpcXToken, ...apiKeys, ...headerSecrets(rpcHeaders), ...otherSecrets],
   );
 }

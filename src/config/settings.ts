@@ -4,6 +4,7 @@ import { choice, flag } from '../support/lenient-schema.js';
 import { alertRules, webhooks } from './alerts.js';
 import { BYTES, decimal, integer, MILLISECONDS, PERCENT, SECONDS, SLOTS } from './numbers.js';
 import { relays } from './relays.js';
+import { rpcHeaders } from './rpc-headers.js';
 import {
   addressText,
   apiKey,
@@ -26,6 +27,7 @@ export const SETTINGS = {
   wsUrl: commaList(url('ws', 'wss'))
     .default([])
     .describe('Upstream PubSub URLs; derived from RPC_URL if unset'),
+  rpcHeaders: rpcHeaders.default([]).describe('"name: value" pairs sent to RPC_URL and WS_URL'),
   grpcUrl: commaList(grpcEndpoint).default([]).describe('Yellowstone endpoints, all streamed at once'),
   grpcXToken: commaList(headerSecret, { keepBlanks: true }).default([]).describe('One token, or one per URL'),
   grpcClient: choice(['grpc-js', 'triton']).default('grpc-js').describe('grpc-js or triton'),

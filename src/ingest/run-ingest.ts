@@ -6,8 +6,8 @@ import { redactorFor } from '../config/secrets.js';
 import type { Settings } from '../config/settings.js';
 import type { Random } from '../support/backoff.js';
 import type { Clock } from '../support/clock.js';
+import { upstreamFor } from '../upstream/from-settings.js';
 import type { OpenHttp } from '../upstream/http-post.js';
-import { Upstream } from '../upstream/upstream.js';
 import { EarlyBoard } from './early/early-board.js';
 import { EarlySource } from './early/early-source.js';
 import type { IngestOutput } from './ingest-output.js';
@@ -106,16 +106,7 @@ export async function runIngest(
   const { output, clock, random, openHttp, signal } = deps;
   const { log } = output;
   const redact = redactorFor(settings);
-  const timeoutMs = settings.upstreamTimeoutSeconds * 1000;
-  const upstream = new Upstream({
-    urls: settings.rpcUrl,
-    timeoutMs,
-    openHttp,
-    clock,
-    log,
-    redact,
-    genesisHash,
-  });
+  const upstream = upstreamFor(settings, { openHttp, clock, log, genesisHash });
   const status = new StatusBoard((current) => output.status(current));
   const { slotTimeMs: slotMs, blockCostLimit, accountCostLimit } = settings;
   const tipAccounts = new KeySet(Object.values(tipAccountsOf(settings.relays)).flat().map(keyOf));

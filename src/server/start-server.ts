@@ -5,7 +5,7 @@ import type { MethodContext } from '../methods/method.js';
 import { followPlainSend } from '../methods/send.js';
 import { feeTopics } from '../methods/topics.js';
 import type { Redact } from '../support/redact.js';
-import { pubSubUrlOf } from '../upstream/pubsub-url.js';
+import { pubSubTargetsOf } from '../upstream/from-settings.js';
 import { addDashboardRoute, dashboardStream } from './dashboard/dashboard.js';
 import type { Timeline } from './dashboard/timeline.js';
 import { Gate } from './guards/gate.js';
@@ -81,7 +81,7 @@ export async function startServer(parts: ServerParts): Promise<RunningServer> {
       hub,
       limiter: gate.limiter,
       relayFilter: createMethodFilter(settings, upstream.isConfigured || wsUrl.length > 0),
-      pubSubUrls: () => (wsUrl.length > 0 ? wsUrl : upstream.usableUrls.map(pubSubUrlOf)),
+      pubSubTargets: () => pubSubTargetsOf(settings, upstream.usableUrls),
       redact,
       clock,
       log,

@@ -28,7 +28,8 @@ export interface HttpTarget {
   close(): Promise<void>;
 }
 
-export type OpenHttp = (url: string) => HttpTarget;
+/** `headers` go with every request. Their names are in lower case. */
+export type OpenHttp = (url: string, headers?: Record<string, string>) => HttpTarget;
 
 const CONNECTIONS_PER_TARGET = 256;
 const MOST_REQUESTS_PER_TARGET = 10_000;
@@ -139,14 +140,19 @@ function basicAuthorization({ username, password }: URL): Record<string, string>
   return { authorization: `Basic ${credentials.toString('base64')}` };
 }
 
-export const openHttpPool: OpenHttp = (address) => {
+export const openHttpPool: OpenHttp = (address, givenHeaders) => {
   const url = new URL(address);
   const pool = new Pool(url.origin, {
     connections: CONNECTIONS_PER_TARGET,
     connectTimeout: CONNECT_TIMEOUT_MS,
   });
   const path = url.pathname + url.search;
-  const usual = { 'content-type': 'application/json', 'accept-encoding': 'gzip', ...basicAuthorization(url) };
+  const usual = {
+    'content-type': 'application/json',
+    'accept-encoding': 'gzip',
+    ...basicAuthorization(url),
+    ...givenHeaders,
+  };
   return {
     post: (request) =>
       new Promise((resolve, reject) => {

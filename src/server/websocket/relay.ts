@@ -1,10 +1,11 @@
 import { WebSocket } from 'ws';
 import type { Clock } from '../../support/clock.js';
+import type { PubSubTarget } from '../../upstream/from-settings.js';
 import { keepAlive } from './heartbeat.js';
 
 export interface RelayOptions {
   /** Tried in order until one opens. */
-  urls: readonly string[];
+  targets: readonly PubSubTarget[];
   mostBufferedBytes: number;
   clock: Clock;
   onMessage(message: Buffer): void;
@@ -42,8 +43,10 @@ export class Relay {
   }
 
   #connect(position: number): void {
-    const { urls, clock } = this.options;
-    const socket = new WebSocket(urls[position]!, {
+    const { targets, clock } = this.options;
+    const { url, headers } = targets[position]!;
+    const socket = new WebSocket(url, {
+      headers,
       handshakeTimeout: HANDSHAKE_TIMEOUT_MS,
       perMessageDeflate: false,
     });
@@ -60,7 +63,7 @@ export class Relay {
     });
     socket.on('close', () => {
       if (this.#socket !== socket) return;
-      if (!hasOpened && position + 1 < urls.length) return this.#connect(position + 1);
+      if (!hasOpened && position + 1 < targets.length) return this.#connect(position + 1);
       this.#socket = undefined;
       this.options.onClose(hasOpened ? 'the upstream closed its socket' : 'the upstream cannot be reached');
     });

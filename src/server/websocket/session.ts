@@ -5,6 +5,7 @@ import type { TopicTable } from '../../methods/topics.js';
 import type { Clock } from '../../support/clock.js';
 import type { Log } from '../../support/log.js';
 import type { Redact } from '../../support/redact.js';
+import type { PubSubTarget } from '../../upstream/from-settings.js';
 import { redactIfError } from '../../upstream/rpc-text.js';
 import { rateLimitRejection } from '../guards/gate.js';
 import type { MethodFilter } from '../guards/method-filter.js';
@@ -23,7 +24,7 @@ export interface SessionContext {
   hub: Hub;
   limiter: RateLimiter;
   relayFilter: MethodFilter;
-  pubSubUrls(): string[];
+  pubSubTargets(): PubSubTarget[];
   redact: Redact;
   clock: Clock;
   log: Log;
@@ -110,7 +111,7 @@ export class Session {
   #openRelay(): Relay {
     const { settings, clock, redact, log } = this.context;
     return new Relay({
-      urls: this.context.pubSubUrls(),
+      targets: this.context.pubSubTargets(),
       mostBufferedBytes: settings.maxWsBufferBytes,
       clock,
       onMessage: (message) => {

@@ -1,0 +1,43 @@
+// The way to reach the operator's provider: its URLs, each with its own headers.
+import { headersFor } from '../config/rpc-headers.js';
+import { redactorFor } from '../config/secrets.js';
+import type { Settings } from '../config/settings.js';
+import { openHttpPool } from './http-post.js';
+import { pubSubUrlOf } from './pubsub-url.js';
+import { Upstream, type UpstreamOptions } from './upstream.js';
+
+type Dependencies = Pick<UpstreamOptions, 'clock' | 'log'> &
+  Partial<Pick<UpstreamOptions, 'openHttp' | 'genesisHash' | 'timeoutMs'>>;
+
+export interface PubSubTarget {
+  url: string;
+  headers: Record<string, string>;
+}
+
+function optionsOf(settings: Settings, deps: Dependencies): Omit<UpstreamOptions, 'urls'> {
+  const { openHttp = openHttpPool, timeoutMs = settings.upstreamTimeoutSeconds * 1000 } = deps;
+  return { ...deps, openHttp, timeoutMs, redact: redactorFor(settings) };
+}
+
+/** `RPC_URL`, with `RPC_HEADERS`. */
+export function upstreamFor(settings: Settings, deps: Dependencies): Upstream {
+  const options = optionsOf(settings, deps);
+  return new Upstream({
+    ...options,
+    urls: settings.rpcUrl,
+    openHttp: (url) => options.openHttp(url, headersFor(settings.rpcHeaders, url)),
+  });
+}
+
+/** Someone else's JSON-RPC server, such as a relay. It gets none of `RPC_HEADERS`. */
+export function thirdPartyAt(url: string, name: string, settings: Settings, deps: Dependencies): Upstream {
+  return new Upstream({ ...optionsOf(settings, deps), urls: [url], name });
+}
+
+/** `WS_URL`, or else what web3.js would derive from each of `rpcUrls`. */
+export function pubSubTargetsOf(settings: Settings, rpcUrls = settings.rpcUrl): PubSubTarget[] {
+  const { wsUrl, rpcHeaders } = settings;
+  return wsUrl.length > 0
+    ? wsUrl.map((url) => ({ url, headers: headersFor(rpcHeaders, url) }))
+    : rpcUrls.map((url) => ({ url: pubSubUrlOf(url), headers: headersFor(rpcHeaders, url) }));
+}
