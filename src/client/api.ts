@@ -1,5 +1,6 @@
 import { createJsonRpcApi, type RpcApi } from '@solana/kit';
 import type { BlockFill } from '../market/market.js';
+import type { WindowName } from '../market/windows.js';
 import type { ClearingPrices } from '../methods/clearing-prices.js';
 import type { Estimate } from '../methods/estimate.js';
 import type { Quote } from '../methods/quote.js';
@@ -8,12 +9,11 @@ import type { HotAccount } from '../methods/views.js';
 import type { Scores } from '../quotes/scoreboard.js';
 import type { MissReason, SendState } from '../sending/sent.js';
 
-type Warned<Reply> = Reply & { warnings?: string[] };
-type Window = '1s' | '10s' | '30s' | '1min' | '5min' | '1hr';
-type Tier = 'min' | 'low' | 'medium' | 'high' | 'very_high' | 'max';
+export type Warned<Reply> = Reply & { warnings?: string[] };
+export type Tier = 'min' | 'low' | 'medium' | 'high' | 'very_high' | 'max';
 type Numbers<Name extends string> = Record<Name, number>;
-type Coverage = Numbers<'slot' | 'sample_count' | 'window_slots' | 'covered_slots'> & {
-  window: Window;
+export type Coverage = Numbers<'slot' | 'sample_count' | 'window_slots' | 'covered_slots'> & {
+  window: WindowName;
   complete: boolean;
   exact: boolean;
 };
@@ -41,7 +41,7 @@ export interface PrepareOptions extends PriceOptions {
   maxPrice?: number;
 }
 
-interface EstimateRequest {
+export interface EstimateRequest {
   transaction?: string;
   accountKeys?: readonly string[];
   options?: PriceOptions & {
@@ -51,7 +51,7 @@ interface EstimateRequest {
   };
 }
 
-interface Prepared extends Numbers<
+export interface PreparedTransaction extends Numbers<
   'computeUnitLimit' | 'loadedAccountsDataSizeLimit' | 'priorityFeeEstimate' | 'priorityFeeLamports'
 > {
   transaction: string;
@@ -80,10 +80,10 @@ export type FeegaugeApi = {
       options?: Pick<PriceOptions, 'lookbackSlots' | 'computeUnitLimit' | 'transactionEncoding'>;
     },
   ): Warned<ClearingPrices>;
-  getScoreboard(request?: { window?: Window }): Warned<Scores>;
+  getScoreboard(request?: { window?: WindowName }): Warned<Scores>;
   getBlockFillMetrics(request?: { account?: string; lookbackSlots?: number }): Warned<BlockFill>;
   getPriorityFeeRecommendation(request?: {
-    window?: Window;
+    window?: WindowName;
     account?: string;
   }): Warned<
     Coverage &
@@ -91,7 +91,7 @@ export type FeegaugeApi = {
       Numbers<Tier | `${Tier}_landing_${'rank' | 'inclusion'}_pct` | 'fee_volatility' | 'avg_cu_per_tx'>
   >;
   getPriorityFeeStats(request?: {
-    window?: Window;
+    window?: WindowName;
     account?: string;
   }): Warned<
     Coverage &
@@ -111,7 +111,7 @@ export type FeegaugeApi = {
       | 'ema_landed_tips_50th_percentile'
     >
   >;
-  prepareTransaction(request: { transaction: string; options?: PrepareOptions }): Warned<Prepared>;
+  prepareTransaction(request: { transaction: string; options?: PrepareOptions }): Warned<PreparedTransaction>;
   sendManagedTransaction(
     signed: string,
     config?: { encoding?: 'base58' | 'base64'; skipPreflight?: boolean; lastValidBlockHeight?: number },

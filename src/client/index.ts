@@ -1,7 +1,32 @@
-export { createFeegaugeApi, type FeegaugeApi } from './api.js';
+export type { LevelName, Levels } from '../market/levels.js';
+export type { BlockFill } from '../market/market.js';
+export type { WindowName } from '../market/windows.js';
+export type { ClearingPrices } from '../methods/clearing-prices.js';
+export type { Estimate } from '../methods/estimate.js';
+export type { Quote } from '../methods/quote.js';
+export type { LandingReport } from '../methods/send.js';
+export type { DetailsRow } from '../methods/set-details.js';
+export type { HotAccount } from '../methods/views.js';
+export type { Advice } from '../quotes/scoreboard-tally.js';
+export type { ScoreRow, Scores } from '../quotes/scoreboard.js';
+export type { BucketStats, MissCounts } from '../sending/landing-stats.js';
+export type { MissReason, SendState } from '../sending/sent.js';
+export {
+  type Coverage,
+  createFeegaugeApi,
+  type EstimateRequest,
+  type FeegaugeApi,
+  type ManagedStatus,
+  type PreparedTransaction,
+  type PrepareOptions,
+  type PriceOptions,
+  type Tier,
+  type Warned,
+} from './api.js';
 export {
   sendSmartTransaction,
   SmartSendError,
+  type SmartSendMessage,
   type SmartSendOptions,
   type SmartSendResult,
 } from './send-smart-transaction.js';

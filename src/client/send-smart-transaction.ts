@@ -54,7 +54,9 @@ export class SmartSendError extends Error {
   }
 }
 
-type Message = TransactionMessage & TransactionMessageWithFeePayer & TransactionMessageWithSigners;
+export type SmartSendMessage = TransactionMessage &
+  TransactionMessageWithFeePayer &
+  TransactionMessageWithSigners;
 
 const PLACEHOLDER_LIFETIME = {
   blockhash: '11111111111111111111111111111111' as Blockhash,
@@ -108,7 +110,7 @@ async function followToEnd(
  */
 export async function sendSmartTransaction(
   rpc: Rpc<FeegaugeApi>,
-  message: Message,
+  message: SmartSendMessage,
   options: SmartSendOptions,
 ): Promise<SmartSendResult> {
   const { maxAttempts = 3, pollIntervalMs, abortSignal, ...pricing } = options;

@@ -3,6 +3,7 @@ import * as kit from '@solana/kit';
 import { expect, it } from 'vitest';
 import { createFeegaugeApi, sendSmartTransaction } from '../../src/client/index.js';
 import { block, POOL, PROGRAM } from '../support/blocks.js';
+import { expectClientExampleToLand } from '../support/client-example.js';
 import { instruction, writing } from '../support/kit-transactions.js';
 import { startSending } from '../support/sending.js';
 import { failWith } from '../support/test-node.js';
@@ -124,3 +125,5 @@ it('says how it ended when it does not succeed', async () => {
   expect(await stopped).toMatchObject({ outcome: 'unknown', signature: expect.any(String) });
   expect((await send({}, Array(30).fill(instruction(PROGRAM)))).message).toContain('failed in simulation');
 });
+
+it("runs the manual's example", () => expectClientExampleToLand('.'));

@@ -1,13 +1,15 @@
 // Slow, and it installs from the registry, so CI runs it and `npm test` does not.
-import { execFileSync, execSync } from 'node:child_process';
+import { execFileSync } from 'node:child_process';
 import { cpSync, existsSync, mkdirSync, readFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { expect, it } from 'vitest';
 import { parse } from 'yaml';
 import { chain, POOL, START } from '../support/blocks.js';
+import { clientExample, expectClientExampleToLand } from '../support/client-example.js';
 import { describeNeeding, findProgram } from '../support/requirements.js';
 import { TestNode } from '../support/test-node.js';
 import { spawnCli, spawnProgram, temporaryFolder } from '../support/test-server.js';
+import { needingNewerNode } from './lockfile.js';
 
 const ENVIRONMENT = { ...process.env, NODE_ENV: undefined, npm_config_prefer_offline: 'true' };
 
@@ -25,20 +27,31 @@ async function expectEstimateFrom(bin: string, args = ['serve'], stateDir = temp
   return server;
 }
 
-async function installAndRun(specifier: string) {
-  const folder = temporaryFolder({ 'package.json': '{"type":"module"}' });
-  await run(`npm install --no-audit --no-fund "${specifier}"`, folder);
+it('packs in a fresh clone, and the tarball gives the server and a typed client', async () => {
+  const clone = temporaryFolder();
+  await run(`git clone --quiet "${resolve('.')}" . && npm pack`, clone);
+  const folder = temporaryFolder({
+    'package.json': '{"type":"module"}',
+    'consumer.ts': readFileSync('test/shipping/consumer.ts'),
+  });
+  const install = `${clientExample.install.replace('/path/to', clone)} --no-audit --no-fund`;
+
+  await run(install.replace(' @solana/kit', ''), folder);
+  expect(needingNewerNode(join(folder, 'package-lock.json'))).toEqual([]);
   await expectEstimateFrom(join(folder, 'node_modules/.bin/feegauge'));
   await run(`node --input-type=module -e "import { sendSmartTransaction } from 'feegauge/client'"`, folder);
-}
 
-it('works when installed from the packed tarball', async () => {
-  const folder = temporaryFolder();
-  const tarball = execSync(`npm pack --silent --pack-destination "${folder}"`).toString().trim();
-  await installAndRun(join(folder, tarball));
+  await run(install, folder);
+  await expectClientExampleToLand(folder);
+  const tsc = `node "${resolve('node_modules/typescript/bin/tsc')}" --noEmit --strict --skipLibCheck --module nodenext`;
+  await run(`${tsc} --typeRoots "${resolve('node_modules/@types')}" --types node consumer.ts`, folder);
 });
 
-it('works when installed from a git URL', () => installAndRun(`git+file://${resolve('.')}`));
+it('works when installed globally from a git URL', async () => {
+  const prefix = temporaryFolder();
+  await run(`npm install -g --prefix "${prefix}" --no-audit --no-fund "git+file://${resolve('.')}"`, prefix);
+  await expectEstimateFrom(join(prefix, 'bin/feegauge'));
+});
 
 it("works from the Dockerfile's steps, carried out in clean folders", async () => {
   const allowed = readFileSync('.dockerignore', 'utf8').match(/(?<=^!).*/gm);

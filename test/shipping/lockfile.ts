@@ -1,0 +1,14 @@
+import { readFileSync } from 'node:fs';
+import semver from 'semver';
+
+const OLDEST_NODE = semver.minVersion(JSON.parse(readFileSync('package.json', 'utf8')).engines.node);
+
+export const entriesOf = (lockfile: string) =>
+  Object.entries(JSON.parse(readFileSync(lockfile, 'utf8')).packages)
+    .filter(([path]) => path !== '')
+    .map(([path, entry]) => ({ ...entry, id: `${path.split('node_modules/').at(-1)}@${entry.version}` }));
+
+export const needingNewerNode = (lockfile: string) =>
+  entriesOf(lockfile)
+    .filter(({ engines }) => !semver.satisfies(OLDEST_NODE, engines?.node ?? '*'))
+    .map(({ id }) => id);
