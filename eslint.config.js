@@ -16,6 +16,8 @@ const LAYERS = [
   'alerts',
   'methods',
   'server',
+  'core',
+  'commands',
   'demo',
 ];
 

@@ -12,6 +12,7 @@ const SECTIONS = [
   'early',
   'nats',
   'state',
+  'backtest',
   'limits',
   'memory',
 ];

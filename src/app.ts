@@ -1,26 +1,17 @@
-// Builds the parts and wires them together. Nothing else knows them all.
+// Wires the core to ingest, the server, alerts and STATE_DIR. Nothing else knows them all.
 import type { DestinationStream } from 'pino';
 import { Registry } from 'prom-client';
 import { Alerts } from './alerts/alerts.js';
 import { soleAnnouncer } from './alerts/announcer.js';
-import { accountNeedingHistory } from './alerts/gauge.js';
 import { ConfigError } from './config/config-error.js';
-import { tipAccountsOf } from './config/relays.js';
 import { redactorFor } from './config/secrets.js';
 import type { Settings } from './config/settings.js';
+import { Core } from './core.js';
 import { createDriftAlarm } from './ingest/drift-alarm.js';
-import { FeedHealth } from './ingest/feed-health.js';
 import type { SourceKind } from './ingest/ingest-output.js';
 import { logReadinessChanges } from './ingest/readiness-log.js';
 import { type SpawnWorker, spawnIngestWorker, WorkerSupervisor } from './ingest/worker-supervisor.js';
 import { loadTritonClient } from './ingest/yellowstone/triton-transport.js';
-import { Market } from './market/market.js';
-import { adviserFor } from './methods/scoreboard.js';
-import { Quotes } from './quotes/quotes.js';
-import { Scoreboard } from './quotes/scoreboard.js';
-import { relayRoutes } from './sending/relays.js';
-import { Sender } from './sending/sender.js';
-import { Timeline } from './server/dashboard/timeline.js';
 import { createLog } from './server/logger.js';
 import { registerAlertMetrics } from './server/metrics/alert-metrics.js';
 import { IngestMetrics } from './server/metrics/ingest-metrics.js';
@@ -32,9 +23,7 @@ import { type ReadinessReport, readinessReport } from './server/readiness.js';
 import { startServer } from './server/start-server.js';
 import { type Clock, systemClock } from './support/clock.js';
 import type { Log } from './support/log.js';
-import { thirdPartyAt, upstreamFor } from './upstream/from-settings.js';
 import { openHttpPool } from './upstream/http-post.js';
-import { LookupTables } from './upstream/lookup-tables.js';
 import type { Upstream } from './upstream/upstream.js';
 
 export interface AppOptions {
@@ -71,36 +60,20 @@ export async function startApp(settings: Settings, options: AppOptions = {}): Pr
   if (settings.grpcClient === 'triton') loadTritonClient();
   const redact = redactorFor(settings);
   const log = createLog({ level: settings.logLevel, redact, simulated, destination: options.logDestination });
-  const upstream = upstreamFor(settings, { clock, log });
-
-  const market = new Market(settings.maxLookbackSlots, {
-    watchAccounts: [...settings.watchAccounts, ...settings.alerts.flatMap(accountNeedingHistory)],
-    tipAccounts: tipAccountsOf(settings.relays),
-  });
-  const quotes = new Quotes(settings.maxLookbackSlots);
-  const health = new FeedHealth(settings, clock);
-  const parts = {
-    settings,
-    market,
-    quotes,
-    health,
-    upstream,
-    clock,
-    log,
-    lookupTables: new LookupTables(upstream),
-  };
-  const sender = new Sender(
-    parts,
-    relayRoutes(settings.relays, (url, name) => thirdPartyAt(url, name, settings, { clock, log }), parts),
-  );
-  const context = { ...parts, sender, scoreboard: new Scoreboard(quotes) };
-  const advise = adviserFor(context);
-  const timeline = new Timeline(context);
+  const core = new Core(settings, { clock, log });
+  const { context, timeline } = core;
+  const { market, quotes, health, sender, upstream } = context;
   const announcer =
     settings.natsUrl.length > 0
-      ? new (await import('./alerts/shared-announcer.js')).SharedAnnouncer(parts)
+      ? new (await import('./alerts/shared-announcer.js')).SharedAnnouncer(context)
       : soleAnnouncer;
-  const alerts = new Alerts({ ...parts, announcer, simulated, openHttp: openHttpPool, random: Math.random });
+  const alerts = new Alerts({
+    ...context,
+    announcer,
+    simulated,
+    openHttp: openHttpPool,
+    random: Math.random,
+  });
   const readiness = (): ReadinessReport => readinessReport(context, simulated);
 
   const registry = new Registry();
@@ -117,9 +90,6 @@ export async function startApp(settings: Settings, options: AppOptions = {}): Pr
     : undefined;
   registerStateMetrics(registry, state?.store);
   const server = await startServer({ context, alerts, timeline, registry, readiness, redact });
-  const dropAfter = (slot: number): void => {
-    for (const part of [market, quotes, context.scoreboard, timeline]) part.dropAfter(slot);
-  };
 
   const warnOfDrift = createDriftAlarm(log, clock);
   const ingest = new WorkerSupervisor({
@@ -135,24 +105,16 @@ export async function startApp(settings: Settings, options: AppOptions = {}): Pr
     }),
     output: {
       block({ block, replay, source, ageMs }) {
-        if (state?.fits(block.slot) === false) dropAfter(-1);
+        if (state?.fits(block.slot) === false) core.rewind(-1);
         const isNewest = block.slot > market.slot;
-        if (!market.add(block)) return;
-        quotes.add(replay);
-        health.noteBlock(block, ageMs, market.ring.blocks);
+        if (!core.take(block, replay, ageMs)) return;
+        if (isNewest) server.publish();
         ingestMetrics.noteBlock(block, source);
         warnOfDrift(block);
-        sender.noteBlock(block);
-        if (isNewest) server.publish();
-        context.scoreboard.add(block, advise);
-        timeline.update(block.slot);
+        core.score(block);
       },
       early: (slot, replay) => quotes.early.set(slot, replay),
-      rewind(lastGoodSlot) {
-        dropAfter(lastGoodSlot);
-        health.noteRewind(market.ring.blocks);
-        sender.noteRewind();
-      },
+      rewind: (lastGoodSlot) => core.rewind(lastGoodSlot),
       status(status) {
         health.noteStatus(status);
         upstream.genesisHash ??= status.genesisHash;

@@ -1,18 +1,21 @@
 #!/usr/bin/env node
-import { readFileSync } from 'node:fs';
 import type { App } from './app.js';
+import type { Command } from './commands/command.js';
 import { ConfigError } from './config/config-error.js';
 import { helpText } from './config/help.js';
+import type { Layer } from './config/layers.js';
 import { gatherSettings, parseSettings } from './config/load-settings.js';
 import type { Settings } from './config/settings.js';
 import { sleep, systemClock } from './support/clock.js';
 import { tuneRuntime } from './support/tune-runtime.js';
+import { VERSION } from './support/version.js';
 
 const SHUTDOWN_DEADLINE_MS = 25_000;
 
 tuneRuntime();
 
 function exitWith({ message }: ConfigError): never {
+  printWarnings();
   console.error(`feegauge: ${message}`);
   process.exit(1);
 }
@@ -40,14 +43,37 @@ async function start(settings: Settings, simulated: boolean): Promise<App> {
   return app;
 }
 
+/** They are printed when the settings prove bad too, since one may say why. */
+const warnings: string[] = [];
+const gather = (args: string[]): Layer =>
+  gatherSettings({
+    args,
+    environment: process.env,
+    folder: process.cwd(),
+    warn: (message) => void warnings.push(message),
+  });
+
+function printWarnings(): void {
+  for (const warning of warnings.splice(0)) console.error(`feegauge: warning: ${warning}`);
+}
+
 async function serve(args: string[]): Promise<void> {
-  const warnings: string[] = [];
-  const warn = (message: string): void => void warnings.push(message);
-  const app = await start(
-    parseSettings(gatherSettings({ args, environment: process.env, folder: process.cwd(), warn })),
-    false,
-  );
-  for (const warning of warnings) app.log.warn(warning);
+  const app = await start(parseSettings(gather(args)), false);
+  for (const warning of warnings.splice(0)) app.log.warn(warning);
+}
+
+async function run(command: Command, args: string[]): Promise<void> {
+  const { stdout, stderr } = process;
+  // A reader such as `head` may leave early.
+  stdout.on('error', () => process.exit(1));
+  const gatherAndWarn = (flags: string[]): Layer => {
+    const layer = gather(flags);
+    printWarnings();
+    return layer;
+  };
+  const exitCode = await command({ args, gather: gatherAndWarn, clock: systemClock, stdout, stderr });
+  // A source that never answers would keep the process alive.
+  stdout.write('', () => process.exit(exitCode));
 }
 
 async function demo(args: string[]): Promise<void> {
@@ -57,13 +83,13 @@ async function demo(args: string[]): Promise<void> {
 async function main(args: string[]): Promise<void> {
   const [command = 'serve', ...flags] = args[0]?.startsWith('-') ? ['serve', ...args] : args;
   if (command === 'help' || flags.includes('--help') || flags.includes('-h')) return console.log(helpText());
-  if (flags.includes('--version') || flags.includes('-v')) {
-    const manifest = readFileSync(new URL('../package.json', import.meta.url), 'utf8');
-    return console.log((JSON.parse(manifest) as { version: string }).version);
-  }
+  if (flags.includes('--version') || flags.includes('-v')) return console.log(VERSION);
   if (command === 'serve') return serve(flags);
   if (command === 'demo') return demo(flags);
-  throw new ConfigError('the command must be serve or demo; see feegauge --help');
+  if (command === 'doctor') return run((await import('./commands/doctor/doctor.js')).doctor, flags);
+  if (command === 'record') return run((await import('./commands/record.js')).record, flags);
+  if (command === 'backtest') return run((await import('./commands/backtest.js')).backtest, flags);
+  throw new ConfigError('the command must be serve, demo, doctor, record or backtest; see feegauge --help');
 }
 
 try {

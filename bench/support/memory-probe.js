@@ -13,6 +13,7 @@ function cpuMs() {
   return (user + system) / 1000;
 }
 
+// A command ends by itself, with `process.exit`.
 if (isMainThread)
   process.on('message', () =>
     process.send({ bytes: process.memoryUsage.rss(), peakBytes: peakBytes(), cpuMs: cpuMs() }),

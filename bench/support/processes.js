@@ -7,8 +7,8 @@ import { fileURLToPath } from 'node:url';
 
 const pathOf = (name) => fileURLToPath(new URL(name, import.meta.url));
 
-function start(name, options = {}) {
-  const child = fork(pathOf(name), [], {
+function start(name, { args = [], ...options } = {}) {
+  const child = fork(pathOf(name), args, {
     execArgv: [],
     serialization: 'advanced',
     cwd: tmpdir(),
@@ -20,7 +20,7 @@ function start(name, options = {}) {
   return {
     child,
     async ask(message) {
-      child.send(message);
+      child.send(message, () => {});
       const died = exited.then(() => Promise.reject(new Error(`${name} exited`)));
       return (await Promise.race([once(child, 'message'), died]))[0];
     },
@@ -39,6 +39,23 @@ export const startHeavyClient = () => start('heavy-client.js');
 export async function startBareRoute() {
   const server = start('bare-route.js');
   return { ...server, url: await server.ask('listen') };
+}
+
+/** Runs a command to its end, and gives what the memory probe said last. */
+export async function runCommand(args) {
+  const execArgv = ['--import', pathOf('memory-probe.js')];
+  const command = start('../../dist/cli.js', {
+    args,
+    execArgv,
+    env: {},
+    stdio: ['ignore', 'ignore', 'inherit', 'ipc'],
+  });
+  let last;
+  for (let reply; (reply = await command.ask('memory').catch(() => undefined)); await sleep(100))
+    last = reply;
+  await command.stop();
+  if (command.child.exitCode !== 0) throw new Error(`feegauge ${args[0]} failed`);
+  return last;
 }
 
 /** The built command, as an operator runs it. BENCH_NODE_ARGS adds flags such as --cpu-prof. */

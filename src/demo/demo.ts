@@ -1,4 +1,5 @@
 // `feegauge demo`: the real server in front of a simulated cluster.
+import { readCommandLine } from '../config/command-line.js';
 import { ConfigError } from '../config/config-error.js';
 import { environmentLayer, flagLayer, type Layer } from '../config/layers.js';
 import { layerOf, parseSettings } from '../config/load-settings.js';
@@ -39,20 +40,16 @@ function readArgs(
   args: string[],
   environment: NodeJS.ProcessEnv,
 ): { seed: string; withSends: boolean; given: Layer } {
-  const words = args
-    .filter((arg) => arg !== '--with-sends')
-    .flatMap((arg) => /^(--seed)=(.*)/.exec(arg)?.slice(1) ?? arg);
-  const seedAt = words.indexOf('--seed');
-  const seed = seedAt < 0 ? '1' : words.splice(seedAt, 2)[1];
-  if (!seed) throw new ConfigError('--seed needs a value');
+  const { operands, own, rest } = readCommandLine(args, { seed: 'value', 'with-sends': 'switch' });
+  if (operands.length > 0) throw new ConfigError('demo takes only flags; see feegauge --help');
   const variables = [...environmentLayer(environment)].filter(([name]) => VARIABLES_HONOURED.has(name));
-  const flags = flagLayer(words);
+  const flags = flagLayer(rest);
   const refused = SERVE_ONLY.find((name) => flags.has(name));
   if (refused)
     throw new ConfigError(
       `${flags.get(refused)?.label} is for "feegauge serve"; the demo has its own cluster`,
     );
-  return { seed, withSends: args.includes('--with-sends'), given: new Map([...variables, ...flags]) };
+  return { seed: own.seed ?? '1', withSends: 'with-sends' in own, given: new Map([...variables, ...flags]) };
 }
 
 function welcome(url: string): string {

@@ -4,7 +4,7 @@ import type { Log } from '../support/log.js';
 
 const REPEAT_AFTER_MS = 10 * 60_000;
 
-function driftIn(block: BlockFees): string | undefined {
+export function driftIn(block: BlockFees): string | undefined {
   if (block.feeMismatchCount > 0) {
     return `${block.feeMismatchCount} transactions were charged another fee than our rules give; the fee rules may have changed`;
   }

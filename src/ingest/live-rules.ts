@@ -1,3 +1,4 @@
+import { keyOf } from '../chain/account-key.js';
 import { BlockBuilder } from '../chain/block-builder.js';
 import {
   type ClusterRules,
@@ -6,7 +7,9 @@ import {
   type RuleOverrides,
   rulesAt,
 } from '../chain/cluster-rules.js';
-import type { KeySet } from '../chain/key-set.js';
+import { KeySet } from '../chain/key-set.js';
+import { tipAccountsOf } from '../config/relays.js';
+import type { Settings } from '../config/settings.js';
 import type { Clock } from '../support/clock.js';
 import { type Log, messageOf } from '../support/log.js';
 import { type ClusterFacts, fetchClusterFacts } from '../upstream/feature-gates.js';
@@ -21,8 +24,7 @@ interface Dependencies {
   clock: Clock;
   log: Log;
   status: StatusBoard;
-  overrides: RuleOverrides;
-  tipAccounts: KeySet;
+  settings: Settings;
 }
 
 /** The cluster's rules: from its feature gates, read once an epoch, or else from the mainnet table. */
@@ -35,18 +37,25 @@ export class LiveRules {
   #retryAtMs = 0;
   #firstAttempt: Promise<void> | undefined;
 
-  constructor(private readonly deps: Dependencies) {}
+  readonly #overrides: RuleOverrides;
+  readonly #tipAccounts: KeySet;
+
+  constructor(private readonly deps: Dependencies) {
+    const { slotTimeMs: slotMs, blockCostLimit, accountCostLimit, relays } = deps.settings;
+    this.#overrides = { slotMs, blockCostLimit, accountCostLimit };
+    this.#tipAccounts = new KeySet(Object.values(tipAccountsOf(relays)).flat().map(keyOf));
+  }
 
   get isVoteless(): boolean {
     return this.#facts.isVoteless;
   }
 
   at(slot: number): ClusterRules {
-    return rulesAt(this.#facts.schedule, slot, this.deps.overrides);
+    return rulesAt(this.#facts.schedule, slot, this.#overrides);
   }
 
   builderFor(slot: number): BlockBuilder {
-    return new BlockBuilder(this.at(slot), this.deps.tipAccounts);
+    return new BlockBuilder(this.at(slot), this.#tipAccounts);
   }
 
   /** Gives a promise to wait for when `slot` opens an epoch. Later attempts hold up no block. */

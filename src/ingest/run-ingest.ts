@@ -1,7 +1,4 @@
-import { keyOf } from '../chain/account-key.js';
-import { KeySet } from '../chain/key-set.js';
 import type { ChainLink } from '../chain/slot-window.js';
-import { tipAccountsOf } from '../config/relays.js';
 import { redactorFor } from '../config/secrets.js';
 import type { Settings } from '../config/settings.js';
 import type { Random } from '../support/backoff.js';
@@ -17,7 +14,7 @@ import { Sequencer } from './sequencer.js';
 import type { SourceContext } from './source-context.js';
 import { StatusBoard } from './status-board.js';
 import { ChainTrust } from './trust/chain-trust.js';
-import type { GeyserTransport } from './yellowstone/transport.js';
+import { type GeyserTransport, grpcEndpointsOf } from './yellowstone/transport.js';
 import { YellowstoneSource } from './yellowstone/yellowstone-source.js';
 
 export interface IngestStart {
@@ -33,23 +30,14 @@ export interface IngestDependencies {
   clock: Clock;
   random: Random;
   openHttp: OpenHttp;
-  geyser: GeyserTransport;
-  /** Needed if `EARLY_URL` is set. */
+  /** Needed if `GRPC_URL` is set, and the next if `EARLY_URL` is. */
+  geyser?: GeyserTransport;
   earlyTransport?: GeyserTransport;
   signal: AbortSignal;
 }
 
 /** A quick reconnect with replay costs no RPC calls, so polling waits this long before taking over. */
 const TAKEOVER_AFTER_MS = 1_000;
-
-function streamsOf(geyser: GeyserTransport, context: SourceContext): YellowstoneSource[] {
-  const { grpcUrl, grpcXToken } = context.settings;
-  return grpcUrl.map((url, index) => {
-    const name = grpcUrl.length > 1 ? `GRPC_URL ${index + 1}` : 'GRPC_URL';
-    const token = grpcXToken[grpcXToken.length > 1 ? index : 0] || undefined;
-    return new YellowstoneSource(name, { url, token }, geyser, context);
-  });
-}
 
 function pollWhileAllDown(streams: readonly { isLive: boolean }[], clock: Clock): () => boolean {
   let lastLiveMs = streams.length > 0 ? clock.monotonicMs() : -Infinity;
@@ -88,7 +76,8 @@ async function runSources(
     // Newer blocks from elsewhere would fill the ring, and the replay would then be too old for the history.
     await Promise.race([shared.hasStarted, ...running]);
   }
-  for (const stream of streamsOf(geyser, context)) {
+  for (const { name, ...endpoint } of grpcEndpointsOf(settings)) {
+    const stream = new YellowstoneSource(name, endpoint, geyser!, context);
     streams.push(stream);
     running.push(stream.run());
   }
@@ -108,10 +97,7 @@ export async function runIngest(
   const redact = redactorFor(settings);
   const upstream = upstreamFor(settings, { openHttp, clock, log, genesisHash });
   const status = new StatusBoard((current) => output.status(current));
-  const { slotTimeMs: slotMs, blockCostLimit, accountCostLimit } = settings;
-  const tipAccounts = new KeySet(Object.values(tipAccountsOf(settings.relays)).flat().map(keyOf));
-  const overrides = { slotMs, blockCostLimit, accountCostLimit };
-  const rules = new LiveRules({ upstream, clock, log, status, overrides, tipAccounts });
+  const rules = new LiveRules({ settings, upstream, clock, log, status });
   const newest = held.at(-1);
   const trust = new ChainTrust(
     {

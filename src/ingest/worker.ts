@@ -8,7 +8,7 @@ import { openHttpPool } from '../upstream/http-post.js';
 import type { IngestOutput } from './ingest-output.js';
 import { runIngest } from './run-ingest.js';
 import type { WorkerData, WorkerMessage } from './worker-messages.js';
-import { tritonTransport } from './yellowstone/triton-transport.js';
+import { loadTransport } from './yellowstone/load-transport.js';
 
 const MOST_WAITING_BLOCKS = 200;
 
@@ -40,18 +40,14 @@ setMaxListeners(0, stop.signal);
 // The only message that ever comes. Until then the listener keeps the thread alive, even with no source left.
 port.once('message', () => stop.abort());
 
-// Each client is loaded only if it will be used. Triton's loads itself when it first connects.
 const { grpcUrl, grpcClient, earlyUrl } = start.settings;
-const usesGrpcJs = grpcUrl.length > 0 && grpcClient === 'grpc-js';
-const grpcJs =
-  usesGrpcJs || earlyUrl ? (await import('./yellowstone/grpc-js-transport.js')).grpcJsTransport : undefined;
 
 await runIngest(start, {
   output,
   clock: systemClock,
   random: Math.random,
   openHttp: openHttpPool,
-  geyser: usesGrpcJs ? grpcJs! : tritonTransport,
-  earlyTransport: grpcJs,
+  geyser: grpcUrl.length > 0 ? await loadTransport(grpcClient) : undefined,
+  earlyTransport: earlyUrl ? await loadTransport('grpc-js') : undefined,
   signal: stop.signal,
 });

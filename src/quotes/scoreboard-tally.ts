@@ -57,3 +57,26 @@ export function sumFrom({ tallies }: TallySeries, slot: number): Tally {
   for (const tally of tallies) if (tally.slot >= slot) addTally(sum, tally);
   return sum;
 }
+
+export interface ScoreRow {
+  advice: Advice;
+  count: number;
+  contestedCount: number;
+  wouldLandPercent: number | null;
+  contestedWouldLandPercent: number | null;
+  meanPriorityFeeLamports: number | null;
+}
+
+const percentOrNull = (part: number, whole: number): number | null =>
+  whole === 0 ? null : Math.round((10_000 * part) / whole) / 100;
+
+export function rowsOf({ count, contestedCount, rows }: Tally): ScoreRow[] {
+  return ADVICE.map((advice) => ({
+    advice,
+    count,
+    contestedCount,
+    wouldLandPercent: percentOrNull(rows[advice].landed, count),
+    contestedWouldLandPercent: percentOrNull(rows[advice].contestedLanded, contestedCount),
+    meanPriorityFeeLamports: count === 0 ? null : Math.round(rows[advice].feeLamports / count),
+  }));
+}

@@ -14,6 +14,8 @@ import {
   emptyTally,
   forgetBefore,
   perAdvice,
+  rowsOf,
+  type ScoreRow,
   sumFrom,
   type Tally,
   type TallySeries,
@@ -21,15 +23,6 @@ import {
 
 /** The price that would be advised at this moment. */
 export type Adviser = (advice: Advice, bidder: Bidder) => number;
-
-export interface ScoreRow {
-  advice: Advice;
-  count: number;
-  contestedCount: number;
-  wouldLandPercent: number | null;
-  contestedWouldLandPercent: number | null;
-  meanPriorityFeeLamports: number | null;
-}
 
 export interface Scores {
   window: WindowName;
@@ -54,9 +47,6 @@ const PATIENCE_SLOTS = 150;
 const LONGEST_EXACT_WINDOW = '1min';
 const COARSE_SPAN_SLOTS = 25;
 const ANYONE = typicalBidder([], 1);
-
-const percentOrNull = (part: number, whole: number): number | null =>
-  whole === 0 ? null : Math.round((10_000 * part) / whole) / 100;
 
 export class Scoreboard {
   /** Every verdict since the start, for counters. */
@@ -108,21 +98,14 @@ export class Scoreboard {
   /** The cases whose time ran out in the window. There must have been a block. */
   scores(window: WindowName): Scores {
     const series = this.history[WINDOW_MS[window] <= WINDOW_MS[LONGEST_EXACT_WINDOW] ? 'exact' : 'coarse'];
-    const { coveredSlots, count, contestedCount, rows } = sumFrom(series, this.#firstSlotOf(window));
+    const tally = sumFrom(series, this.#firstSlotOf(window));
     const windowSlots = this.#slotsIn(window);
     return {
       window,
       withinSlots: SCORED_WITHIN_SLOTS,
       windowSlots,
-      coveredSlots: Math.min(windowSlots, coveredSlots),
-      rows: ADVICE.map((advice) => ({
-        advice,
-        count,
-        contestedCount,
-        wouldLandPercent: percentOrNull(rows[advice].landed, count),
-        contestedWouldLandPercent: percentOrNull(rows[advice].contestedLanded, contestedCount),
-        meanPriorityFeeLamports: count === 0 ? null : Math.round(rows[advice].feeLamports / count),
-      })),
+      coveredSlots: Math.min(windowSlots, tally.coveredSlots),
+      rows: rowsOf(tally),
     };
   }
 

@@ -120,3 +120,11 @@ export function spawnCli(
   }
   return { ...program, listening };
 }
+
+/** Runs a command to its end. */
+export async function runCli(...parameters: Parameters<typeof spawnCli>) {
+  const { child, exited } = spawnCli(...parameters);
+  const printed = { stdout: '', stderr: '' };
+  for (const name in printed) child[name].on('data', (chunk) => (printed[name] += chunk));
+  return { code: await exited, ...printed };
+}

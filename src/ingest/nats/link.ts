@@ -40,7 +40,10 @@ export function checkCluster(info: StreamInfo, genesisHash: string): void {
   );
 }
 
-export function findStream({ manager }: Link, name: string): Promise<StreamInfo | undefined> {
+export function findStream(
+  { manager }: Pick<Link, 'manager'>,
+  name: string,
+): Promise<StreamInfo | undefined> {
   return manager.streams.info(name).catch((error: unknown) => {
     if ((error as { code?: unknown }).code === STREAM_NOT_FOUND) return undefined;
     throw error;

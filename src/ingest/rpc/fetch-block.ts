@@ -1,6 +1,7 @@
 import type { BlockFees } from '../../chain/block-fees.js';
 import { MalformedError } from '../../chain/malformed-error.js';
 import { UpstreamError } from '../../upstream/upstream-error.js';
+import type { IngestOutput } from '../ingest-output.js';
 import type { SourceContext } from '../source-context.js';
 import { decodeRpcBlock } from './decode-rpc-block.js';
 import { classifyFetchFailure, type FetchFailure } from './fetch-failure.js';
@@ -19,7 +20,11 @@ const MOST_TELLING_FIRST: FetchFailure['kind'][] = [
   'noHistory',
 ];
 
-async function fetchFrom(name: string, slot: number, context: SourceContext): Promise<BlockFees> {
+type FetchContext = Pick<SourceContext, 'settings' | 'upstream' | 'rules' | 'signal'> & {
+  output: Pick<IngestOutput, 'count'>;
+};
+
+export async function fetchBlockFrom(name: string, slot: number, context: FetchContext): Promise<BlockFees> {
   const { settings, upstream, rules, output, signal } = context;
   const config = {
     commitment: settings.commitment,
@@ -42,7 +47,7 @@ export async function fetchBlock(slot: number, context: SourceContext): Promise<
     // Every skipped slot would otherwise wait for a URL that is known to be down.
     if (isResting && failures.some((failure) => failure.kind === 'skipped' && !failure.isLagging)) break;
     try {
-      return await fetchFrom(name, slot, context);
+      return await fetchBlockFrom(name, slot, context);
     } catch (error) {
       if (context.signal.aborted) throw error;
       failures.push({ error: error as Error, kind: classifyFetchFailure(error, slot).kind, isLagging });

@@ -18,7 +18,9 @@ export interface SubscriptionOptions {
 /** Runs one connection until it ends, and gives the error that ended it. */
 export async function runSubscription(
   options: SubscriptionOptions,
-  context: SourceContext,
+  context: Pick<SourceContext, 'settings' | 'rules' | 'clock' | 'signal'> & {
+    sequencer: { doubt(slot: number): void };
+  },
 ): Promise<unknown> {
   const { settings, rules, clock, signal } = context;
   const { transport, endpoint, mode, fromSlot } = options;

@@ -25,32 +25,43 @@ export class Timeline {
   /** Ascending by slot. */
   readonly points: TimelinePoint[] = [];
 
-  constructor(private readonly context: MethodContext) {}
+  stepSlots = STEP_SLOTS;
+
+  /** Past its most points it forgets the oldest, or with `keepsAll` makes the steps longer. */
+  constructor(
+    private readonly context: MethodContext,
+    private readonly keepsAll = false,
+  ) {}
 
   /** Call after the market and the quotes take a block at `blockSlot`. */
   update(blockSlot: number): void {
     const { market, quotes, health } = this.context;
-    const point = this.#pointAt(blockSlot - (blockSlot % STEP_SLOTS));
-    const needed = quotes.replays
-      .filter(({ slot }) => slot >= point.slot && slot < point.slot + STEP_SLOTS)
-      .map((replay) => clearingPrice(replay, TYPICAL).price)
-      .filter(Number.isFinite)
-      .sort((a, b) => a - b);
-    [point.cheapest, point.dearest] = [needed[0], needed.at(-1)];
-    if (blockSlot < market.slot || health.refusal) return;
-    const advise = adviserFor(this.context);
-    [point.quote, point.medium] = [advise('quote90', TYPICAL), advise('Medium', TYPICAL)];
+    const replay = quotes.replays.findLast(({ slot }) => slot === blockSlot);
+    const needed = replay ? clearingPrice(replay, TYPICAL).price : Infinity;
+    const point: TimelinePoint =
+      needed < Infinity ? { slot: blockSlot, cheapest: needed, dearest: needed } : { slot: blockSlot };
+    if (blockSlot >= market.slot && !health.refusal) {
+      const advise = adviserFor(this.context);
+      [point.quote, point.medium] = [advise('quote90', TYPICAL), advise('Medium', TYPICAL)];
+    }
+    this.#merge(point);
+    if (this.points.length <= MOST_POINTS) return;
+    if (!this.keepsAll) return void this.points.shift();
+    this.stepSlots *= 2;
+    for (const finer of this.points.splice(0)) this.#merge(finer);
   }
 
   dropAfter(slot: number): void {
     this.points.length = this.points.findLastIndex((point) => point.slot <= slot) + 1;
   }
 
-  #pointAt(slot: number): TimelinePoint {
+  #merge({ slot: within, cheapest, dearest, quote, medium }: TimelinePoint): void {
+    const slot = within - (within % this.stepSlots);
     let at = this.points.findLastIndex((point) => point.slot <= slot);
     if (this.points[at]?.slot !== slot) this.points.splice(++at, 0, { slot });
     const point = this.points[at]!;
-    if (this.points.length > MOST_POINTS) this.points.shift();
-    return point;
+    if (cheapest !== undefined) point.cheapest = Math.min(cheapest, point.cheapest ?? Infinity);
+    if (dearest !== undefined) point.dearest = Math.max(dearest, point.dearest ?? 0);
+    if (quote !== undefined) [point.quote, point.medium] = [quote, medium];
   }
 }

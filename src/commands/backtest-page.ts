@@ -1,0 +1,104 @@
+// One page with no script, so that it can be mailed, and opened anywhere.
+import type { Timeline, TimelinePoint } from '../server/dashboard/timeline.js';
+import { type Backtest, describeBacktest, duration, scoreCells } from './backtest-summary.js';
+
+type Line = Exclude<keyof TimelinePoint, 'slot'>;
+
+const PLOT = { left: 56, right: 944, top: 12, bottom: 332 };
+const TIME_TICKS = 4;
+/** Later ones are drawn on top. */
+const LINES: [Line, label: string, isArea?: true][] = [
+  ['dearest', 'Clearing price, dearest block', true],
+  ['cheapest', 'Clearing price, cheapest block', true],
+  ['medium', 'Medium'],
+  ['quote', 'Quote at 90%'],
+];
+const STYLE = `
+:root { color-scheme: light dark; font: 15px/1.5 system-ui, sans-serif; font-variant-numeric: tabular-nums }
+body { max-width: 1000px; margin: 24px auto; padding: 0 16px; overflow-wrap: anywhere }
+h1 { font-size: 22px } h2 { font-size: 17px; margin-top: 28px } p { margin: 4px 0 }
+.scroll { overflow-x: auto } svg { width: 100%; min-width: 640px } text { fill: currentColor; font-size: 13px }
+line { stroke: #8884 } path { stroke: currentColor; stroke-width: 2; stroke-linejoin: round; fill: none }
+path.area { fill: currentColor; stroke-width: 0 }
+.dearest { color: #8892a340 } .cheapest { color: #8892a3a0 } .medium { color: #d97f12 } .quote { color: #2f7bea }
+.key { margin-right: 18px; white-space: nowrap } .key i { display: inline-block; width: 12px; height: 12px; background: currentColor }
+table { border-collapse: collapse; overflow-wrap: normal } th, td { padding: 4px 10px; text-align: right; border-bottom: 1px solid #8884 }
+tr > :first-child { text-align: left; padding-left: 0 }`;
+
+const escaped = (text: string): string => text.replace(/[&<>"']/g, (mark) => `&#${mark.charCodeAt(0)};`);
+
+/** Runs of points with none missing between them, so that a gap in the recording is a gap in the chart. */
+function runsOf({ points, stepSlots }: Timeline, line: Line): TimelinePoint[][] {
+  const runs: TimelinePoint[][] = [];
+  let lastSlot = -Infinity;
+  for (const point of points.filter((each) => each[line] !== undefined)) {
+    if (point.slot - lastSlot > stepSlots) runs.push([]);
+    runs.at(-1)!.push(point);
+    lastSlot = point.slot;
+  }
+  return runs;
+}
+
+function chart(timeline: Timeline, slotMs: number): string {
+  const { points, stepSlots } = timeline;
+  const [firstSlot, endSlot] = [points[0]!.slot, points.at(-1)!.slot + stepSlots];
+  const highest = Math.max(10, ...points.flatMap((point) => LINES.map(([line]) => point[line] ?? 0)));
+  const decades = Math.ceil(Math.log10(highest));
+  const x = (slot: number): string =>
+    (PLOT.left + ((PLOT.right - PLOT.left) * (slot - firstSlot)) / (endSlot - firstSlot)).toFixed(1);
+  // A log scale has no zero, so zero is drawn a step below 1.
+  const y = (price: number): string =>
+    (
+      PLOT.bottom -
+      ((PLOT.bottom - PLOT.top) * (price < 1 ? 0 : Math.log10(price) + 1)) / (decades + 1)
+    ).toFixed(1);
+  const compact = new Intl.NumberFormat('en-US', { notation: 'compact' });
+  const grid = [0, ...Array.from({ length: decades + 1 }, (_, power) => 10 ** power)].map(
+    (price) =>
+      `<line x1="${PLOT.left}" x2="${PLOT.right}" y1="${y(price)}" y2="${y(price)}"/><text x="${PLOT.left - 8}" y="${y(price)}" dy="4" text-anchor="end">${compact.format(price)}</text>`,
+  );
+  const times = Array.from(
+    { length: TIME_TICKS + 1 },
+    (_, tick) => ((endSlot - firstSlot) * tick) / TIME_TICKS,
+  ).map(
+    (slots) =>
+      `<text x="${x(firstSlot + slots)}" y="${PLOT.bottom + 20}" text-anchor="middle">${duration(slots * slotMs)}</text>`,
+  );
+  const paths = LINES.map(([line, , isArea]) => {
+    const shapes = runsOf(timeline, line).map((run) => {
+      const steps = run.map((point) => `V${y(point[line]!)}H${x(point.slot + stepSlots)}`).join('');
+      return isArea
+        ? `M${x(run[0]!.slot)} ${y(0)}${steps}V${y(0)}Z`
+        : `M${x(run[0]!.slot)} ${y(run[0]![line]!)}${steps}`;
+    });
+    return `<path class="${line}${isArea ? ' area' : ''}" d="${shapes.join('')}"/>`;
+  });
+  return `<svg viewBox="0 0 980 360" role="img" aria-label="The quote, Medium and the clearing price over time">${[...grid, ...times, ...paths].join('\n')}</svg>`;
+}
+
+export function backtestPage(result: Backtest, timeline: Timeline): string {
+  const rows = scoreCells(result).map(
+    (cells, i) =>
+      `<tr>${cells.map((cell) => (i === 0 ? `<th>${cell}</th>` : `<td>${cell}</td>`)).join('')}</tr>`,
+  );
+  return `<!doctype html>
+<html lang="en">
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<title>feegauge backtest: ${escaped(result.name)}</title>
+<style>${STYLE}</style>
+<h1>feegauge backtest</h1>
+${describeBacktest(result)
+  .map((line) => `<p>${escaped(line)}</p>`)
+  .join('\n')}
+<h2>Advice against the clearing price</h2>
+<p>For a transaction of 200,000 CU, in micro-lamports per CU, on a log scale. Each step is ${timeline.stepSlots} slots.</p>
+<div class="scroll">${chart(timeline, result.slotMs)}</div>
+<p>${LINES.map(([line, label]) => `<span class="key"><i class="${line}"></i> ${label}</span>`)
+    .toReversed()
+    .join(' ')}</p>
+<h2>Scoreboard</h2>
+<div class="scroll"><table>${rows.join('\n')}</table></div>
+</html>
+`;
+}

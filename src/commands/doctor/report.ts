@@ -1,0 +1,82 @@
+import { counted, textTable } from '../command.js';
+import type { Comparison } from './compare.js';
+import type { Facts, Finding, Problem } from './finding.js';
+
+export interface Report {
+  /** Whether `serve` could give estimates with these settings. */
+  canServe: boolean;
+  checks: ({ name: string; status: 'ok' | 'warn' | 'fail'; problems: Problem[] } & Facts)[];
+  against?: Comparison;
+}
+
+export function reportOf(findings: Finding[]): Report {
+  const has = ({ problems }: Finding, ...severities: string[]): boolean =>
+    problems.some(({ severity }) => severities.includes(severity));
+  return {
+    canServe:
+      findings.some(({ givesBlocks }) => givesBlocks) && !findings.some((finding) => has(finding, 'fatal')),
+    checks: findings.map((finding) => ({
+      name: finding.name,
+      status: has(finding, 'failure', 'fatal') ? 'fail' : has(finding, 'warning') ? 'warn' : 'ok',
+      ...finding.facts,
+      problems: finding.problems,
+    })),
+  };
+}
+
+function wordsFor(facts: Facts): string[] {
+  const either = (value: boolean | undefined, yes: string, no: string): string | false =>
+    value !== undefined && (value ? yes : no);
+  const { cluster, genesisHash, slot, behindSlots, behindSeconds, aheadSlots, mode } = facts;
+  return [
+    either(facts.reachable, 'reachable', 'unreachable'),
+    either(facts.authorised, 'authorised', 'not authorised'),
+    cluster?.includes(' ') && genesisHash ? `cluster ${genesisHash}` : cluster,
+    slot !== undefined && `slot ${slot}`,
+    behindSeconds !== undefined && `${behindSeconds} s behind`,
+    behindSlots !== undefined && `${counted(behindSlots, 'slot')} behind`,
+    aheadSlots !== undefined && `${counted(aheadSlots, 'slot')} ahead`,
+    mode && `streams ${mode}`,
+    either(facts.replay, 'replay', 'no replay'),
+    either(facts.history, 'history', 'no history'),
+    either(facts.rateLimited, 'rate limited', 'no rate limit met'),
+    either(
+      facts.feeRulesMatch,
+      `fee rules match ${counted(facts.checkedTransactions ?? 0, 'transaction')}`,
+      'fee rules do not match',
+    ),
+    facts.note,
+  ].filter((words) => typeof words === 'string');
+}
+
+function comparisonText(comparison: Comparison): string {
+  if ('problem' in comparison) return `No comparison: ${comparison.problem}.`;
+  const shown = (price: number): string => price.toLocaleString('en-US');
+  const rows = comparison.levels.map(({ level, ours, theirs, difference }) => {
+    const sign = difference > 0 ? '+' : '';
+    const share =
+      difference !== 0 && theirs > 0 ? ` (${sign}${((100 * difference) / theirs).toFixed(1)}%)` : '';
+    return [level, shown(ours), shown(theirs), sign + shown(difference) + share];
+  });
+  const heading = `Levels over ${counted(comparison.blocks, 'block')} up to slot ${comparison.slot}. A provider that is a block away differs a little.`;
+  return `${heading}\n${textTable([['Level', 'feegauge', 'Provider', 'Difference'], ...rows])}`;
+}
+
+export function reportText({ canServe, checks, against }: Report): string {
+  const width = Math.max(...checks.map(({ name }) => name.length));
+  const lines = checks.map(({ name, status, problems, ...facts }) => {
+    const sentences = [
+      wordsFor(facts).join(', '),
+      ...problems.map(({ problem, fix }) => `Problem: ${problem}. Fix: ${fix}`),
+    ];
+    // An upstream's words must not start a line of their own, or steer the terminal.
+    return `${status.padEnd(4)}  ${name.padEnd(width)}  ${sentences.filter(Boolean).join('. ')}.`.replace(
+      /\p{Cc}+/gu,
+      ' ',
+    );
+  });
+  const verdict = canServe
+    ? '"feegauge serve" can give estimates.'
+    : '"feegauge serve" cannot give estimates until this is fixed.';
+  return `${[lines.join('\n'), ...(against ? [comparisonText(against)] : []), verdict].join('\n\n')}\n`;
+}

@@ -1,0 +1,78 @@
+// The parts that blocks drive, and the order in which they take one. The server, `backtest` and `doctor` all run this.
+import { accountNeedingHistory } from './alerts/gauge.js';
+import type { BlockFees } from './chain/block-fees.js';
+import { tipAccountsOf } from './config/relays.js';
+import type { Settings } from './config/settings.js';
+import { FeedHealth } from './ingest/feed-health.js';
+import { Market } from './market/market.js';
+import type { MethodContext } from './methods/method.js';
+import { adviserFor } from './methods/scoreboard.js';
+import { Quotes } from './quotes/quotes.js';
+import type { BlockReplay } from './quotes/replay.js';
+import { Scoreboard } from './quotes/scoreboard.js';
+import { relayRoutes } from './sending/relays.js';
+import { Sender } from './sending/sender.js';
+import { Timeline } from './server/dashboard/timeline.js';
+import type { Clock } from './support/clock.js';
+import type { Log } from './support/log.js';
+import { thirdPartyAt, upstreamFor } from './upstream/from-settings.js';
+import { LookupTables } from './upstream/lookup-tables.js';
+
+export class Core {
+  readonly context: MethodContext;
+  readonly timeline: Timeline;
+
+  /** With `chartsAll`, the timeline grows coarser where it would forget. */
+  constructor(
+    settings: Settings,
+    { clock, log, chartsAll }: { clock: Clock; log: Log; chartsAll?: boolean },
+  ) {
+    const upstream = upstreamFor(settings, { clock, log });
+    const market = new Market(settings.maxLookbackSlots, {
+      watchAccounts: [...settings.watchAccounts, ...settings.alerts.flatMap(accountNeedingHistory)],
+      tipAccounts: tipAccountsOf(settings.relays),
+    });
+    const [quotes, health] = [new Quotes(settings.maxLookbackSlots), new FeedHealth(settings, clock)];
+    const parts = {
+      settings,
+      market,
+      quotes,
+      health,
+      upstream,
+      clock,
+      log,
+      lookupTables: new LookupTables(upstream),
+    };
+    const relays = relayRoutes(
+      settings.relays,
+      (url, name) => thirdPartyAt(url, name, settings, { clock, log }),
+      parts,
+    );
+    this.context = { ...parts, sender: new Sender(parts, relays), scoreboard: new Scoreboard(quotes) };
+    this.timeline = new Timeline(this.context, chartsAll);
+  }
+
+  /** All that an answer needs. False if the ring did not take the block. */
+  take(block: BlockFees, replay: BlockReplay, ageMs = 0): boolean {
+    const { market, quotes, health, sender } = this.context;
+    if (!market.add(block)) return false;
+    quotes.add(replay);
+    health.noteBlock(block, ageMs, market.ring.blocks);
+    sender.noteBlock(block);
+    return true;
+  }
+
+  /** Call after each block that is taken, and before the next. */
+  score(block: BlockFees): void {
+    this.context.scoreboard.add(block, adviserFor(this.context));
+    this.timeline.update(block.slot);
+  }
+
+  /** The blocks after this slot were of another chain. */
+  rewind(lastGoodSlot: number): void {
+    const { market, quotes, scoreboard, health, sender } = this.context;
+    for (const part of [market, quotes, scoreboard, this.timeline]) part.dropAfter(lastGoodSlot);
+    health.noteRewind(market.ring.blocks);
+    sender.noteRewind();
+  }
+}
