@@ -1,14 +1,12 @@
 import type { Snapshot } from '../server/dashboard/snapshot.js';
 import { drawAdvice } from './advice.js';
 import { drawChart, forgetChart } from './chart.js';
+import { stayConnected } from './connection.js';
 import { byId, fill } from './dom.js';
 import { number } from './format.js';
 import { drawPanels } from './panels.js';
 import { startProbe } from './probe.js';
 
-/** The server speaks every second, so silence this long is a lost connection even if the socket looks open. */
-const SILENCE_MS = 4_000;
-const RECONNECT_MS = 1_500;
 const STATE_NAMES = { ready: 'Live', starting: 'Starting', stale: 'Stale', lost: 'Disconnected' };
 
 function showState(
@@ -40,27 +38,6 @@ function show(snapshot: Snapshot): void {
   drawChart(snapshot);
 }
 
-function connect(): void {
-  const socket = new WebSocket(
-    new URL(`dashboard/stream${location.search}`, location.href).href.replace(/^http/, 'ws'),
-  );
-  let silence = setTimeout(lose, SILENCE_MS);
-  function lose(): void {
-    clearTimeout(silence);
-    socket.onmessage = socket.onclose = null;
-    socket.close();
-    showState('lost', 'CONNECTION LOST. These figures are frozen. Reconnecting…');
-    setTimeout(connect, RECONNECT_MS);
-  }
-  socket.onopen = forgetChart;
-  socket.onclose = lose;
-  socket.onmessage = ({ data }: MessageEvent<string>) => {
-    clearTimeout(silence);
-    silence = setTimeout(lose, SILENCE_MS);
-    show(JSON.parse(data) as Snapshot);
-  };
-}
-
 function startThemeSwitch(): void {
   const { dataset } = document.documentElement;
   dataset.theme = localStorage.getItem('theme') ?? '';
@@ -72,6 +49,10 @@ function startThemeSwitch(): void {
   });
 }
 
-connect();
+void stayConnected({
+  onOpen: forgetChart,
+  onSnapshot: show,
+  onTrouble: (trouble) => showState('lost', trouble),
+});
 startProbe();
 startThemeSwitch();

@@ -1,6 +1,7 @@
 // The form that prices what is pasted into it.
 import type { Estimate } from '../methods/estimate.js';
 import { bottleneckOf, levelTerms, promiseOf } from './advice.js';
+import { BASE_URL, OWN_PAGE } from './connection.js';
 import { byId, type Content, element, fill } from './dom.js';
 import { number } from './format.js';
 
@@ -31,7 +32,7 @@ function describe({ result, error }: Reply, body: string): Content[] {
   if (!result) return [element('p', error?.message ?? 'The server did not answer.', 'problem')];
   const quote = { ...result.quote!, price: result.priorityFeeEstimate! };
   // The key stays off the screen. Quotes were split out of the pasted text, so the body is safe between them.
-  const url = location.search ? `"${location.origin}/?api-key=$API_KEY"` : location.origin;
+  const url = location.search ? `"${BASE_URL}?api-key=$API_KEY"` : BASE_URL;
   const command = Object.assign(element('pre', `curl ${url} -d '${body}'`), { tabIndex: 0 });
   return [
     element('p', [
@@ -57,7 +58,12 @@ function describe({ result, error }: Reply, body: string): Content[] {
 async function ask(): Promise<void> {
   const question = ++latestQuestion;
   const body = requestFor(byId<HTMLInputElement>('subject').value);
-  const reply = await fetch(location.href, { method: 'POST', body, signal: AbortSignal.timeout(TIMEOUT_MS) })
+  const reply = await fetch(location.href, {
+    method: 'POST',
+    headers: OWN_PAGE,
+    body,
+    signal: AbortSignal.timeout(TIMEOUT_MS),
+  })
     .then((response) => response.json() as Promise<Reply>)
     .catch(() => ({}));
   if (question === latestQuestion) fill('answer', describe(reply, body));

@@ -29,6 +29,8 @@ export function createHttpServer(settings: Settings, log: Log): FastifyInstance 
   );
   server.setErrorHandler((error: FastifyError, _request, response) => {
     const status = error.statusCode ?? 500;
+    // A compressed reply may have failed before its first byte.
+    response.removeHeader('content-encoding').raw.removeHeader('content-encoding');
     if (status === 413) {
       // Closing on a client that is still sending resets it before it can read why. The rest is discarded.
       response.removeHeader('connection');

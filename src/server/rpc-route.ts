@@ -4,11 +4,12 @@ import { ErrorCode, RpcError } from '../methods/rpc-error.js';
 import { Cancellation } from '../support/cancellation.js';
 import { decodeText } from '../support/decode-text.js';
 import { BatchResponse } from './batch-response.js';
+import { acceptsGzip, COMPRESS_ABOVE_BYTES, COMPRESSOR_BYTES, gzipped } from './compression.js';
 import type { RateLimiter } from './guards/rate-limiter.js';
 import { JSON_TYPE } from './http-server.js';
 import type { Dispatcher } from './json-rpc/dispatcher.js';
 import { type Envelope, errorText, readEnvelope } from './json-rpc/envelope.js';
-import type { Reply } from './json-rpc/forwarder.js';
+import type { Asker, Reply } from './json-rpc/forwarder.js';
 import type { ReplyBatch } from './reply-batch.js';
 import type { Clients } from './sharing/clients.js';
 
@@ -42,10 +43,10 @@ function sendPlain({ raw }: FastifyReply, body: string): void {
   raw.writeHead(200, ['content-type', JSON_TYPE, 'content-length', Buffer.byteLength(body)]).end(body);
 }
 
-function abortWhenClosed({ raw }: FastifyReply): Cancellation {
+function askerOf({ raw, request }: FastifyReply): Asker {
   const cancellation = new Cancellation();
   raw.on('close', () => raw.writableFinished || cancellation.abort());
-  return cancellation;
+  return { url: request.url, signal: cancellation };
 }
 
 /** JSON-RPC at any path, since some clients put their key there. */
@@ -60,12 +61,26 @@ export function addRpcRoute(
     raw.once('finish', () => client.release(bytes));
   }
 
+  /** Compressors may take a quarter of the room for replies. Past that, replies go as they are. */
+  function mayCompress({ request }: FastifyReply): boolean {
+    const hasRoom = clients.heldBytes + COMPRESSOR_BYTES <= clients.mostHeldBytes / 4;
+    return hasRoom && acceptsGzip(request.headers['accept-encoding']);
+  }
+
+  function sendCompressed(response: FastifyReply, reply: Reply, body: NonNullable<Reply['body']>): void {
+    holdUntilSent(response, COMPRESSOR_BYTES + (typeof body === 'string' ? body.length : 0));
+    send(response.header('content-encoding', 'gzip'), { ...reply, body: gzipped(body) });
+  }
+
   // This runs after the handler has returned, where nothing else would catch an error.
   function finish(response: FastifyReply, reply: Reply): void {
     const isPlain = reply.retryAfterSeconds === undefined && settings.corsOrigins.length === 0;
+    const { body } = reply;
     try {
-      if (typeof reply.body === 'string') holdUntilSent(response, reply.body.length);
-      if (isPlain && typeof reply.body === 'string') sendPlain(response, reply.body);
+      const isLarge = body !== undefined && (typeof body !== 'string' || body.length > COMPRESS_ABOVE_BYTES);
+      if (isLarge && mayCompress(response)) return sendCompressed(response, reply, body);
+      if (typeof body === 'string') holdUntilSent(response, body.length);
+      if (isPlain && typeof body === 'string') sendPlain(response, body);
       else send(response, reply);
     } catch (error) {
       response.send(error);
@@ -79,13 +94,13 @@ export function addRpcRoute(
       limiter.addDebt(request.caller, calls.length - 1);
       holdUntilSent(response, request.body!.length);
       return new BatchResponse(
-        dispatcher.openBatch(calls, abortWhenClosed(response)),
+        dispatcher.openBatch(calls, askerOf(response)),
         clients.of(request.raw.socket),
         (reply) => finish(response, reply),
         (error) => void response.send(error),
       ).start();
     }
-    const reply = dispatcher.dispatch(calls[0]!, () => abortWhenClosed(response));
+    const reply = dispatcher.dispatch(calls[0]!, () => askerOf(response));
     if (reply instanceof Promise)
       reply.then(
         (done) => finish(response, done),

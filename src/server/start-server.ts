@@ -6,11 +6,12 @@ import { followPlainSend } from '../methods/send.js';
 import { feeTopics } from '../methods/topics.js';
 import type { Redact } from '../support/redact.js';
 import { pubSubTargetsOf } from '../upstream/from-settings.js';
-import { addDashboardRoute, dashboardStream } from './dashboard/dashboard.js';
+import { addDashboardRoutes, dashboardStream } from './dashboard/dashboard.js';
 import type { Timeline } from './dashboard/timeline.js';
 import { Gate } from './guards/gate.js';
 import { addGuards } from './guards/http-guards.js';
 import { createMethodFilter } from './guards/method-filter.js';
+import { answerAfterHalfClose } from './half-close.js';
 import { createHttpServer } from './http-server.js';
 import { Dispatcher } from './json-rpc/dispatcher.js';
 import { Forwarder } from './json-rpc/forwarder.js';
@@ -58,10 +59,10 @@ export async function startServer(parts: ServerParts): Promise<RunningServer> {
   const turns = new Turns(clock, log, replies.flush);
   const clients = new Clients(turns, settings.maxUnreadBytes, clock, log);
   const hub = new Hub(context, turns, log);
-  const gate = new Gate(settings, clock);
+  const gate = new Gate(settings, clock, log);
   const dispatcher = new Dispatcher({
     methods,
-    forwarder: new Forwarder(upstream, redact),
+    forwarder: new Forwarder(upstream, redact, settings.apiKeys),
     forwardFilter: createMethodFilter(settings, upstream.isConfigured),
     onForward({ method, params }) {
       const { slot } = context.market;
@@ -107,10 +108,11 @@ export async function startServer(parts: ServerParts): Promise<RunningServer> {
   await addGuards(fastify, gate, settings);
   addRpcRoute(fastify, { settings, dispatcher, limiter: gate.limiter, clients, replies });
   addTipFloorRoute(fastify, context);
-  addDashboardRoute(fastify);
+  addDashboardRoutes(fastify, gate);
   addStatusRoutes(fastify, parts.readiness, registry);
   await fastify.ready();
   routePipelinedInTurns(fastify.server, clients);
+  answerAfterHalfClose(fastify.server, clock);
 
   const { port, second } = await listenOnPair(fastify.server, host, settings.port);
   const servers = [fastify.server, second];

@@ -5,11 +5,14 @@ import { promisify } from 'node:util';
 import { createGunzip, gunzip } from 'node:zlib';
 import { type Dispatcher, Pool } from 'undici';
 import type { Signal } from '../support/cancellation.js';
+import { withQuery } from './query.js';
 import { ConnectionError } from './upstream-error.js';
 
 export interface HttpRequest {
   body: string;
   headers?: Record<string, string>;
+  /** `name=value` pairs to add to the URL. Its own parameters win. */
+  query?: readonly string[];
   /** Covers the whole reply if it is buffered, and each pause in it if it is streamed. */
   timeoutMs: number;
   /** A longer reply comes as a stream. */
@@ -161,7 +164,13 @@ export const openHttpPool: OpenHttp = (address, givenHeaders) => {
           throw new ConnectionError('has too many calls waiting', false);
         const headers = request.headers ? { ...usual, ...request.headers } : usual;
         pool.dispatch(
-          { method: 'POST', path, headers, body: request.body, bodyTimeout: request.timeoutMs },
+          {
+            method: 'POST',
+            path: withQuery(path, request.query),
+            headers,
+            body: request.body,
+            bodyTimeout: request.timeoutMs,
+          },
           new ReplyCollector(request, resolve, reject),
         );
       }),

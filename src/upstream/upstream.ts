@@ -34,6 +34,8 @@ export interface CallOptions {
   onlyOnce?: boolean;
   /** Ask this URL, by name, and no other. */
   only?: string;
+  /** A client's own `name=value` pairs. */
+  query?: readonly string[];
 }
 
 const MOST_REPLY_BYTES = 256 * 1024 * 1024;
@@ -108,7 +110,7 @@ export class Upstream {
     body: string,
     bufferUpToBytes: number,
     read: (reply: HttpReply, isLastChance: boolean) => T,
-    { signal, timeoutMs = this.options.timeoutMs, onlyOnce = false, only }: CallOptions,
+    { signal, timeoutMs = this.options.timeoutMs, onlyOnce = false, only, query }: CallOptions,
   ): Promise<T> {
     let failure = new UpstreamError('no RPC_URL is set');
     const endpoints = only ? this.#endpoints.filter(({ name }) => name === only) : this.#inOrder();
@@ -119,7 +121,7 @@ export class Upstream {
         if (this.#needsClusterCheck(endpoint)) await this.#checkCluster(endpoint);
         wasSent = true;
         const isLastChance = onlyOnce || endpoint === endpoints.at(-1);
-        const request = { body, bufferUpToBytes, timeoutMs, signal };
+        const request = { body, bufferUpToBytes, timeoutMs, signal, query };
         const reply = await endpoint.post(request, isLastChance).catch((error: unknown) => {
           // While another URL is left, asking that one is the repeat.
           const mayRepeat = isLastChance && !onlyOnce;
@@ -138,7 +140,9 @@ export class Upstream {
           if (!NODE_FAULTS.has(error.code)) throw error;
         } else {
           error.message = `${endpoint.name} ${error.message}`;
-          endpoint.rest(error instanceof RateLimitedError ? error.retryAfterMs : undefined);
+          // What one client's parameters brought about is no reason to avoid the URL for all.
+          if (!(query?.length && error.wasTurnedAway))
+            endpoint.rest(error instanceof RateLimitedError ? error.retryAfterMs : undefined);
         }
         error.foundNodeBehind =
           failure.foundNodeBehind ||

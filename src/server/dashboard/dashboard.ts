@@ -1,6 +1,8 @@
 import { hash } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import type { FastifyInstance } from 'fastify';
+import type { Gate, Rejection } from '../guards/gate.js';
+import { refuse } from '../http-server.js';
 import type { StreamRoute } from '../websocket/socket-server.js';
 import type { Outbox } from '../websocket/outbox.js';
 import { snapshotOf, type SnapshotSources } from './snapshot.js';
@@ -10,9 +12,13 @@ const PAGE = new URL('../../../dist/dashboard/index.html', import.meta.url);
 const PUSH_EVERY_MS = 1_000;
 /** Enough to cover a backfill, or a page that was slow to read. */
 const POINTS_PER_PUSH = 40;
+const NOT_UPGRADED: Rejection = {
+  status: 426,
+  message: "the dashboard's stream is a WebSocket; a proxy must pass on the Upgrade and Connection headers",
+};
 
 /** The page is one file, so its key is given once, and nothing but its own script may run. */
-export function addDashboardRoute(server: FastifyInstance): void {
+export function addDashboardRoutes(server: FastifyInstance, gate: Gate): void {
   const page = readFileSync(PAGE, 'utf8');
   const scriptHash = hash('sha256', /<script>(.*)<\/script>/s.exec(page)![1]!, 'base64');
   const policy = `default-src 'none'; script-src 'sha256-${scriptHash}'; style-src 'unsafe-inline'; img-src data:; connect-src 'self'; base-uri 'none'; frame-ancestors 'none'`;
@@ -21,9 +27,18 @@ export function addDashboardRoute(server: FastifyInstance): void {
     'referrer-policy': 'same-origin',
     'cache-control': 'no-store',
   };
-  server.get('/', (_request, response) =>
-    response.type('text/html; charset=utf-8').headers(headers).send(page),
-  );
+  // A proxy that swaps `/fees` for `/` leaves two slashes.
+  for (const root of ['/', '//']) {
+    server.get(root, (_request, response) =>
+      response.type('text/html; charset=utf-8').headers(headers).send(page),
+    );
+    server.post(`${root}dashboard/pass`, ({ headers: { origin = '' } }) => ({
+      pass: gate.origins.passFor(origin),
+    }));
+    server.get(`${root}dashboard/stream`, (_request, response) =>
+      refuse(response, NOT_UPGRADED.status, gate.logged(NOT_UPGRADED).message),
+    );
+  }
 }
 
 /** Pushes by the clock and not by the block, so that a page hears about it when blocks stop. */

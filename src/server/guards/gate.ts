@@ -1,34 +1,44 @@
 import type { IncomingMessage } from 'node:http';
-import { isIP } from 'node:net';
 import type { Settings } from '../../config/settings.js';
 import type { Clock } from '../../support/clock.js';
+import type { Log } from '../../support/log.js';
 import { ApiKeys } from './api-keys.js';
+import { Origins } from './origins.js';
 import { RateLimiter } from './rate-limiter.js';
 
 export interface Rejection {
-  status: 401 | 403 | 429 | 503;
+  status: 401 | 403 | 426 | 429 | 503;
   message: string;
   retryAfterSeconds?: number;
 }
 
 export function rateLimitRejection(retryAfterSeconds: number): Rejection {
-  return { status: 429, message: `rate limit reached; retry in ${retryAfterSeconds} s`, retryAfterSeconds };
+  return {
+    status: 429,
+    message: `rate limit reached; retry in ${retryAfterSeconds} s (RATE_LIMIT_PER_SECOND)`,
+    retryAfterSeconds,
+  };
 }
 
 const NO_KEY: Rejection = {
   status: 401,
-  message: 'a valid API key is needed: as ?api-key=, in the path, or as a bearer token',
+  message: 'a valid API key is needed: as ?api-key=, in the path, or as a bearer token (API_KEYS)',
 };
+const LOG_EVERY_MS = 60_000;
 
 /** Decides who gets in, for HTTP requests and WebSocket handshakes alike. */
 export class Gate {
   readonly limiter: RateLimiter;
+  readonly origins: Origins;
   readonly #keys: ApiKeys;
+  readonly #loggedAtMs = new Map<Rejection['status'], number>();
 
   constructor(
     private readonly settings: Settings,
-    clock: Clock,
+    private readonly clock: Clock,
+    private readonly log: Log,
   ) {
+    this.origins = new Origins(settings);
     this.#keys = new ApiKeys(settings.apiKeys);
     this.limiter = new RateLimiter(settings.rateLimitPerSecond, clock);
   }
@@ -37,22 +47,28 @@ export class Gate {
     return this.settings.apiKeys.length === 0 && this.settings.rateLimitPerSecond === undefined;
   }
 
-  /** A browser sends a simple POST or opens a socket without asking first, so CORS headers are not enough. */
-  checkOrigin({ headers: { origin, host } }: IncomingMessage): Rejection | undefined {
-    const { corsOrigins, apiKeys } = this.settings;
-    if (origin === undefined || corsOrigins.includes(origin) || corsOrigins.includes('*')) return undefined;
-    const url = URL.canParse(origin) ? new URL(origin) : undefined;
-    // Anyone can point a name of their own at this address, so a matching name alone proves nothing.
-    const isUnforgeable = url && (url.hostname === 'localhost' || isIP(url.hostname.replace(/[[\]]/g, '')));
-    if (url && url.host === host && (isUnforgeable || apiKeys.length > 0)) return undefined;
-    return { status: 403, message: 'this origin is not listed in CORS_ORIGINS' };
+  checkOrigin(request: IncomingMessage): Rejection | undefined {
+    const { origin } = request.headers;
+    if (origin === undefined) return undefined;
+    const message = this.origins.refusalOf(request, origin);
+    return message === undefined ? undefined : this.logged({ status: 403, message });
+  }
+
+  /** Tells the operator too, once a minute for each status. */
+  logged(rejection: Rejection): Rejection {
+    const { status, message } = rejection;
+    const nowMs = this.clock.monotonicMs();
+    if (nowMs - (this.#loggedAtMs.get(status) ?? -Infinity) < LOG_EVERY_MS) return rejection;
+    this.#loggedAtMs.set(status, nowMs);
+    this.log.warn(`refused a request with ${status}: ${message}`);
+    return rejection;
   }
 
   /** The caller's number, after charging it for one call. */
   admit(request: IncomingMessage): number | Rejection {
     const caller = this.#keys.identify(request);
-    if (caller < 0) return NO_KEY;
+    if (caller < 0) return this.logged(NO_KEY);
     const waitSeconds = this.limiter.spend(caller, 1);
-    return waitSeconds > 0 ? rateLimitRejection(waitSeconds) : caller;
+    return waitSeconds > 0 ? this.logged(rateLimitRejection(waitSeconds)) : caller;
   }
 }

@@ -1,6 +1,5 @@
 import type { Method } from '../../methods/method.js';
 import { ErrorCode, RpcError } from '../../methods/rpc-error.js';
-import type { Signal } from '../../support/cancellation.js';
 import type { Clock } from '../../support/clock.js';
 import { type Log, messageOf } from '../../support/log.js';
 import { isErrorReply } from '../../upstream/rpc-text.js';
@@ -8,7 +7,7 @@ import { UpstreamError, UpstreamRpcError } from '../../upstream/upstream-error.j
 import type { MethodFilter } from '../guards/method-filter.js';
 import type { RequestMetrics } from '../metrics/request-metrics.js';
 import { type Call, type Envelope, errorText, type Refusal, resultText } from './envelope.js';
-import { type BatchReply, type Forwarder, type Reply, upstreamFailure } from './forwarder.js';
+import { type Asker, type BatchReply, type Forwarder, type Reply, upstreamFailure } from './forwarder.js';
 
 export type ReplyText = string | undefined;
 
@@ -42,9 +41,9 @@ function runIfAccepted(followUp: (() => void) | undefined, reply: Reply['body'])
 export class Dispatcher {
   constructor(private readonly options: DispatcherOptions) {}
 
-  /** `whenGone` gives a signal that aborts if the client leaves. It is asked for only when needed. */
-  dispatch(call: Call | Refusal, whenGone: () => Signal): Reply | Promise<Reply> {
-    if (this.isForwarded(call)) return this.#forwardOne(call, whenGone());
+  /** `askerOf` is called only if the call is forwarded. */
+  dispatch(call: Call | Refusal, askerOf: () => Asker): Reply | Promise<Reply> {
+    if (this.isForwarded(call)) return this.#forwardOne(call, askerOf());
     const body = this.#answerHere(call);
     return body instanceof Promise ? body.then((text) => ({ body: text })) : { body };
   }
@@ -54,11 +53,11 @@ export class Dispatcher {
     return method && Promise.resolve(this.#answerHere(call, method));
   }
 
-  openBatch(calls: Envelope['calls'], gone: Signal): Batch {
+  openBatch(calls: Envelope['calls'], asker: Asker): Batch {
     const forwarded = calls.filter((call) => this.isForwarded(call));
     const forwardedSet = new Set<Call | Refusal>(forwarded);
     const forward: Batch['forward'] = async (onReply) => {
-      const { replies, retryAfterSeconds } = await this.#forwardBatch(forwarded, gone);
+      const { replies, retryAfterSeconds } = await this.#forwardBatch(forwarded, asker);
       // A 429 makes clients send the whole batch again, which is right only if none of it was answered.
       if (forwarded.length === calls.length) batch.retryAfterSeconds = retryAfterSeconds;
       let next = 0;
@@ -83,21 +82,21 @@ export class Dispatcher {
     return method?.isFor?.(params) === false ? undefined : method;
   }
 
-  async #forwardOne(call: Call, gone: Signal): Promise<Reply> {
+  async #forwardOne(call: Call, asker: Asker): Promise<Reply> {
     const { forwarder, metrics, clock } = this.options;
     const startedMs = clock.monotonicMs();
     const followUp = this.options.onForward(call);
-    const reply = await forwarder.forwardOne(call, gone);
+    const reply = await forwarder.forwardOne(call, asker);
     runIfAccepted(followUp, reply.body);
     metrics.observe(call.method, 'forwarded', clock.monotonicMs() - startedMs);
     return reply;
   }
 
-  async #forwardBatch(calls: Call[], gone: Signal): Promise<BatchReply> {
+  async #forwardBatch(calls: Call[], asker: Asker): Promise<BatchReply> {
     const { forwarder, metrics, clock } = this.options;
     const startedMs = clock.monotonicMs();
     const followUps = calls.map((call) => this.options.onForward(call));
-    const replies = await forwarder.forwardBatch(calls, gone);
+    const replies = await forwarder.forwardBatch(calls, asker);
     followUps.forEach((followUp, index) => runIfAccepted(followUp, replies.replies[index]));
     for (const { method } of calls) metrics.observe(method, 'forwarded', clock.monotonicMs() - startedMs);
     return replies;

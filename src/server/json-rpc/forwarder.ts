@@ -7,6 +7,7 @@ import type { HttpReply } from '../../upstream/http-post.js';
 import { isErrorReply, redactIfError } from '../../upstream/rpc-text.js';
 import { RateLimitedError, UpstreamError } from '../../upstream/upstream-error.js';
 import type { Upstream } from '../../upstream/upstream.js';
+import { clientQueryOf } from '../client-query.js';
 import { splitReplies, upstreamIds } from './batch-replies.js';
 import { type Call, callText, errorText } from './envelope.js';
 
@@ -15,6 +16,13 @@ export interface Reply {
   body: string | Readable | undefined;
   /** Set when the caller should slow down, which HTTP says with 429. */
   retryAfterSeconds?: number;
+}
+
+/** The request that a forwarded call came in. */
+export interface Asker {
+  url: string;
+  /** Aborts if the client leaves. */
+  signal: Signal;
 }
 
 export interface BatchReply extends Pick<Reply, 'retryAfterSeconds'> {
@@ -45,9 +53,10 @@ export class Forwarder {
   constructor(
     private readonly upstream: Upstream,
     private readonly redact: Redact,
+    private readonly apiKeys: readonly string[],
   ) {}
 
-  async forwardOne(call: Call, signal?: Signal): Promise<Reply> {
+  async forwardOne(call: Call, { url, signal }: Asker): Promise<Reply> {
     const read = (reply: HttpReply, isLastChance: boolean): Reply => {
       if (!Buffer.isBuffer(reply.body)) {
         if (call.idText !== undefined) return { body: reply.body };
@@ -56,7 +65,11 @@ export class Forwarder {
       return { body: this.#readReplies(reply, [call], [call.idText], isLastChance)[0] };
     };
     try {
-      const options = { signal, onlyOnce: ONCE_ONLY.test(call.method) };
+      const options = {
+        signal,
+        query: clientQueryOf(url, this.apiKeys),
+        onlyOnce: ONCE_ONLY.test(call.method),
+      };
       const { body } = await this.upstream.exchange(
         callText(call, call.idText),
         STREAM_ABOVE_BYTES,
@@ -70,7 +83,7 @@ export class Forwarder {
     }
   }
 
-  async forwardBatch(calls: readonly Call[], signal?: Signal): Promise<BatchReply> {
+  async forwardBatch(calls: readonly Call[], { url, signal }: Asker): Promise<BatchReply> {
     const ids = upstreamIds(calls);
     const texts = calls.map((call, index) => callText(call, ids[index]));
     // Some providers refuse batches, so a lone call does not travel in one.
@@ -78,7 +91,11 @@ export class Forwarder {
     const read = (reply: HttpReply, isLastChance: boolean): (string | undefined)[] =>
       this.#readReplies(reply, calls, ids, isLastChance);
     try {
-      const options = { signal, onlyOnce: calls.some(({ method }) => ONCE_ONLY.test(method)) };
+      const options = {
+        signal,
+        query: clientQueryOf(url, this.apiKeys),
+        onlyOnce: calls.some(({ method }) => ONCE_ONLY.test(method)),
+      };
       return { replies: await this.upstream.exchange(body, MOST_BATCH_REPLY_BYTES, read, options) };
     } catch (error) {
       const failure = upstreamFailure(error);

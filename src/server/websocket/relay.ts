@@ -14,6 +14,7 @@ export interface RelayOptions {
 }
 
 const HANDSHAKE_TIMEOUT_MS = 5_000;
+const LARGEST_MESSAGE_BYTES = 256 * 1024 * 1024;
 
 /** One client's own socket to the upstream's PubSub, so that ids and subscriptions pass through untouched. */
 export class Relay {
@@ -37,6 +38,19 @@ export class Relay {
     this.#waitingBytes += message.length;
   }
 
+  get isPaused(): boolean {
+    return this.#socket?.isPaused ?? false;
+  }
+
+  /** What we do not read waits at the upstream, as it would for a client of its own. */
+  pause(): void {
+    this.#socket?.pause();
+  }
+
+  resume(): void {
+    this.#socket?.resume();
+  }
+
   close(): void {
     this.#socket?.terminate();
     this.#socket = undefined;
@@ -48,16 +62,26 @@ export class Relay {
     const socket = new WebSocket(url, {
       headers,
       handshakeTimeout: HANDSHAKE_TIMEOUT_MS,
+      maxPayload: LARGEST_MESSAGE_BYTES,
       perMessageDeflate: false,
     });
     let hasOpened = false;
+    let isBusy: (() => boolean) | undefined;
     this.#socket = socket;
     // An error is always followed by a close, and its text names the host.
     socket.on('error', () => undefined);
     socket.on('message', (message) => this.options.onMessage(message as Buffer));
+    socket.on('upgrade', ({ socket: stream }) => {
+      let seenBytes = stream.bytesRead;
+      isBusy = () => {
+        const hasGrown = stream.bytesRead > seenBytes;
+        seenBytes = stream.bytesRead;
+        return hasGrown || socket.isPaused;
+      };
+    });
     socket.on('open', () => {
       hasOpened = true;
-      keepAlive(socket, clock);
+      keepAlive(socket, clock, isBusy);
       for (const message of this.#waiting) socket.send(message);
       [this.#waiting, this.#waitingBytes] = [[], 0];
     });

@@ -6,7 +6,9 @@ import type { Clock } from '../../support/clock.js';
 import type { Log } from '../../support/log.js';
 import type { Redact } from '../../support/redact.js';
 import type { PubSubTarget } from '../../upstream/from-settings.js';
+import { withQuery } from '../../upstream/query.js';
 import { redactIfError } from '../../upstream/rpc-text.js';
+import { clientQueryOf } from '../client-query.js';
 import { rateLimitRejection } from '../guards/gate.js';
 import type { MethodFilter } from '../guards/method-filter.js';
 import type { RateLimiter } from '../guards/rate-limiter.js';
@@ -48,6 +50,7 @@ export class Session {
     private readonly socket: WebSocket,
     private readonly outbox: Outbox,
     private readonly caller: number,
+    private readonly url: string,
     private readonly context: SessionContext,
   ) {
     this.#subscriptions = new Subscriptions(context.topics, context.hub, outbox);
@@ -110,20 +113,30 @@ export class Session {
 
   #openRelay(): Relay {
     const { settings, clock, redact, log } = this.context;
-    return new Relay({
-      targets: this.context.pubSubTargets(),
+    const query = clientQueryOf(this.url, settings.apiKeys);
+    const relay: Relay = new Relay({
+      targets: this.context
+        .pubSubTargets()
+        .map((target) => ({ ...target, url: withQuery(target.url, query) })),
       mostBufferedBytes: settings.maxWsBufferBytes,
       clock,
       onMessage: (message) => {
         this.outbox.send(
           message.length < LONGEST_UPSTREAM_ERROR_BYTES ? redactIfError(message.toString(), redact) : message,
         );
+        if (!this.outbox.isFull || relay.isPaused) return;
+        relay.pause();
+        this.outbox.runWhenRead(() => {
+          relay.resume();
+          return false;
+        });
       },
       onClose: (reason) => {
         log.warn(`closing a client's WebSocket: ${reason}`);
-        this.socket.close(CloseCode.TryAgainLater, reason);
+        this.outbox.close(CloseCode.TryAgainLater, reason);
       },
     });
+    return relay;
   }
 
   #refuse(idText: string | undefined, error: RpcError): void {

@@ -17,6 +17,8 @@ export interface StreamRoute {
 }
 
 const CLOSE_DEADLINE_MS = 1_000;
+const CLOSING: Rejection = { status: 503, message: 'no more WebSocket connections are being taken' };
+const FULL: Rejection = { status: 503, message: `${CLOSING.message}; see MAX_WS_CONNECTIONS` };
 
 function refuseUpgrade(socket: Duplex, rejection: Rejection): void {
   const { status, message } = rejection;
@@ -51,17 +53,17 @@ export class SocketServer {
     stream.on('error', () => stream.destroy());
     const caller = this.gate.checkOrigin(request) ?? this.gate.admit(request);
     if (typeof caller !== 'number') return refuseUpgrade(stream, caller);
-    if (this.#isClosing || this.connectionCount >= this.context.settings.maxWsConnections) {
-      return refuseUpgrade(stream, { status: 503, message: 'no more WebSocket connections are being taken' });
-    }
+    if (this.#isClosing) return refuseUpgrade(stream, CLOSING);
+    if (this.connectionCount >= this.context.settings.maxWsConnections)
+      return refuseUpgrade(stream, this.gate.logged(FULL));
     this.#sockets.handleUpgrade(request, stream, head, (socket) => {
       // After a protocol error the library closes the socket itself, with the right code.
       socket.on('error', () => undefined);
       keepAlive(socket, this.context.clock);
       const { settings, log } = this.context;
-      const outbox = new Outbox(socket, this.clients.of(stream), settings.maxWsBufferBytes, log);
+      const outbox = new Outbox(socket, this.clients.of(stream), settings.maxWsBufferBytes, this.context);
       const route = this.streams.find(({ path }) => request.url?.split('?', 1)[0]!.endsWith(path));
-      if (!route) return void new Session(socket, outbox, caller, this.context);
+      if (!route) return void new Session(socket, outbox, caller, request.url ?? '', this.context);
       try {
         const end = route.open(outbox);
         if (end) socket.on('close', end);
