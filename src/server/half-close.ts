@@ -12,11 +12,11 @@ const PROBE_EVERY_MS = 100;
 function sendFirstByteEarly(socket: Socket): void {
   const write = socket.write.bind(socket);
   write('H');
-  socket.write = ((head: string, ...rest: []) => {
+  socket.write = (head: string, ...rest: []) => {
     if (head.length === 0) return write(head, ...rest);
     socket.write = write;
     return write(head.slice(1), ...rest);
-  }) as Socket['write'];
+  };
 }
 
 /** A client that has left answers a byte with a reset. The next write then fails, which cancels its calls. */
