@@ -39,6 +39,23 @@ async function frozenDemo() {
   return server;
 }
 
+const CUT = '…';
+
+// Cuts a reply where its sample is marked as cut: in a string that ends with the mark, or an object with it as a key.
+// The mark is put back only if something was left out, so a needless one fails too.
+function shortenedLike(sample, reply) {
+  if (typeof sample === 'string' && typeof reply === 'string' && sample.endsWith(CUT))
+    return reply.length < sample.length ? reply : reply.slice(0, sample.length - CUT.length) + CUT;
+  if (!sample || !reply || typeof sample !== 'object' || typeof reply !== 'object') return reply;
+  if (Array.isArray(reply)) return reply.map((item, index) => shortenedLike(sample[index], item));
+  const fields = Object.keys(reply);
+  const shown = CUT in sample ? fields.filter((field) => field in sample) : fields;
+  return {
+    ...Object.fromEntries(shown.map((field) => [field, shortenedLike(sample[field], reply[field])])),
+    ...(shown.length < fields.length && { [CUT]: CUT }),
+  };
+}
+
 // UPDATE_DOCS=1 writes the replies into the pages instead.
 it('gets the documented reply from every example, and documents exactly the metrics that exist', async () => {
   const server = await frozenDemo();
@@ -48,12 +65,15 @@ it('gets the documented reply from every example, and documents exactly the metr
   for (const page of PAGES) {
     for (const [whole, command, documented] of read(page).matchAll(EXAMPLE)) {
       const { stdout } = await promisify(exec)(command.replace('http://127.0.0.1:4141', server.url));
+      const reply = JSON.stringify(
+        shortenedLike(JSON.parse(documented.trim() || 'null'), JSON.parse(stdout)),
+      );
       if (process.env.UPDATE_DOCS)
         writeFileSync(
           page,
-          read(page).replace(whole, whole.replace(/```json\n[^`]*/, `\`\`\`json\n${stdout}\n`)),
+          read(page).replace(whole, whole.replace(/```json\n[^`]*/, `\`\`\`json\n${reply}\n`)),
         );
-      else expect(withoutTimes(stdout), command).toEqual(withoutTimes(documented));
+      else expect(withoutTimes(reply), command).toEqual(withoutTimes(documented));
       examples++;
     }
   }

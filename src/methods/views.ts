@@ -1,4 +1,4 @@
-// Block fill, rolling windows and hot accounts. Replies keep the column names of Raptor's priority-fee views.
+// Block fill, rolling windows and hot accounts.
 import { type AccountKey, addressOf } from '../chain/account-key.js';
 import { FILL_LOOKBACK_BLOCKS, fillFigures, percentOf } from '../market/block-fill.js';
 import { LEVEL_PERCENTILES } from '../market/levels.js';
