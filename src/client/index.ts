@@ -8,7 +8,8 @@ export type { LandingReport } from '../methods/send.js';
 export type { DetailsRow } from '../methods/set-details.js';
 export type { HotAccount } from '../methods/views.js';
 export type { Advice } from '../quotes/scoreboard-tally.js';
-export type { ScoreRow, Scores } from '../quotes/scoreboard.js';
+export type { ScoreRow } from '../quotes/scoreboard-tally.js';
+export type { Scores } from '../quotes/scoreboard.js';
 export type { BucketStats, MissCounts } from '../sending/landing-stats.js';
 export type { MissReason, SendState } from '../sending/sent.js';
 export {
