@@ -4,6 +4,7 @@ import { type Backtest, describeBacktest, duration, scoreCells } from './backtes
 
 type Line = Exclude<keyof TimelinePoint, 'slot'>;
 
+export const PAGE_HEADING = '<h1>feegauge backtest</h1>';
 const PLOT = { left: 56, right: 944, top: 12, bottom: 332 };
 const TIME_TICKS = 4;
 /** Later ones are drawn on top. */
@@ -87,7 +88,7 @@ export function backtestPage(result: Backtest, timeline: Timeline): string {
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <title>feegauge backtest: ${escaped(result.name)}</title>
 <style>${STYLE}</style>
-<h1>feegauge backtest</h1>
+${PAGE_HEADING}
 ${describeBacktest(result)
   .map((line) => `<p>${escaped(line)}</p>`)
   .join('\n')}

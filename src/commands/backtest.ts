@@ -1,4 +1,4 @@
-import { existsSync, statSync, writeFileSync } from 'node:fs';
+import { existsSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { basename } from 'node:path';
 import { setImmediate } from 'node:timers/promises';
 import { readCommandLine } from '../config/command-line.js';
@@ -10,7 +10,7 @@ import { Core } from '../core.js';
 import { scoreboardMethods } from '../methods/scoreboard.js';
 import { replayBlock } from '../quotes/replay.js';
 import { rowsOf } from '../quotes/scoreboard-tally.js';
-import { backtestPage } from './backtest-page.js';
+import { backtestPage, PAGE_HEADING } from './backtest-page.js';
 import { type Backtest, describeBacktest, scoreCells } from './backtest-summary.js';
 import { type Command, counted, oneFile, SILENT_LOG, textTable } from './command.js';
 import { Progress } from './progress.js';
@@ -18,6 +18,8 @@ import { fileProblem, RecordingReader } from './recording.js';
 
 /** The settings that change advice. */
 const HONOURED = /^(maxLookbackSlots|maxPrice|adaptive.*|recommendedFollowsAdaptive)$/;
+/** Far more than any page, whose chart has a bounded number of points. */
+const MOST_PAGE_BYTES = 10e6;
 
 function offlineSettings(given: Layer): Settings {
   // Settings must name a source, and recorded blocks are as old as they are.
@@ -37,12 +39,30 @@ function isSameFile(a: string, b: string): boolean {
   return existsSync(a) && statSync(a).ino === statSync(b).ino && statSync(a).dev === statSync(b).dev;
 }
 
+/** A slip such as `--html other.fgr` must not cost a recording, which cannot be made again. */
+function checkPageTarget(path: string, recordingPath: string): void {
+  if (isSameFile(path, recordingPath)) throw new ConfigError('--html names the recording itself');
+  if (holdsOtherThanPage(path))
+    throw new ConfigError(`${path} exists, and is not a page that backtest wrote; give --html another name`);
+}
+
+function holdsOtherThanPage(path: string): boolean {
+  if (!existsSync(path)) return false;
+  const stats = statSync(path);
+  if (!stats.isFile() || stats.size === 0) return false;
+  try {
+    return stats.size > MOST_PAGE_BYTES || !readFileSync(path, 'latin1').includes(PAGE_HEADING);
+  } catch (error) {
+    throw fileProblem('read', path, error);
+  }
+}
+
 export const backtest: Command = async ({ args, gather, clock, stdout, stderr }) => {
   const { operands, own, rest } = readCommandLine(args, { json: 'switch', html: 'value' });
   const path = oneFile(operands, 'backtest FILE');
   const core = new Core(offlineSettings(gather(rest)), { clock, log: SILENT_LOG, chartsAll: true });
   const [recording, progress] = [new RecordingReader(path), new Progress(stderr, clock)];
-  if (own.html && isSameFile(own.html, path)) throw new ConfigError('--html names the recording itself');
+  if (own.html) checkPageTarget(own.html, path);
   const { health, market, scoreboard } = core.context;
   health.noteStatus({ ...health.ingest, backfilled: true });
   let [blockCount, firstSlot] = [0, Infinity];

@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import { existsSync } from 'node:fs';
+import { createServer as createHttp2Server } from 'node:http2';
 import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { expect, it, onTestFinished } from 'vitest';
@@ -115,6 +116,33 @@ it('names the setting and the fix for each fault of a source, and no secret', as
     EARLY_URL: saying('fail', 'does not support deshred', 'EARLY_KIND'),
   });
   expect(report.stdout).not.toMatch(/the-provider-key|wrong-token|127\.0\.0\.1/);
+});
+
+it('hides a long token that a refusal repeats', async () => {
+  const token = 'long-secret-'.repeat(40);
+  const server = createHttp2Server().on('stream', (stream) =>
+    stream
+      .on('error', () => {})
+      .respond(
+        { 'content-type': 'application/grpc', 'grpc-status': '16', 'grpc-message': `unknown: ${token}` },
+        { endStream: true },
+      ),
+  );
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  onTestFinished(() => void server.close());
+  const url = `http://127.0.0.1:${server.address().port}`;
+  const report = await examine({ GRPC_URL: url, GRPC_X_TOKEN: token, EARLY_URL: url, EARLY_X_TOKEN: token });
+  expect(report).toMatchObject({ GRPC_URL: { authorised: false }, EARLY_URL: { authorised: false } });
+  expect(report.stdout).not.toContain('long-secret');
+});
+
+it('warns of an early feed that trails RPC_URL', async () => {
+  const [node, early] = [await runningNode(), await startEarlyNode('deshred')];
+  node.ledger.on('block', ({ slot }) => early.publish(slot - 150, [tx(1)]));
+  expect(await examine({ RPC_URL: node.rpcUrl, EARLY_URL: early.url })).toMatchObject({
+    code: 0,
+    EARLY_URL: saying('warn', 'trails', 'EARLY_URL'),
+  });
 });
 
 it('exits 1 when serve would refuse to start', async () => {

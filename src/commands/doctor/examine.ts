@@ -55,7 +55,7 @@ function compareSlots(sources: Finding[], early: Finding | undefined): void {
       continue;
     }
     facts.cluster ??= reference.facts.cluster;
-    if (finding === early || tipSlot - facts.slot! <= NOTABLE_LAG_SLOTS) continue;
+    if (facts.aheadSlots !== undefined || tipSlot - facts.slot! <= NOTABLE_LAG_SLOTS) continue;
     facts.behindSlots = tipSlot - facts.slot!;
     if (!finding.problems.some(({ problem }) => problem.includes('s old')))
       finding.add('warning', 'it trails the other sources', `point ${name} at a node that keeps up`);

@@ -1,6 +1,8 @@
 // gRPC streams: each GRPC_URL, and the early feed.
 import type { BlockFees } from '../../chain/block-fees.js';
 import { MalformedError } from '../../chain/malformed-error.js';
+import { redactorFor } from '../../config/secrets.js';
+import type { Settings } from '../../config/settings.js';
 import { EARLY_PROTOCOLS } from '../../ingest/early/protocols.js';
 import type { LiveRules } from '../../ingest/live-rules.js';
 import { loadTransport } from '../../ingest/yellowstone/load-transport.js';
@@ -17,10 +19,11 @@ const WAIT_FOR_REPLAY_SECONDS = 3;
 const MOST_BLOCKS = 8;
 const ignore = (): void => undefined;
 
-function noteStreamEnd(finding: Finding, error: unknown, tokenSetting: string): void {
+function noteStreamEnd(finding: Finding, error: unknown, tokenSetting: string, settings: Settings): void {
   const { facts, name } = finding;
   const end = classifyStreamEnd(error, false);
-  const cause = messageOf(error).slice(0, LONGEST_DETAIL);
+  // A secret that has been cut short would no longer be recognised.
+  const cause = redactorFor(settings)(messageOf(error)).slice(0, LONGEST_DETAIL);
   if (end !== 'stalled')
     facts.reachable = end !== 'dropped' || (error as GeyserError).code !== GrpcCode.Unavailable;
   if (end === 'badToken') facts.authorised = false;
@@ -73,7 +76,7 @@ export async function probeStream(
     const { blocks, error } = await listen(mode);
     if (blocks.length === 0) {
       if (classifyStreamEnd(error, false) === 'filterRefused' && mode !== SUBSCRIPTION_MODES.at(-1)) continue;
-      return noteStreamEnd(finding, error, 'GRPC_X_TOKEN');
+      return noteStreamEnd(finding, error, 'GRPC_X_TOKEN', settings);
     }
     Object.assign(finding.facts, { reachable: true, authorised: true, mode, rateLimited: false });
     finding.noteBlocks(blocks, probing);
@@ -128,7 +131,7 @@ export async function probeEarly(
       facts.reachable = true;
       const problem = isUnsupported ? 'it does not support' : `it cannot be read (${messageOf(error)}) as`;
       finding.add('failure', `${problem} ${settings.earlyKind}`, 'change EARLY_KIND, or unset EARLY_URL');
-    } else noteStreamEnd(finding, error, 'EARLY_X_TOKEN');
+    } else noteStreamEnd(finding, error, 'EARLY_X_TOKEN', settings);
   }
   done.abort();
 }
