@@ -13,6 +13,16 @@ const GOALS = [
   { confidencePercent: 75, computeUnitLimit: 600_000 },
 ];
 
+async function reportTail(name, atMost, generator, urls, set, mostPerSecond) {
+  const { ours, theirs, ratio, range } = await compareLoad(generator, urls, {
+    set,
+    perSecond: mostPerSecond / 2,
+    figure: 'p99Ms',
+  });
+  const detail = `${show(ours)} ms against ${show(theirs)} ms; rounds ${range.map(show).join(' to ')}x`;
+  report(`${name}: p99 at half that load, over the bare route's`, ratio, 'x', { atMost }, detail);
+}
+
 export async function measureHttp({ requests }, feed, server) {
   const [generator, bare] = [startLoadGenerator(), await startBareRoute()];
   const urls = [server.url, bare.url];
@@ -29,22 +39,20 @@ export async function measureHttp({ requests }, feed, server) {
     urls,
     bodies(({ accountKeys }) => ({ accountKeys })),
   );
-  const { ours, theirs, ratio, range } = await compareLoad(generator, urls, {
-    set: byKeys,
-    perSecond: perSecond / 2,
-    figure: 'p99Ms',
-  });
-  report(
-    "p99 at half that load, over the bare route's",
-    ratio,
-    'x',
-    { atMost: 2 },
-    `${show(ours)} ms against ${show(theirs)} ms; rounds ${range.map(show).join(' to ')}x`,
-  );
+  await reportTail('Estimates', 1.5, generator, urls, byKeys, perSecond);
   const quoteBodies = requests.map(({ accountKeys }, i) =>
     bodyOf('getPriorityFeeEstimate', [{ accountKeys, options: GOALS[i % 3] }], i),
   );
-  await reportThroughput('Quotes by accountKeys, of a bare route', 50, generator, urls, quoteBodies);
+  const byGoal = 'Quotes by accountKeys, of a bare route';
+  await reportTail(
+    'Quotes',
+    2,
+    generator,
+    urls,
+    byGoal,
+    await reportThroughput(byGoal, 50, generator, urls, quoteBodies),
+  );
+  if (process.env.ONLY) return Promise.all([generator.stop(), bare.stop()]);
   const byTransaction = bodies(({ wire }) => ({ transaction: encodeBase58(wire) }));
   await reportThroughput(
     'Estimates by base58 transaction, of a bare route',

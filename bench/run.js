@@ -5,6 +5,7 @@ import { loadWorkload } from './support/workload.js';
 
 const SECTIONS = [
   'core',
+  'ingest',
   'http',
   'monitored',
   'views',

@@ -22,7 +22,7 @@ import { registerStateMetrics } from './server/metrics/state-metrics.js';
 import { type ReadinessReport, readinessReport } from './server/readiness.js';
 import { startServer } from './server/start-server.js';
 import { type Clock, systemClock } from './support/clock.js';
-import type { Log } from './support/log.js';
+import { type Log, messageOf } from './support/log.js';
 import { openHttpPool } from './upstream/http-post.js';
 import type { Upstream } from './upstream/upstream.js';
 
@@ -91,6 +91,14 @@ export async function startApp(settings: Settings, options: AppOptions = {}): Pr
   registerStateMetrics(registry, state?.store);
   const server = await startServer({ context, alerts, timeline, registry, readiness, redact });
 
+  const scoreBetweenRequests = (): void =>
+    void setImmediate(() => {
+      try {
+        if (core.scoreOneStep()) scoreBetweenRequests();
+      } catch (error) {
+        log.error(`a block could not be scored: ${messageOf(error)}`);
+      }
+    });
   const warnOfDrift = createDriftAlarm(log, clock);
   const ingest = new WorkerSupervisor({
     describeStart: () => ({
@@ -104,14 +112,16 @@ export async function startApp(settings: Settings, options: AppOptions = {}): Pr
       })),
     }),
     output: {
-      block({ block, replay, source, ageMs }) {
+      block(arrived) {
+        const { block, source, ageMs } = arrived;
         if (state?.fits(block.slot) === false) core.rewind(-1);
         const isNewest = block.slot > market.slot;
-        if (!core.take(block, replay, ageMs)) return;
+        if (!core.take(arrived, ageMs)) return;
         if (isNewest) server.publish();
         ingestMetrics.noteBlock(block, source);
         warnOfDrift(block);
         core.score(block);
+        scoreBetweenRequests();
       },
       early: (slot, replay) => quotes.early.set(slot, replay),
       rewind: (lastGoodSlot) => core.rewind(lastGoodSlot),

@@ -4,11 +4,11 @@ import type { BlockFees } from './chain/block-fees.js';
 import { tipAccountsOf } from './config/relays.js';
 import type { Settings } from './config/settings.js';
 import { FeedHealth } from './ingest/feed-health.js';
+import type { FinishedBlock } from './ingest/finished-block.js';
 import { Market } from './market/market.js';
 import type { MethodContext } from './methods/method.js';
 import { adviserFor } from './methods/scoreboard.js';
 import { Quotes } from './quotes/quotes.js';
-import type { BlockReplay } from './quotes/replay.js';
 import { Scoreboard } from './quotes/scoreboard.js';
 import { relayRoutes } from './sending/relays.js';
 import { Sender } from './sending/sender.js';
@@ -21,6 +21,7 @@ import { LookupTables } from './upstream/lookup-tables.js';
 export class Core {
   readonly context: MethodContext;
   readonly timeline: Timeline;
+  #scoring: Generator<void> | undefined;
 
   /** With `chartsAll`, the timeline grows coarser where it would forget. */
   constructor(
@@ -53,26 +54,42 @@ export class Core {
   }
 
   /** All that an answer needs. False if the ring did not take the block. */
-  take(block: BlockFees, replay: BlockReplay, ageMs = 0): boolean {
+  take({ block, index, replay }: FinishedBlock, ageMs = 0): boolean {
     const { market, quotes, health, sender } = this.context;
-    if (!market.add(block)) return false;
+    this.finishScoring();
+    if (!market.add(block, index)) return false;
     quotes.add(replay);
     health.noteBlock(block, ageMs, market.ring.blocks);
     sender.noteBlock(block);
     return true;
   }
 
-  /** Call after each block that is taken, and before the next. */
+  /** Call after each block that is taken. Pricing its cases takes as long as dozens of requests, so that is left in steps. */
   score(block: BlockFees): void {
-    this.context.scoreboard.add(block, adviserFor(this.context));
-    this.timeline.update(block.slot);
+    this.#scoring = this.#scoringSteps(block);
+    this.scoreOneStep();
+  }
+
+  /** False when none is left. */
+  scoreOneStep(): boolean {
+    return this.#scoring?.next().done === false;
+  }
+
+  finishScoring(): void {
+    while (this.scoreOneStep());
   }
 
   /** The blocks after this slot were of another chain. */
   rewind(lastGoodSlot: number): void {
     const { market, quotes, scoreboard, health, sender } = this.context;
+    this.finishScoring();
     for (const part of [market, quotes, scoreboard, this.timeline]) part.dropAfter(lastGoodSlot);
     health.noteRewind(market.ring.blocks);
     sender.noteRewind();
+  }
+
+  *#scoringSteps(block: BlockFees): Generator<void> {
+    yield* this.context.scoreboard.add(block, adviserFor(this.context));
+    this.timeline.update(block.slot);
   }
 }

@@ -18,15 +18,22 @@ export async function startFeed({ firstSlot, bodies, tables }) {
   );
   const grpc = await serveOneStream();
   let timer;
+  async function sendUpTo(body, length) {
+    const stream = await grpc.opened();
+    const head = updateHead(body, ++feed.slot);
+    stream.write(Buffer.concat([frameHead(head.length + body.bytes.length), head]));
+    await new Promise((resolve) => stream.write(body.bytes.subarray(0, length), resolve));
+    return stream;
+  }
   const feed = {
     settings: { RPC_URL: rpc.url, GRPC_URL: grpc.url },
     slot: firstSlot - 1,
     /** Resolves once the bytes have left, so that the body may be changed. */
-    async send(body = bodies[(feed.slot + 1 - firstSlot) % bodies.length]) {
-      const stream = await grpc.opened();
-      const head = updateHead(body, ++feed.slot);
-      stream.write(Buffer.concat([frameHead(head.length + body.bytes.length), head]));
-      await new Promise((resolve) => stream.write(body.bytes, resolve));
+    send: (body = bodies[(feed.slot + 1 - firstSlot) % bodies.length]) => sendUpTo(body, body.bytes.length),
+    /** Gives a function that sends that byte. */
+    async sendAllButLastByte(body) {
+      const stream = await sendUpTo(body, body.bytes.length - 1);
+      return () => stream.write(body.bytes.subarray(-1));
     },
     async fillAndKeepSending() {
       for (let sent = 0; sent < bodies.length; sent++) await feed.send();

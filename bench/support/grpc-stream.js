@@ -11,20 +11,28 @@ export function frameHead(length, isCompressed = false) {
 export const frameOf = (message, isCompressed) =>
   Buffer.concat([frameHead(message.length, isCompressed), message]);
 
+export const GRPC_HEADERS = { ':status': 200, 'content-type': 'application/grpc' };
+
+export async function listenForStreams(onStream) {
+  const server = http2.createServer({ maxSessionMemory: 1000 }).listen(0, '127.0.0.1');
+  server.on('stream', (stream, headers) =>
+    onStream(
+      stream.on('error', () => {}),
+      headers,
+    ),
+  );
+  await once(server, 'listening');
+  return { server, url: `127.0.0.1:${server.address().port}` };
+}
+
 /** `opened()` gives the newest stream, once there is one. */
 export async function serveOneStream() {
-  const server = http2.createServer({ maxSessionMemory: 1000 }).listen(0, '127.0.0.1');
   let newest;
-  server.on('stream', (stream) => {
-    stream
-      .on('error', () => {})
-      .resume()
-      .respond({ ':status': 200, 'content-type': 'application/grpc' });
-    newest = stream;
-  });
-  await once(server, 'listening');
+  const { server, url } = await listenForStreams((stream) =>
+    (newest = stream.resume()).respond(GRPC_HEADERS),
+  );
   return {
-    url: `127.0.0.1:${server.address().port}`,
+    url,
     opened: async () => newest ?? (await once(server, 'stream', { signal: AbortSignal.timeout(10_000) }))[0],
     close: () => server.close(),
   };

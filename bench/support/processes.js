@@ -36,6 +36,16 @@ export const startLoadGenerator = () => start('load-generator.js');
 
 export const startHeavyClient = () => start('heavy-client.js');
 
+export async function startStockClient(order) {
+  const client = start('stock-client.js');
+  await client.ask(order);
+  async function reach(slot) {
+    for (let tries = 0; (await client.ask({})).newestSlot < slot; tries++, await sleep(100))
+      if (tries === 600) throw new Error(`Triton's client did not reach slot ${slot}`);
+  }
+  return { ...client, reach, memory: () => client.ask({}) };
+}
+
 export async function startBareRoute() {
   const server = start('bare-route.js');
   return { ...server, url: await server.ask('listen') };
@@ -74,7 +84,7 @@ export async function startFeegauge(settings) {
   const url = /http:[^"]+/.exec(line)[0];
   const ready = async () => (await fetch(`${url}/ready`)).json();
   async function reach(slot) {
-    for (let tries = 0; tries < 30_000; tries++, await sleep(2)) {
+    for (let tries = 0; tries < 3_000; tries++, await sleep(20)) {
       const report = await ready();
       if (report.slot >= slot && report.status === 'ready') return report;
     }

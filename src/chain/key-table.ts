@@ -1,14 +1,27 @@
 // Sets of account keys in typed arrays. A Map would need a string per key, thousands of times a block.
 // The eight words of a key are written out, because V8 does not unroll loops.
+import { getEnvironmentData, setEnvironmentData } from 'node:worker_threads';
 import type { AccountKey } from './account-key.js';
 
 export const KEY_WORDS = 8;
 
 // Anyone can put any key in a block, so the factors are secret, to keep them from forcing collisions.
 // They affect no result. Their fractions are what carries a word's top bits down into the hash.
-const factor = (): number => (1 + Math.random()) * 2 ** 16;
-const [F0, F1, F2, F3] = [factor(), factor(), factor(), factor()];
-const [F4, F5, F6, F7] = [factor(), factor(), factor(), factor()];
+// A worker inherits them, so that a table which it builds can be searched on the main thread.
+const FACTORS_NAME = 'feegauge key hash';
+const factors = (getEnvironmentData(FACTORS_NAME) ??
+  Array.from({ length: KEY_WORDS }, () => (1 + Math.random()) * 2 ** 16)) as number[];
+setEnvironmentData(FACTORS_NAME, factors);
+const [F0, F1, F2, F3, F4, F5, F6, F7] = factors as [
+  number,
+  number,
+  number,
+  number,
+  number,
+  number,
+  number,
+  number,
+];
 
 // prettier-ignore
 function hashOf(a: number, b: number, c: number, d: number, e: number, f: number, g: number, h: number): number {
@@ -44,14 +57,15 @@ export class KeyProbe {
 /** Numbers distinct keys from 0, in the order they were added. */
 export class KeyTable {
   /** Each holds a key's number plus one, or 0 when free. At most half are taken. */
-  #cells: Int32Array;
+  cells: Int32Array;
 
-  /** Indexes the first `size` keys of `words` in place. The rest of `words` is room to grow. */
+  /** Indexes the first `size` keys of `words` in place. The rest of `words` is room to grow. `cells` are another table's, of the same keys. */
   constructor(
     public words: Int32Array = new Int32Array(64 * KEY_WORDS),
     public size = 0,
+    cells?: Int32Array,
   ) {
-    this.#cells = this.#buildCells();
+    this.cells = cells ?? this.#buildCells();
   }
 
   static of(keys: readonly AccountKey[]): KeyTable {
@@ -64,7 +78,7 @@ export class KeyTable {
   /** The key's number, or -1. */
   find({ hash, words: key }: KeyProbe): number {
     const { words } = this;
-    const cells = this.#cells;
+    const cells = this.cells;
     for (let cell = hash & (cells.length - 1); ; cell = (cell + 1) & (cells.length - 1)) {
       const number = cells[cell]! - 1;
       if (number < 0) return -1;
@@ -78,7 +92,7 @@ export class KeyTable {
   add(source: DataView, offset: number): number {
     if (8 * this.size === this.words.length) this.#grow();
     const { words } = this;
-    const cells = this.#cells;
+    const cells = this.cells;
     const a = source.getInt32(offset, true);
     const b = source.getInt32(offset + 4, true);
     const c = source.getInt32(offset + 8, true);
@@ -112,7 +126,7 @@ export class KeyTable {
     const words = new Int32Array(Math.max(KEY_WORDS, 2 * this.words.length));
     words.set(this.words);
     this.words = words;
-    this.#cells = this.#buildCells();
+    this.cells = this.#buildCells();
   }
 
   #buildCells(): Int32Array {

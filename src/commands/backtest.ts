@@ -7,8 +7,8 @@ import type { Layer } from '../config/layers.js';
 import { layerOf, parseSettings } from '../config/load-settings.js';
 import type { Settings } from '../config/settings.js';
 import { Core } from '../core.js';
+import { finishBlock } from '../ingest/finished-block.js';
 import { scoreboardMethods } from '../methods/scoreboard.js';
-import { replayBlock } from '../quotes/replay.js';
 import { rowsOf } from '../quotes/scoreboard-tally.js';
 import { backtestPage, PAGE_HEADING } from './backtest-page.js';
 import { type Backtest, describeBacktest, scoreCells } from './backtest-summary.js';
@@ -67,12 +67,13 @@ export const backtest: Command = async ({ args, gather, clock, stdout, stderr })
   health.noteStatus({ ...health.ingest, backfilled: true });
   let [blockCount, firstSlot] = [0, Infinity];
   for (const block of recording.blocks()) {
-    if (core.take(block, replayBlock(block))) core.score(block);
+    if (core.take(finishBlock(block))) core.score(block);
     firstSlot = Math.min(firstSlot, block.slot);
     progress.show(counted(++blockCount, 'block'), recording.shareRead);
     // Buffers are freed between turns of the event loop.
     await setImmediate();
   }
+  core.finishScoring();
   if (blockCount === 0) throw new ConfigError(`${path} holds no whole block`);
   progress.say(
     recording.flaw &&

@@ -31,6 +31,7 @@ export const SETTINGS = {
   grpcUrl: commaList(grpcEndpoint).default([]).describe('Yellowstone endpoints, all streamed at once'),
   grpcXToken: commaList(headerSecret, { keepBlanks: true }).default([]).describe('One token, or one per URL'),
   grpcClient: choice(['grpc-js', 'triton']).default('grpc-js').describe('grpc-js or triton'),
+  grpcCompression: choice(['none', 'gzip']).default('none').describe('gzip saves bandwidth, and costs CPU'),
   earlyUrl: grpcEndpoint
     .optional()
     .describe('A feed of transactions from shreds, for quotes that see a surge sooner'),

@@ -1,3 +1,4 @@
+import type { BlockIndex } from '../market/block-index.js';
 import type { BlockReplay } from '../quotes/replay.js';
 import type { LogLevel } from '../support/log.js';
 import type { IngestEvent, IngestStatus, SourceKind } from './ingest-output.js';
@@ -9,7 +10,14 @@ export interface WorkerData extends IngestStart {
 }
 
 export type WorkerMessage =
-  | { type: 'block'; buffer: ArrayBuffer; replay: BlockReplay; source: SourceKind; ageMs: number }
+  | {
+      type: 'block';
+      buffer: ArrayBuffer;
+      index: BlockIndex;
+      replay: BlockReplay;
+      source: SourceKind;
+      ageMs: number;
+    }
   | { type: 'early'; slot: number; replay: BlockReplay | undefined }
   | { type: 'rewind'; lastGoodSlot: number }
   | { type: 'status'; status: IngestStatus }

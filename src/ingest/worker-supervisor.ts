@@ -1,19 +1,16 @@
 import { Worker } from 'node:worker_threads';
-import { type BlockFees, openBlockFees } from '../chain/block-fees.js';
-import type { BlockReplay } from '../quotes/replay.js';
+import { openBlockFees } from '../chain/block-fees.js';
 import { backoffMs, type Random } from '../support/backoff.js';
 import type { Clock } from '../support/clock.js';
 import { messageOf } from '../support/log.js';
+import type { FinishedBlock } from './finished-block.js';
 import type { IngestOutput, SourceKind } from './ingest-output.js';
 import type { IngestStart } from './run-ingest.js';
 import type { WorkerData, WorkerMessage } from './worker-messages.js';
 
 export type SpawnWorker = (data: WorkerData) => Worker;
 
-/** A block, with the work that the worker has done on it. */
-export interface ArrivedBlock {
-  block: BlockFees;
-  replay: BlockReplay;
+export interface ArrivedBlock extends FinishedBlock {
   source: SourceKind;
   ageMs: number;
 }

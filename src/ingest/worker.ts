@@ -1,10 +1,10 @@
 // The worker thread's entry: real clocks and sockets in, messages out.
 import { setMaxListeners } from 'node:events';
 import { parentPort, workerData } from 'node:worker_threads';
-import { replayBlock } from '../quotes/replay.js';
 import { systemClock } from '../support/clock.js';
 import type { LogLevel } from '../support/log.js';
 import { openHttpPool } from '../upstream/http-post.js';
+import { finishBlock } from './finished-block.js';
 import type { IngestOutput } from './ingest-output.js';
 import { runIngest } from './run-ingest.js';
 import type { WorkerData, WorkerMessage } from './worker-messages.js';
@@ -19,9 +19,10 @@ const logAt = (level: LogLevel) => (message: string) => post({ type: 'log', leve
 
 const output: IngestOutput = {
   block(block, source, ageMs) {
-    const { buffer } = block;
+    const [{ buffer }, { index, replay }] = [block, finishBlock(block)];
+    const indexBuffers = Object.values(index).map((array: ArrayBufferView) => array.buffer as ArrayBuffer);
     Atomics.add(backlog, 0, 1);
-    post({ type: 'block', buffer, replay: replayBlock(block), source, ageMs }, [buffer]);
+    post({ type: 'block', buffer, index, replay, source, ageMs }, [buffer, ...indexBuffers]);
   },
   early(slot, replay) {
     Atomics.add(backlog, 0, 1);

@@ -1,13 +1,11 @@
-import { type BlockFees, ROLE_BITS, ROLE_MASK } from '../chain/block-fees.js';
-import { hashAt, KEY_WORDS, type KeyProbe } from '../chain/key-table.js';
-import { Role } from '../chain/write-locks.js';
-import { type IndexedBlock, NOT_A_SAMPLE } from './indexed-block.js';
+import type { KeyProbe } from '../chain/key-table.js';
+import type { BlockIndex } from './block-index.js';
+import type { IndexedBlock } from './indexed-block.js';
 
 const CELLS_PER_BLOCK = 512;
 const MOST_CELLS = 2 ** 19;
 /** A cell is a sample count and the highest price of each of two generations. */
 const CELL_LENGTH = 3;
-const { ReadOnly } = Role;
 
 /**
  * Upper bounds on the samples of every account in the ring. They show that most accounts cannot raise an
@@ -27,17 +25,17 @@ export class AccountBounds {
   }
 
   /** `oldestSerial` is that of the block that has been in the ring longest. */
-  add({ fees, serial }: IndexedBlock, oldestSerial: number): void {
+  add({ index, serial }: IndexedBlock, oldestSerial: number): void {
     if (oldestSerial >= this.#generationSerial) {
       this.#generation = this.#generation === 1 ? 2 : 1;
       this.#generationSerial = serial;
       for (let at = this.#generation; at < this.#cells.length; at += CELL_LENGTH) this.#cells[at] = 0;
     }
-    this.#count(fees, 1);
+    this.#count(index, 1);
   }
 
-  remove({ fees }: IndexedBlock): void {
-    this.#count(fees, -1);
+  remove({ index }: IndexedBlock): void {
+    this.#count(index, -1);
   }
 
   /** The account has no more samples than this, votes included. */
@@ -55,18 +53,13 @@ export class AccountBounds {
     return (hash & this.#hashMask) * CELL_LENGTH;
   }
 
-  #count({ flags, prices, references, referenceStarts, keyWords }: BlockFees, step: 1 | -1): void {
+  #count({ writtenKeys, priceBounds }: BlockIndex, step: 1 | -1): void {
     const cells = this.#cells;
     const generation = this.#generation;
-    for (let transaction = 0; transaction < flags.length; transaction++) {
-      if (flags[transaction]! & NOT_A_SAMPLE) continue;
-      const price = step > 0 ? prices[transaction]! : 0;
-      for (let i = referenceStarts[transaction]!; i < referenceStarts[transaction + 1]!; i++) {
-        if ((references[i]! & ROLE_MASK) === ReadOnly) continue;
-        const at = this.#cellOf(hashAt(keyWords, KEY_WORDS * (references[i]! >>> ROLE_BITS)));
-        cells[at]! += step;
-        if (price > cells[at + generation]!) cells[at + generation] = price;
-      }
+    for (let key = 0; key < priceBounds.length; key++) {
+      const at = this.#cellOf(writtenKeys[2 * key]!);
+      cells[at]! += step * writtenKeys[2 * key + 1]!;
+      if (step > 0 && priceBounds[key]! > cells[at + generation]!) cells[at + generation] = priceBounds[key]!;
     }
   }
 }

@@ -3,7 +3,8 @@ import { TransactionFlag } from '../chain/block-fees.js';
 import { KeyProbe } from '../chain/key-table.js';
 import { Role } from '../chain/write-locks.js';
 import type { BlockRing } from './block-ring.js';
-import { type IndexedBlock, NOT_A_SAMPLE } from './indexed-block.js';
+import { NOT_A_SAMPLE } from './block-index.js';
+import type { IndexedBlock } from './indexed-block.js';
 import { interpolatePercentile, SampleSet } from './sample-set.js';
 import { countBelow } from './sorted-runs.js';
 

@@ -1,6 +1,7 @@
 import type { BlockFees } from '../chain/block-fees.js';
 import { isTaken, SlotWindow } from '../chain/slot-window.js';
 import { AccountBounds } from './account-bounds.js';
+import type { BlockIndex } from './block-index.js';
 import { IndexedBlock } from './indexed-block.js';
 
 /** The newest confirmed blocks. Every figure derives from these. */
@@ -34,9 +35,9 @@ export class BlockRing {
   }
 
   /** Gives the blocks that this one pushed out, or undefined if it was not taken. */
-  add(fees: BlockFees): IndexedBlock[] | undefined {
+  add(fees: BlockFees, index?: BlockIndex): IndexedBlock[] | undefined {
     if (!isTaken(this.#window.classify(fees))) return undefined;
-    const block = new IndexedBlock(fees, ++this.serial);
+    const block = new IndexedBlock(fees, ++this.serial, index);
     if (this.#window.passedOverBy(block).length > 0) this.voidedAtSerial = this.serial;
     const agedOut = this.#window.insert(block);
     this.oldestSlot = this.blocks[0]!.slot;

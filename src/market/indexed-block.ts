@@ -1,12 +1,9 @@
 import { type AccountKey, KEY_BYTES, keyAt } from '../chain/account-key.js';
-import { type BlockFees, ROLE_BITS, ROLE_MASK, TransactionFlag } from '../chain/block-fees.js';
+import { type BlockFees, ROLE_BITS, ROLE_MASK } from '../chain/block-fees.js';
 import { type KeyProbe, KeyTable } from '../chain/key-table.js';
 import type { ChainLink } from '../chain/slot-window.js';
 import { Role } from '../chain/write-locks.js';
-
-/** Transactions with any of these flags are not price samples. */
-export const NOT_A_SAMPLE = TransactionFlag.Failed | TransactionFlag.NoBid;
-export const NOT_A_NON_VOTE_SAMPLE = NOT_A_SAMPLE | TransactionFlag.Vote;
+import { type BlockIndex, indexBlock, NOT_A_NON_VOTE_SAMPLE, sortedPricesOf } from './block-index.js';
 
 const MOST_ACCOUNT_FIGURES = 256;
 const NONE: readonly number[] = [];
@@ -17,10 +14,6 @@ export class IndexedBlock implements ChainLink {
   readonly parentSlot: number;
   readonly transactionCount: number;
   readonly #keys: KeyTable;
-  /** Key k owns `#uses` from `#useStarts[k]` up to `#useStarts[k + 1]`. */
-  readonly #useStarts: Uint32Array;
-  /** A transaction's number, with the key's role in the lowest `ROLE_BITS`. */
-  readonly #uses: Uint16Array | Uint32Array;
   #bytes: Buffer | undefined;
   readonly #figures = new Map<string | number, unknown>();
   readonly #accountFigures = new Map<string, unknown>();
@@ -29,39 +22,22 @@ export class IndexedBlock implements ChainLink {
   constructor(
     readonly fees: BlockFees,
     readonly serial: number,
+    readonly index: BlockIndex = indexBlock(fees),
   ) {
-    const { keyCount, references, referenceStarts, transactionCount } = fees;
     this.slot = fees.slot;
     this.parentSlot = fees.parentSlot;
-    this.transactionCount = transactionCount;
-    this.#keys = new KeyTable(fees.keyWords, keyCount);
-
-    // A counting sort: ends are found first, and filling backwards turns them into starts.
-    const starts = new Uint32Array(keyCount + 1);
-    const uses = new (transactionCount <= 2 ** (16 - ROLE_BITS) ? Uint16Array : Uint32Array)(
-      references.length,
-    );
-    for (let i = 0; i < references.length; i++) starts[references[i]! >>> ROLE_BITS]!++;
-    for (let key = 1; key <= keyCount; key++) starts[key]! += starts[key - 1]!;
-    for (let transaction = transactionCount - 1; transaction >= 0; transaction--) {
-      for (let i = referenceStarts[transaction]!; i < referenceStarts[transaction + 1]!; i++) {
-        uses[--starts[references[i]! >>> ROLE_BITS]!] =
-          (transaction << ROLE_BITS) | (references[i]! & ROLE_MASK);
-      }
-    }
-    this.#useStarts = starts;
-    this.#uses = uses;
-    // Nearly every request needs these, so none should have to wait for them.
-    this.sortedPrices(NOT_A_NON_VOTE_SAMPLE);
+    this.transactionCount = fees.transactionCount;
+    this.#keys = new KeyTable(fees.keyWords, fees.keyCount, index.keyCells);
   }
 
   /** The numbers of the transactions that use the account in `leastRole` or a stronger one. */
   transactionsUsing(account: KeyProbe, leastRole: Role = Role.WriteLocked): readonly number[] {
     const key = this.#keys.find(account);
     if (key < 0) return NONE;
+    const { useStarts, uses } = this.index;
     const transactions: number[] = [];
-    for (let i = this.#useStarts[key]!; i < this.#useStarts[key + 1]!; i++) {
-      if ((this.#uses[i]! & ROLE_MASK) >= leastRole) transactions.push(this.#uses[i]! >>> ROLE_BITS);
+    for (let i = useStarts[key]!; i < useStarts[key + 1]!; i++) {
+      if ((uses[i]! & ROLE_MASK) >= leastRole) transactions.push(uses[i]! >>> ROLE_BITS);
     }
     return transactions;
   }
@@ -75,12 +51,8 @@ export class IndexedBlock implements ChainLink {
 
   /** The prices of all transactions that have none of `excludedFlags`, sorted once. */
   sortedPrices(excludedFlags: number): Float64Array {
-    return this.remember(excludedFlags, () => {
-      const { prices, flags } = this.fees;
-      const kept: number[] = [];
-      for (let i = 0; i < flags.length; i++) if (!(flags[i]! & excludedFlags)) kept.push(prices[i]!);
-      return new Float64Array(kept).sort();
-    });
+    if (excludedFlags === NOT_A_NON_VOTE_SAMPLE) return this.index.nonVotePrices;
+    return this.remember(excludedFlags, () => sortedPricesOf(this.fees, excludedFlags));
   }
 
   /** Computes a figure once for as long as the block lives. There must be only a few names. */

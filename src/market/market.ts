@@ -2,6 +2,7 @@ import { type AccountKey, keyOf } from '../chain/account-key.js';
 import type { BlockFees } from '../chain/block-fees.js';
 import { BUILT_IN_TIP_ACCOUNTS, type TipAccounts } from '../chain/tip-accounts.js';
 import { FILL_LOOKBACK_BLOCKS, type FillFigures, fillFigures } from './block-fill.js';
+import type { BlockIndex } from './block-index.js';
 import { BlockRing } from './block-ring.js';
 import { History } from './history/history.js';
 import { hottestAccounts } from './hot-accounts.js';
@@ -57,8 +58,8 @@ export class Market {
   }
 
   /** False if the block was a duplicate, too old, or of a fork that lost. */
-  add(block: BlockFees): boolean {
-    const agedOut = this.ring.add(block);
+  add(block: BlockFees, index?: BlockIndex): boolean {
+    const agedOut = this.ring.add(block, index);
     if (!agedOut) return false;
     this.#views.clear();
     for (const old of agedOut) this.history.archive(old);

@@ -3,7 +3,8 @@ import type { AccountKey } from '../chain/account-key.js';
 import { HIGHEST_PRICE } from '../chain/compute-budget.js';
 import { KeyProbe } from '../chain/key-table.js';
 import { Role } from '../chain/write-locks.js';
-import { type IndexedBlock, NOT_A_NON_VOTE_SAMPLE } from './indexed-block.js';
+import { NOT_A_NON_VOTE_SAMPLE } from './block-index.js';
+import type { IndexedBlock } from './indexed-block.js';
 import { SampleSet } from './sample-set.js';
 
 interface Bids<Samples> {

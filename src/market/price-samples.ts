@@ -3,7 +3,7 @@ import { KeyProbe } from '../chain/key-table.js';
 import { RecentMap } from '../support/recent-map.js';
 import { AccountRing, type Lookback } from './account-ring.js';
 import type { BlockRing } from './block-ring.js';
-import { NOT_A_NON_VOTE_SAMPLE, NOT_A_SAMPLE } from './indexed-block.js';
+import { NOT_A_NON_VOTE_SAMPLE, NOT_A_SAMPLE } from './block-index.js';
 import type { Pricer } from './levels.js';
 import { SampleSet } from './sample-set.js';
 

@@ -3,7 +3,8 @@ import type { AccountKey } from '../chain/account-key.js';
 import { TransactionFlag } from '../chain/block-fees.js';
 import { FLAT_VOTE_COST } from '../chain/cost-model.js';
 import { KeyProbe } from '../chain/key-table.js';
-import { type IndexedBlock, NOT_A_SAMPLE } from './indexed-block.js';
+import { NOT_A_SAMPLE } from './block-index.js';
+import type { IndexedBlock } from './indexed-block.js';
 import { momentsOf } from './sample-set.js';
 
 export interface Slice {

@@ -68,7 +68,8 @@ export function quoteFor(
   return {
     priorityFeeEstimate: price,
     quote: {
-      ...advice.goal,
+      withinSlots: advice.goal.withinSlots,
+      confidencePercent: advice.goal.confidencePercent,
       slot: context.market.slot,
       earlySlot: context.quotes.early.newestSlot,
       computeUnitLimit: bidder.unitLimit,

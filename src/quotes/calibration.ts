@@ -72,7 +72,7 @@ const kindOf = ({ account }: Forecast): 'block' | 'account' => (account === unde
 export class Calibration {
   readonly #errors: Map<Regime, Errors[]>;
   readonly #leans: Learned['leans'];
-  readonly #margins = new Map<string, number>();
+  readonly #margins = new Map<number, number>();
 
   constructor(learned?: Learned) {
     let at = 0;
@@ -104,7 +104,7 @@ export class Calibration {
 
   /** What to add to a forecast level to meet the goal. */
   margin(forecast: Forecast, { withinSlots, confidencePercent }: Goal): number {
-    const key = `${forecast.regime} ${withinSlots} ${confidencePercent}`;
+    const key = 100 * (REGIMES.length * withinSlots + REGIMES.indexOf(forecast.regime)) + confidencePercent;
     let margin = this.#margins.get(key);
     if (margin === undefined) {
       // A price that meets a shorter deadline meets this one too.

@@ -51,6 +51,7 @@ const DEAR_LEVEL = levelOf(2 * FREE_RANK);
 export const ROOMY_BLOCKS = 2;
 /** A block this full can be filled within a few slots. */
 const FILLING_BLOCK_SHARE = 0.6;
+const MOST_REMEMBERED_COSTS = 64;
 
 /** A gain that is stated per slot, over several. So blocks from before an outage count for nothing. */
 const gainOver = (slots: number, gain: number): number => 1 - (1 - Math.min(1, gain)) ** slots;
@@ -103,12 +104,18 @@ export function outlookOf(history: readonly BlockReplay[], account?: AccountKey)
   if (!isContested && !(isClimbing && isFilling)) return undefined;
 
   const start = startOfContest(ladders);
-  const recentLevel = (requestedCost: number): number =>
-    average(gains, start, (i) => {
+  const levelsByCost = new Map<number, number>();
+  function recentLevel(requestedCost: number): number {
+    let level = levelsByCost.get(requestedCost);
+    if (level !== undefined) return level;
+    level = average(gains, start, (i) => {
       const rank = clearingRank(ladders[i], requestedCost);
       // A block that no price could have entered says only that it is at least as dear as its bidders.
       return rank === Infinity ? medians[i]! : levelOf(rank);
     });
+    if (levelsByCost.size < MOST_REMEMBERED_COSTS) levelsByCost.set(requestedCost, level);
+    return level;
+  }
   const typicalLevel = recentLevel(TYPICAL_COST);
   const isDear = typicalLevel > DEAR_LEVEL;
   const regime = isDear ? (isClimbing ? 'rising' : 'high') : isClimbing ? 'stirring' : 'calm';

@@ -46,6 +46,8 @@ export class Quotes {
   #history: readonly BlockReplay[] = [];
   /** Every resource that was busy lately. An outlook is worked out when first asked for, and null means room. */
   readonly #outlooks = new Map<AccountKey | undefined, Outlook | null | undefined>();
+  /** Resources that no price could have entered lately. */
+  readonly #shut = new Set<AccountKey | undefined>();
 
   constructor(ringCapacity: number) {
     this.#replays = new ReplayWindow(Math.max(ringCapacity, LEAST_REPLAYS));
@@ -84,8 +86,13 @@ export class Quotes {
       : 'recent blocks are sampled or missing, so this quote may be late to see a surge';
     this.#outlooks.clear();
     this.#outlooks.set(undefined, undefined);
-    for (const { accounts } of this.#history.slice(-ROOMY_BLOCKS))
+    const recent = this.#history.slice(-ROOMY_BLOCKS);
+    for (const { accounts } of recent)
       for (const account of accounts.keys()) this.#outlooks.set(account, undefined);
+    this.#shut.clear();
+    for (const account of this.#outlooks.keys())
+      if (recent.every((replay) => clearingRank(ladderIn(replay, account), TYPICAL_COST) === Infinity))
+        this.#shut.add(account);
   }
 
   /** For blocks that prove to be of another chain. If none is left, what they taught goes too. */
@@ -100,12 +107,9 @@ export class Quotes {
 
   /** What a caller should know about a quote that is given now for these accounts. */
   doubtsAbout(accounts: readonly AccountKey[]): string[] {
-    const recent = this.#history.slice(-ROOMY_BLOCKS);
-    const isShut = (account?: AccountKey): boolean =>
-      this.#outlooks.has(account) &&
-      recent.every((replay) => clearingRank(ladderIn(replay, account), TYPICAL_COST) === Infinity);
     const doubts = this.warning === undefined ? [] : [this.warning];
-    if (isShut() || accounts.some(isShut))
+    const shut = this.#shut;
+    if (shut.size > 0 && (shut.has(undefined) || accounts.some((account) => shut.has(account))))
       doubts.push(
         'tipping bundles left no room in the newest blocks, so a tip may be needed whatever the price',
       );

@@ -1,5 +1,4 @@
 // What it took to get into one block, and onto each of its busy accounts. The ingest worker makes these.
-import { isDeepStrictEqual } from 'node:util';
 import { type AccountKey, KEY_BYTES, keyAt } from '../chain/account-key.js';
 import { type BlockFees, ROLE_BITS, ROLE_MASK, TransactionFlag } from '../chain/block-fees.js';
 import { FLAT_VOTE_COST } from '../chain/cost-model.js';
@@ -27,6 +26,9 @@ function forEachWrite(fees: BlockFees, transaction: number, visit: (key: number)
   for (let i = referenceStarts[transaction]!; i < referenceStarts[transaction + 1]!; i++)
     if ((references[i]! & ROLE_MASK) === Role.WriteLocked) visit(references[i]! >>> ROLE_BITS);
 }
+
+const isSameQueue = (a: number[], b: number[]): boolean =>
+  a.length === b.length && a.every((each, i) => each === b[i]);
 
 export function replayBlock(fees: BlockFees): BlockReplay {
   const { slot, parentSlot, transactionCount, costUnits, ranks, flags, accountCostLimit } = fees;
@@ -64,7 +66,7 @@ export function replayBlock(fees: BlockFees): BlockReplay {
   let ladder: Ladder | undefined;
   busyKeys.forEach((key, i) => {
     const twin = busyKeys[i - 1] ?? -1;
-    const isTwin = keyCosts[key] === keyCosts[twin] && isDeepStrictEqual(queues[key], queues[twin]);
+    const isTwin = keyCosts[key] === keyCosts[twin] && isSameQueue(queues[key]!, queues[twin]!);
     accounts.set(keyAt(keys, key * KEY_BYTES), (ladder = isTwin ? ladder! : accountLadder(key)));
   });
   const whole = { queue: queued, usedCost: blockCost, costLimit: fees.blockCostLimit };

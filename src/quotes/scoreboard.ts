@@ -61,22 +61,28 @@ export class Scoreboard {
 
   constructor(private readonly quotes: Pick<Quotes, 'leastToLand' | 'replays'>) {}
 
-  /** Call for every block, late ones too, once `quotes` and whatever `advise` reads have taken it. */
-  add(block: BlockFees, advise: Adviser): void {
+  /**
+   * Call for every block, late ones too, once `quotes` and whatever `advise` reads have taken it. The first step
+   * brings the scores up to date. The rest fix this block's advice, and must be run before the next block is taken.
+   */
+  *add(block: BlockFees, advise: Adviser): Generator<void> {
     const { slot, parentSlot, slotMs } = block;
+    const previousSlot = this.#newest?.slot;
     // Advice on a late block would already know the blocks after it.
-    if (slot > (this.#newest?.slot ?? -1)) {
-      const cases = casesOf(block).map((bidder) => ({
-        bidder,
-        prices: perAdvice((advice) => advise(advice, bidder)),
-      }));
-      this.#waiting.push({ slot, previousSlot: this.#newest?.slot ?? parentSlot, cases });
-      this.#newest = { slot, slotMs };
-    }
+    const isLate = previousSlot !== undefined && slot <= previousSlot;
+    if (!isLate) this.#newest = { slot, slotMs };
     const oldestSlot = this.#newest!.slot - PATIENCE_SLOTS;
     this.#waiting = this.#waiting.filter((round) => round.slot >= oldestSlot && !this.#settle(round));
     forgetBefore(this.history.exact, this.#firstSlotOf(LONGEST_EXACT_WINDOW));
     forgetBefore(this.history.coarse, this.#firstSlotOf('1hr'));
+    if (isLate) return;
+    const cases = casesOf(block).map((bidder) => ({ bidder, prices: perAdvice(() => 0) }));
+    for (const { bidder, prices } of cases)
+      for (const advice of ADVICE) {
+        yield;
+        prices[advice] = advise(advice, bidder);
+      }
+    this.#waiting.push({ slot, previousSlot: previousSlot ?? parentSlot, cases });
   }
 
   /** Goes on from an earlier process, which had scored the advice up to `newest`. */

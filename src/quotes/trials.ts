@@ -1,12 +1,16 @@
 // Sets the forecast made at each block against the blocks that followed, and tells the calibration.
 import { type Calibration, HORIZONS_SLOTS, type Lesson } from './calibration.js';
 import { FREE_RANK, levelOf, outlookOf, type Forecast, TYPICAL_COST } from './forecast.js';
+import { UNREACHABLE_SLOTS } from './goal.js';
 import { clearingRank } from './ladder.js';
 import { LEAST_REPLAYS, type ReplayWindow } from './replay-window.js';
 import { type BlockReplay, ladderIn } from './replay.js';
 
 interface Trial {
   lessons: Lesson[];
+  /** Per lesson: the lowest rank that cleared, in the slots up to `seenThroughSlot`. */
+  lowestRanks: number[];
+  seenThroughSlot: number;
   /** How many of the horizons have been judged. */
   judgedCount: number;
 }
@@ -46,12 +50,7 @@ export class Trials {
     for (const slot of this.#bySlot.keys()) if (slot < recent[0]!.slot) this.#bySlot.delete(slot);
     for (const { slot } of recent) {
       const trial = this.#bySlot.get(slot) ?? this.#open(slot);
-      while (trial?.lessons.length && trial.judgedCount < HORIZONS_SLOTS.length) {
-        const reachable = this.replays.reachable(slot, HORIZONS_SLOTS[trial.judgedCount]!);
-        if (!reachable) break;
-        for (const lesson of trial.lessons) this.#learn(lesson, trial.judgedCount, reachable);
-        trial.judgedCount++;
-      }
+      if (trial?.lessons.length) this.#advance(trial, slot);
     }
   }
 
@@ -62,15 +61,37 @@ export class Trials {
       const { account, regime, level } = forecast;
       return { account, regime, level, lean: this.calibration.leanOf(forecast) };
     });
-    const trial = { lessons, judgedCount: 0 };
+    const trial = {
+      lessons,
+      lowestRanks: lessons.map(() => Infinity),
+      seenThroughSlot: slot + UNREACHABLE_SLOTS,
+      judgedCount: 0,
+    };
     this.#bySlot.set(slot, trial);
     return trial;
   }
 
-  #learn(lesson: Lesson, horizon: number, reachable: BlockReplay[]): void {
-    let rank = Infinity;
-    for (const replay of reachable)
-      rank = Math.min(rank, clearingRank(ladderIn(replay, lesson.account), TYPICAL_COST));
+  /** Each horizon adds only the blocks since the last. */
+  #advance(trial: Trial, slot: number): void {
+    const { lessons, lowestRanks } = trial;
+    for (; trial.judgedCount < HORIZONS_SLOTS.length; trial.judgedCount++) {
+      const lastSlot = slot + HORIZONS_SLOTS[trial.judgedCount]!;
+      const added =
+        lastSlot <= this.replays.newest!.slot && this.replays.between(trial.seenThroughSlot + 1, lastSlot);
+      if (!added) return;
+      trial.seenThroughSlot = lastSlot;
+      lessons.forEach((lesson, i) => {
+        for (const replay of added)
+          lowestRanks[i] = Math.min(
+            lowestRanks[i]!,
+            clearingRank(ladderIn(replay, lesson.account), TYPICAL_COST),
+          );
+        this.#learn(lesson, trial.judgedCount, lowestRanks[i]!);
+      });
+    }
+  }
+
+  #learn(lesson: Lesson, horizon: number, rank: number): void {
     // No price would have done, so it says nothing about which to pay.
     if (rank === Infinity) return;
     // A surge that did not come, or is over, is the same outcome however dear the forecast was.

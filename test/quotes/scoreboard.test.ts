@@ -32,7 +32,7 @@ function board(advise = (advice) => PRICES[advice]) {
   function add(blocks) {
     for (const fees of blocks) {
       quotes.add(replayBlock(fees));
-      scoreboard.add(fees, advise);
+      Array.from(scoreboard.add(fees, advise));
     }
   }
   const row = (advice, window = '1min') =>

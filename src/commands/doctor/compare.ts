@@ -34,7 +34,7 @@ export async function compareWith(
   const core = new Core(settings, { clock, log: SILENT_LOG });
   const { market, health } = core.context;
   const ingest = startListening(settings, clock, {
-    block: ({ block, replay, ageMs }) => void core.take(block, replay, ageMs),
+    block: (arrived) => void core.take(arrived, arrived.ageMs),
     rewind: (lastGoodSlot) => core.rewind(lastGoodSlot),
     status: (status) => health.noteStatus(status),
     log: SILENT_LOG,

@@ -112,7 +112,7 @@ export async function probeEarly(
   }
   try {
     const stream = (await loadTransport('grpc-js'))(
-      { url, token: settings.earlyXToken, method },
+      { url, token: settings.earlyXToken, compression: settings.grpcCompression, method },
       request,
       done.signal,
     );

@@ -79,7 +79,7 @@ export class EarlySource {
     review();
     try {
       const stream = this.transport(
-        { url: this.url, token: settings.earlyXToken, method },
+        { url: this.url, token: settings.earlyXToken, compression: settings.grpcCompression, method },
         request,
         connection.signal,
       );

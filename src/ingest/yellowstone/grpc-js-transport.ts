@@ -1,4 +1,4 @@
-import { Client, credentials, Metadata, type ServiceError } from '@grpc/grpc-js';
+import { Client, credentials, Metadata, type MetadataValue, type ServiceError } from '@grpc/grpc-js';
 import { SUBSCRIBE_PATH } from './fields.js';
 import {
   FLOW_WINDOW_BYTES,
@@ -10,7 +10,22 @@ import {
 
 const asIs = (bytes: Buffer): Buffer => bytes;
 
-export const grpcJsTransport: GeyserTransport = ({ url, token, method }, request, signal) => {
+const ACCEPT_ENCODING = 'grpc-accept-encoding';
+
+/** grpc-js always offers gzip, with no option against it, and Yellowstone takes any offer. This withholds it. */
+class UncompressedMetadata extends Metadata {
+  override set(key: string, value: MetadataValue): void {
+    super.set(key, key === ACCEPT_ENCODING ? 'identity' : value);
+  }
+
+  override clone(): Metadata {
+    const copy = new UncompressedMetadata(this.getOptions());
+    copy.merge(this);
+    return copy;
+  }
+}
+
+export const grpcJsTransport: GeyserTransport = ({ url, token, method, compression }, request, signal) => {
   const { protocol, hostname, port } = new URL(url);
   const usesTls = protocol === 'https:';
   const client = new Client(
@@ -26,7 +41,7 @@ export const grpcJsTransport: GeyserTransport = ({ url, token, method }, request
       'grpc.service_config_disable_resolution': 1,
     },
   );
-  const metadata = new Metadata();
+  const metadata = compression === 'gzip' ? new Metadata() : new UncompressedMetadata();
   if (token) metadata.set('x-token', token);
   const call = client.makeBidiStreamRequest(method?.path ?? SUBSCRIBE_PATH, asIs, asIs, metadata);
   // Cancelling raises an error after the loop below has stopped listening.

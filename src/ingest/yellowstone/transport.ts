@@ -3,14 +3,20 @@ import type { Settings } from '../../config/settings.js';
 export interface GeyserEndpoint {
   url: string;
   token: string | undefined;
+  compression: Settings['grpcCompression'];
   /** A method other than Subscribe, which only grpc-js can call. One that takes a single request waits for its end. */
   method?: { path: string; takesOneRequest: boolean };
 }
 
-export function grpcEndpointsOf({ grpcUrl, grpcXToken }: Settings): (GeyserEndpoint & { name: string })[] {
+export function grpcEndpointsOf({
+  grpcUrl,
+  grpcXToken,
+  grpcCompression,
+}: Settings): (GeyserEndpoint & { name: string })[] {
   return grpcUrl.map((url, index) => ({
     name: grpcUrl.length > 1 ? `GRPC_URL ${index + 1}` : 'GRPC_URL',
     url,
+    compression: grpcCompression,
     token: grpcXToken[grpcXToken.length > 1 ? index : 0] || undefined,
   }));
 }

@@ -10,6 +10,7 @@ import {
 } from './transport.js';
 
 const CONNECT_TIMEOUT_MS = 10_000;
+const TRITON_GZIP = 0;
 
 // The native client gives a status only as its description, inside a chain of causes.
 const CODES_BY_DESCRIPTION: [RegExp, number][] = [
@@ -51,7 +52,7 @@ export function loadTritonClient(): typeof Napi {
   throw new ConfigError(`GRPC_CLIENT=triton has no binary for ${platform} ${arch}; use grpc-js`);
 }
 
-export const tritonTransport: GeyserTransport = ({ url, token }, request, signal) => {
+export const tritonTransport: GeyserTransport = ({ url, token, compression }, request, signal) => {
   let stream: Napi.DuplexStream | undefined;
   const aborted = new Promise<undefined>((resolve) =>
     signal.addEventListener('abort', () => resolve(undefined)),
@@ -63,6 +64,7 @@ export const tritonTransport: GeyserTransport = ({ url, token }, request, signal
       grpcMaxDecodingMessageSize: MOST_UPDATE_BYTES,
       grpcInitialConnectionWindowSize: FLOW_WINDOW_BYTES,
       grpcInitialStreamWindowSize: FLOW_WINDOW_BYTES,
+      grpcDefaultCompressionAlgorithm: compression === 'gzip' ? TRITON_GZIP : undefined,
     };
     const client = await loadTritonClient().GrpcClient.new(new URL(url).origin, token, channel);
     const opened = await client.subscribe(request);
