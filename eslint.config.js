@@ -49,6 +49,22 @@ export default typescript.config(
       `Imports go one way: ${LAYERS.join(' < ')} < app < cli.`,
     ),
   ),
+  ...[
+    ['main-thread', 'worker'],
+    ['worker', 'main-thread'],
+  ].map(([side, other]) => ({
+    files: [`src/ingest/${side}/**/*.ts`],
+    rules: {
+      '@typescript-eslint/no-restricted-imports': [
+        'error',
+        {
+          patterns: [
+            { regex: `/${other}/`, message: 'The two threads share only what lies directly in ingest.' },
+          ],
+        },
+      ],
+    },
+  })),
   {
     files: ['src/client/**/*.ts', 'src/dashboard/**/*.ts'],
     rules: {

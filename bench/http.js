@@ -52,7 +52,6 @@ export async function measureHttp({ requests }, feed, server) {
     byGoal,
     await reportThroughput(byGoal, 50, generator, urls, quoteBodies),
   );
-  if (process.env.ONLY) return Promise.all([generator.stop(), bare.stop()]);
   const byTransaction = bodies(({ wire }) => ({ transaction: encodeBase58(wire) }));
   await reportThroughput(
     'Estimates by base58 transaction, of a bare route',

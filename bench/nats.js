@@ -5,7 +5,7 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
-import { encodeMessages } from '../dist/ingest/nats/message.js';
+import { encodeMessages } from '../dist/ingest/worker/nats/message.js';
 import { decodeUpdate, updateOf } from './support/blocks.js';
 import { withLiveServer } from './support/live-server.js';
 import { startFeegauge } from './support/processes.js';

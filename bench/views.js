@@ -4,7 +4,7 @@ import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { WebSocket } from 'ws';
 import { Market } from '../dist/market/market.js';
-import { WINDOW_NAMES } from '../dist/market/windows.js';
+import { WINDOW_NAMES } from '../dist/market/views/windows.js';
 import { decodeUpdate, movedTo, updateOf } from './support/blocks.js';
 import { bodyOf, reportThroughput } from './support/compare-load.js';
 import { withLiveServer } from './support/live-server.js';

@@ -2,7 +2,7 @@
 import type { Alerts } from './alerts/alerts.js';
 import { keepAlerts } from './alerts/kept-alerts.js';
 import { NEWEST_RULES } from './chain/cluster-rules.js';
-import { couldBeOneChain } from './ingest/trust/pace.js';
+import { couldBeOneChain } from './ingest/worker/trust/pace.js';
 import type { MethodContext } from './methods/method.js';
 import { KeptSends } from './sending/kept-sends.js';
 import { KeptHistory } from './state/kept-history.js';

@@ -7,11 +7,15 @@ import { ConfigError } from './config/config-error.js';
 import { redactorFor } from './config/secrets.js';
 import type { Settings } from './config/settings.js';
 import { Core } from './core.js';
-import { createDriftAlarm } from './ingest/drift-alarm.js';
+import { createDriftAlarm } from './ingest/main-thread/drift-alarm.js';
 import type { SourceKind } from './ingest/ingest-output.js';
-import { logReadinessChanges } from './ingest/readiness-log.js';
-import { type SpawnWorker, spawnIngestWorker, WorkerSupervisor } from './ingest/worker-supervisor.js';
-import { loadTritonClient } from './ingest/yellowstone/triton-transport.js';
+import { logReadinessChanges } from './ingest/main-thread/readiness-log.js';
+import {
+  type SpawnWorker,
+  spawnIngestWorker,
+  WorkerSupervisor,
+} from './ingest/main-thread/worker-supervisor.js';
+import { loadTritonClient } from './ingest/worker/yellowstone/triton-transport.js';
 import { createLog } from './server/logger.js';
 import { registerAlertMetrics } from './server/metrics/alert-metrics.js';
 import { IngestMetrics } from './server/metrics/ingest-metrics.js';

@@ -12,8 +12,6 @@ import { VERSION } from './support/version.js';
 
 const SHUTDOWN_DEADLINE_MS = 25_000;
 
-tuneRuntime();
-
 function exitWith({ message }: ConfigError): never {
   printWarnings();
   console.error(`feegauge: ${message}`);
@@ -84,6 +82,7 @@ async function main(args: string[]): Promise<void> {
   const [command = 'serve', ...flags] = args[0]?.startsWith('-') ? ['serve', ...args] : args;
   if (command === 'help' || flags.includes('--help') || flags.includes('-h')) return console.log(helpText());
   if (flags.includes('--version') || flags.includes('-v')) return console.log(VERSION);
+  tuneRuntime();
   if (command === 'serve') return serve(flags);
   if (command === 'demo') return demo(flags);
   if (command === 'doctor') return run((await import('./commands/doctor/doctor.js')).doctor, flags);

@@ -3,7 +3,7 @@ import { accountNeedingHistory } from './alerts/gauge.js';
 import type { BlockFees } from './chain/block-fees.js';
 import { tipAccountsOf } from './config/relays.js';
 import type { Settings } from './config/settings.js';
-import { FeedHealth } from './ingest/feed-health.js';
+import { FeedHealth } from './ingest/main-thread/feed-health.js';
 import type { FinishedBlock } from './ingest/finished-block.js';
 import { Market } from './market/market.js';
 import type { MethodContext } from './methods/method.js';

@@ -1,7 +1,7 @@
 // Ways to choose a price. Each gives one price for every send of a world.
-import { BlockRing } from '../../dist/market/block-ring.js';
-import { LEVEL_PERCENTILES, RECOMMENDED_FLOOR } from '../../dist/market/levels.js';
-import { PriceSamples } from '../../dist/market/price-samples.js';
+import { BlockRing } from '../../dist/market/ring/block-ring.js';
+import { LEVEL_PERCENTILES, RECOMMENDED_FLOOR } from '../../dist/market/levels/levels.js';
+import { PriceSamples } from '../../dist/market/levels/price-samples.js';
 import { Quotes } from '../../dist/quotes/quotes.js';
 import { replayBlock } from '../../dist/quotes/replay.js';
 import { isInSurge, meanLamports, surgeLandings } from './score.js';

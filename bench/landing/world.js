@@ -10,9 +10,9 @@ import { bidOf } from '../../dist/demo/leader.js';
 import { makeTransaction } from '../../dist/demo/make-transaction.js';
 import { bytesFor, SeededRandom } from '../../dist/demo/seeded-random.js';
 import { DEMO_PROGRAM, HOT_ACCOUNT, SLOW_ACCOUNT } from '../../dist/demo/traffic.js';
-import { decodeRpcBlock } from '../../dist/ingest/rpc/decode-rpc-block.js';
-import { SlotUnderWay } from '../../dist/ingest/early/slot-under-way.js';
-import { Usage } from '../../dist/ingest/early/usage.js';
+import { decodeRpcBlock } from '../../dist/ingest/worker/rpc/decode-rpc-block.js';
+import { SlotUnderWay } from '../../dist/ingest/worker/early/slot-under-way.js';
+import { Usage } from '../../dist/ingest/worker/early/usage.js';
 import { bidderOf } from '../../dist/quotes/bidder.js';
 import { builderFor } from '../support/blocks.js';
 

@@ -6,8 +6,8 @@ import { openBlockFees } from '../../dist/chain/block-fees.js';
 import { MAINNET_SCHEDULE, rulesAt } from '../../dist/chain/cluster-rules.js';
 import { KeySet } from '../../dist/chain/key-set.js';
 import { BUILT_IN_TIP_ACCOUNTS } from '../../dist/chain/tip-accounts.js';
-import { scanTransaction } from '../../dist/ingest/yellowstone/scan-transaction.js';
-import { decodeBlockUpdate, scanUpdate } from '../../dist/ingest/yellowstone/scan-update.js';
+import { scanTransaction } from '../../dist/ingest/worker/yellowstone/scan-transaction.js';
+import { decodeBlockUpdate, scanUpdate } from '../../dist/ingest/worker/yellowstone/scan-update.js';
 
 const TIP_ACCOUNTS = new KeySet(Object.values(BUILT_IN_TIP_ACCOUNTS).flat().map(keyOf));
 /** A key that a block names this often is a program or a busy account, and stays as it is. */

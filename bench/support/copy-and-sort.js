@@ -1,6 +1,6 @@
 // The baseline: keep each block's prices by account, and copy and sort them for every request.
 import { ROLE_BITS, ROLE_MASK, TransactionFlag } from '../../dist/chain/block-fees.js';
-import { interpolatePercentile } from '../../dist/market/sample-set.js';
+import { interpolatePercentile } from '../../dist/market/levels/sample-set.js';
 
 export function plainBlock(fees) {
   const keys = Buffer.from(fees.buffer, fees.keyWords.byteOffset);

@@ -11,7 +11,7 @@ import { Auction, FIRST_SLOT } from '../../dist/demo/auction.js';
 import { encodeRpcBlock } from '../../dist/demo/encode-rpc-block.js';
 import { blockUpdate } from '../../dist/demo/encode-updates.js';
 import { SeededRandom } from '../../dist/demo/seeded-random.js';
-import { scanUpdate } from '../../dist/ingest/yellowstone/scan-update.js';
+import { scanUpdate } from '../../dist/ingest/worker/yellowstone/scan-update.js';
 
 const TESTKIT = new URL('../../../shared/testkit/', import.meta.url);
 const REQUEST_COUNT = 8000;

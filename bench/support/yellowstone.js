@@ -4,7 +4,7 @@ import { gunzipSync, gzipSync } from 'node:zlib';
 import { BinaryWriter } from '@bufbuild/protobuf/wire';
 import { blockMetaUpdate } from '../../dist/demo/encode-updates.js';
 import { readSubscription } from '../../dist/demo/geyser-subscription.js';
-import { scanUpdate } from '../../dist/ingest/yellowstone/scan-update.js';
+import { scanUpdate } from '../../dist/ingest/worker/yellowstone/scan-update.js';
 import { updateOf } from './blocks.js';
 import { frameOf, GRPC_HEADERS, listenForStreams } from './grpc-stream.js';
 

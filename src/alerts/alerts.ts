@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import type { Settings } from '../config/settings.js';
-import type { FeedHealth } from '../ingest/feed-health.js';
+import type { FeedHealth } from '../ingest/main-thread/feed-health.js';
 import type { Market } from '../market/market.js';
 import { Alarm, type AlertStatus } from './alarm.js';
 import type { Announcer } from './announcer.js';

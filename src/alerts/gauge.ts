@@ -8,10 +8,10 @@ import {
   TIP_METRICS,
   windowsOf,
 } from '../config/alerts.js';
-import { LEVEL_PERCENTILES } from '../market/levels.js';
+import { LEVEL_PERCENTILES } from '../market/levels/levels.js';
 import type { Market } from '../market/market.js';
-import { median } from '../market/sample-set.js';
-import { WINDOW_MS, type WindowName } from '../market/windows.js';
+import { median } from '../market/levels/sample-set.js';
+import { WINDOW_MS, type WindowName } from '../market/views/windows.js';
 
 export const READ_EVERY_MS = 1_000;
 

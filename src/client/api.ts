@@ -1,6 +1,6 @@
 import { createJsonRpcApi, type RpcApi } from '@solana/kit';
 import type { BlockFill } from '../market/market.js';
-import type { WindowName } from '../market/windows.js';
+import type { WindowName } from '../market/views/windows.js';
 import type { ClearingPrices } from '../methods/clearing-prices.js';
 import type { Estimate } from '../methods/estimate.js';
 import type { Quote } from '../methods/quote.js';

@@ -1,6 +1,6 @@
-export type { LevelName, Levels } from '../market/levels.js';
+export type { LevelName, Levels } from '../market/levels/levels.js';
 export type { BlockFill } from '../market/market.js';
-export type { WindowName } from '../market/windows.js';
+export type { WindowName } from '../market/views/windows.js';
 export type { ClearingPrices } from '../methods/clearing-prices.js';
 export type { Estimate } from '../methods/estimate.js';
 export type { Quote } from '../methods/quote.js';

@@ -1,5 +1,9 @@
 import type { Settings } from '../config/settings.js';
-import { spawnIngestWorker, type SupervisorOptions, WorkerSupervisor } from '../ingest/worker-supervisor.js';
+import {
+  spawnIngestWorker,
+  type SupervisorOptions,
+  WorkerSupervisor,
+} from '../ingest/main-thread/worker-supervisor.js';
 import type { Clock } from '../support/clock.js';
 
 const ignore = (): void => undefined;

@@ -1,5 +1,5 @@
 // What to pay now, and how such advice has fared.
-import type { Levels } from '../market/levels.js';
+import type { Levels } from '../market/levels/levels.js';
 import type { Advice } from '../quotes/scoreboard-tally.js';
 import type { MarketSnapshot, PricedQuote, Snapshot } from '../server/dashboard/snapshot.js';
 import { accountButton, type Content, element, fill, table, term } from './dom.js';

@@ -1,4 +1,4 @@
-import type { LevelName } from '../market/levels.js';
+import type { LevelName } from '../market/levels/levels.js';
 
 const BASE_FEE_LAMPORTS = 5_000;
 const NOTHING = '–';

@@ -16,7 +16,7 @@ import {
   TransactionField,
   TransactionUpdateField,
   UpdateField,
-} from '../ingest/yellowstone/fields.js';
+} from '../ingest/worker/yellowstone/fields.js';
 import { balancesOf } from './encode-rpc-block.js';
 import type { LedgerBlock, LedgerTransaction } from './ledger.js';
 

@@ -1,7 +1,7 @@
 import { promisify } from 'node:util';
 import { Server, ServerCredentials, type ServerDuplexStream } from '@grpc/grpc-js';
-import { DESHRED_PATH, SUBSCRIBE_PATH } from '../ingest/yellowstone/fields.js';
-import { GrpcCode } from '../ingest/yellowstone/transport.js';
+import { DESHRED_PATH, SUBSCRIBE_PATH } from '../ingest/worker/yellowstone/fields.js';
+import { GrpcCode } from '../ingest/worker/yellowstone/transport.js';
 import type { Clock } from '../support/clock.js';
 import { deshredUpdate, PING_UPDATE, PONG_UPDATE } from './encode-updates.js';
 import { readSubscription, type Subscription, updatesFor } from './geyser-subscription.js';

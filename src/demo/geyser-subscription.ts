@@ -1,6 +1,6 @@
 // What a Yellowstone client asked for, and the updates that a block therefore becomes.
-import { RequestField } from '../ingest/yellowstone/fields.js';
-import { bytesTag, FieldList, fieldSet, varintTag } from '../ingest/yellowstone/field-list.js';
+import { RequestField } from '../ingest/worker/yellowstone/fields.js';
+import { bytesTag, FieldList, fieldSet, varintTag } from '../ingest/worker/yellowstone/field-list.js';
 import { blockMetaUpdate, blockUpdate, transactionUpdates } from './encode-updates.js';
 import type { LedgerBlock } from './ledger.js';
 

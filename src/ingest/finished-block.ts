@@ -1,5 +1,5 @@
 import type { BlockFees } from '../chain/block-fees.js';
-import { type BlockIndex, indexBlock } from '../market/block-index.js';
+import { type BlockIndex, indexBlock } from '../market/ring/block-index.js';
 import { type BlockReplay, replayBlock } from '../quotes/replay.js';
 
 /** A block, with all the work that can be done on it alone. That is done in the worker, so that no request waits for it. */

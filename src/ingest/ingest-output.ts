@@ -26,6 +26,13 @@ export interface IngestStatus {
   sources: SourceStatus[];
 }
 
+export const INITIAL_STATUS: IngestStatus = {
+  backfilled: false,
+  sampling: false,
+  rules: 'mainnet-table',
+  sources: [],
+};
+
 export type IngestEvent =
   | 'gap'
   | 'duplicate'

@@ -1,8 +1,18 @@
-import type { BlockIndex } from '../market/block-index.js';
+// All that crosses between the main thread and the ingest worker.
+import type { ChainLink } from '../chain/slot-window.js';
+import type { Settings } from '../config/settings.js';
+import type { BlockIndex } from '../market/ring/block-index.js';
 import type { BlockReplay } from '../quotes/replay.js';
 import type { LogLevel } from '../support/log.js';
 import type { IngestEvent, IngestStatus, SourceKind } from './ingest-output.js';
-import type { IngestStart } from './run-ingest.js';
+
+export interface IngestStart {
+  settings: Settings;
+  /** What the ring already holds, when this takes over from a worker that crashed. */
+  held: ChainLink[];
+  heldAgeMs?: number;
+  genesisHash: string | undefined;
+}
 
 export interface WorkerData extends IngestStart {
   /** One shared cell: how many blocks the worker has sent that the main thread has not yet taken. */

@@ -1,15 +1,15 @@
 import { type AccountKey, keyOf } from '../chain/account-key.js';
 import type { BlockFees } from '../chain/block-fees.js';
 import { BUILT_IN_TIP_ACCOUNTS, type TipAccounts } from '../chain/tip-accounts.js';
-import { FILL_LOOKBACK_BLOCKS, type FillFigures, fillFigures } from './block-fill.js';
-import type { BlockIndex } from './block-index.js';
-import { BlockRing } from './block-ring.js';
+import { FILL_LOOKBACK_BLOCKS, type FillFigures, fillFigures } from './views/block-fill.js';
+import type { BlockIndex } from './ring/block-index.js';
+import { BlockRing } from './ring/block-ring.js';
 import { History } from './history/history.js';
-import { hottestAccounts } from './hot-accounts.js';
-import { PriceSamples } from './price-samples.js';
-import { slicesOf } from './slice.js';
-import { type TipMarket, tipMarket } from './tips.js';
-import { type WindowName, type WindowView, windowView } from './windows.js';
+import { hottestAccounts } from './views/hot-accounts.js';
+import { PriceSamples } from './levels/price-samples.js';
+import { slicesOf } from './views/slice.js';
+import { type TipMarket, tipMarket } from './views/tips.js';
+import { type WindowName, type WindowView, windowView } from './views/windows.js';
 
 export interface BlockFill extends FillFigures {
   slot: number;

@@ -1,10 +1,10 @@
 // A parsed getPriorityFeeEstimate question, answered from the market.
 import type { AccountKey } from '../chain/account-key.js';
 import { MOST_UNITS, priceForFee, PROGRAM_DEFAULT_UNITS } from '../chain/compute-budget.js';
-import { FILL_LOOKBACK_BLOCKS } from '../market/block-fill.js';
-import { type Levels, levelsOf, type Pricer, pricerOf, RECOMMENDED_FLOOR } from '../market/levels.js';
+import { FILL_LOOKBACK_BLOCKS } from '../market/views/block-fill.js';
+import { type Levels, levelsOf, type Pricer, pricerOf, RECOMMENDED_FLOOR } from '../market/levels/levels.js';
 import type { BlockFill } from '../market/market.js';
-import type { SampleSet } from '../market/sample-set.js';
+import type { SampleSet } from '../market/levels/sample-set.js';
 import type { Bidder } from '../quotes/bidder.js';
 import { HISTORY_BLOCKS } from '../quotes/forecast.js';
 import { asksForQuote, type EstimateOptions, namesGoal, PRIORITY_LEVELS } from './estimate-options.js';

@@ -1,7 +1,7 @@
 import type { AccountKey } from '../chain/account-key.js';
-import { RECOMMENDED_FLOOR } from '../market/levels.js';
-import { paidBids } from '../market/paid-bids.js';
-import type { SampleSet } from '../market/sample-set.js';
+import { RECOMMENDED_FLOOR } from '../market/levels/levels.js';
+import { paidBids } from '../market/views/paid-bids.js';
+import type { SampleSet } from '../market/levels/sample-set.js';
 import { fields, integer, isRecord } from '../support/lenient-schema.js';
 import { cappedPrice, type MethodContext, type MethodTable, sharedReply } from './method.js';
 import { address, parseObjectParams, positionalParams } from './params.js';

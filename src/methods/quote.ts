@@ -1,7 +1,7 @@
 // A question that names a goal, answered with what this transaction must pay to meet it.
 import { addressOf } from '../chain/account-key.js';
 import { priorityFeeLamports, PROGRAM_DEFAULT_UNITS } from '../chain/compute-budget.js';
-import type { Pricer } from '../market/levels.js';
+import type { Pricer } from '../market/levels/levels.js';
 import { type Bidder, typicalBidder } from '../quotes/bidder.js';
 import { DEFAULT_GOAL, type Goal } from '../quotes/goal.js';
 import type { Price } from '../quotes/quotes.js';

@@ -2,7 +2,7 @@
 import { z } from 'zod';
 import { type AccountKey, addressOf } from '../chain/account-key.js';
 import { HIGHEST_PRICE } from '../chain/compute-budget.js';
-import { feeAtRank } from '../market/fee-at-rank.js';
+import { feeAtRank } from '../market/views/fee-at-rank.js';
 import { fields, integer, isRecord, list, text } from '../support/lenient-schema.js';
 import { cappedPrice, type MethodContext, type MethodTable, sharedReply } from './method.js';
 import { address, parseValue, positionalParams } from './params.js';

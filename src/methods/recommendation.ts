@@ -1,9 +1,9 @@
 import type { AccountKey } from '../chain/account-key.js';
-import { FILL_LOOKBACK_BLOCKS, percentOf } from '../market/block-fill.js';
-import { barsOf } from '../market/inclusion.js';
-import { pricerOf } from '../market/levels.js';
+import { FILL_LOOKBACK_BLOCKS, percentOf } from '../market/views/block-fill.js';
+import { barsOf } from '../market/views/inclusion.js';
+import { pricerOf } from '../market/levels/levels.js';
 import type { Market } from '../market/market.js';
-import { WINDOW_MS, WINDOW_NAMES, type WindowName, type WindowView } from '../market/windows.js';
+import { WINDOW_MS, WINDOW_NAMES, type WindowName, type WindowView } from '../market/views/windows.js';
 import { choice, fields } from '../support/lenient-schema.js';
 import { cappedPrice, type MethodContext, sharedReply } from './method.js';
 import { address } from './params.js';

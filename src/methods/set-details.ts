@@ -1,9 +1,9 @@
 // The rows of `includeDetails`.
 import { type AccountKey, addressOf } from '../chain/account-key.js';
-import type { Lookback } from '../market/account-ring.js';
-import { type Levels, levelsOf, pricerOf } from '../market/levels.js';
-import type { PriceSamples } from '../market/price-samples.js';
-import { meanAndStdev, type SampleSet } from '../market/sample-set.js';
+import type { Lookback } from '../market/levels/account-ring.js';
+import { type Levels, levelsOf, pricerOf } from '../market/levels/levels.js';
+import type { PriceSamples } from '../market/levels/price-samples.js';
+import { meanAndStdev, type SampleSet } from '../market/levels/sample-set.js';
 
 export type DetailsRow = [
   name: string,

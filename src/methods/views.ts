@@ -1,10 +1,10 @@
 // Block fill, rolling windows and hot accounts.
 import { type AccountKey, addressOf } from '../chain/account-key.js';
-import { FILL_LOOKBACK_BLOCKS, fillFigures, percentOf } from '../market/block-fill.js';
-import { LEVEL_PERCENTILES } from '../market/levels.js';
-import { meanAndStdev, SampleSet } from '../market/sample-set.js';
-import { slicesOf } from '../market/slice.js';
-import type { WindowName } from '../market/windows.js';
+import { FILL_LOOKBACK_BLOCKS, fillFigures, percentOf } from '../market/views/block-fill.js';
+import { LEVEL_PERCENTILES } from '../market/levels/levels.js';
+import { meanAndStdev, SampleSet } from '../market/levels/sample-set.js';
+import { slicesOf } from '../market/views/slice.js';
+import type { WindowName } from '../market/views/windows.js';
 import { fields, integer } from '../support/lenient-schema.js';
 import { cappedPrice, freshReply, type MethodContext, type MethodTable, sharedReply } from './method.js';
 import { address, parseObjectParams } from './params.js';

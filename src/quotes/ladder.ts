@@ -1,6 +1,6 @@
 // One resource in one block, reduced to what a newcomer would have had to push out.
 import type { BlockFees } from '../chain/block-fees.js';
-import { countBelow } from '../market/sorted-runs.js';
+import { countBelow } from '../market/levels/sorted-runs.js';
 
 export interface Ladder {
   usedShare: number;

@@ -1,7 +1,7 @@
 // How advice fared in the blocks that followed it. It has no clock and does no I/O: blocks go in, scores come out.
 import type { BlockFees } from '../chain/block-fees.js';
 import { priorityFeeLamports } from '../chain/compute-budget.js';
-import { WINDOW_MS, type WindowName } from '../market/windows.js';
+import { WINDOW_MS, type WindowName } from '../market/views/windows.js';
 import { type Bidder, typicalBidder } from './bidder.js';
 import { DEFAULT_GOAL } from './goal.js';
 import type { Quotes } from './quotes.js';

@@ -3,7 +3,7 @@ import type { Adaptive } from './adaptive.js';
 import { checkBlockhash } from './chain-queries.js';
 import type { MissCounts } from './landing-stats.js';
 import type { SendingContext } from './sending-context.js';
-import type { MissReason, Sent } from './sent.js';
+import { landedWithin, type MissReason, type Sent } from './sent.js';
 import { verdictOn } from './verdict.js';
 
 /** How long past its time a send waits for missing blocks, and for the upstream's word on its blockhash. */
@@ -59,8 +59,8 @@ export class Judge {
   }
 
   /** A block that came too late for the verdict may still show that it was in time. */
-  reasonFor({ missReason, landedSlot = Infinity, sentSlot }: Sent): MissReason | null {
-    return landedSlot <= sentSlot + this.adaptive.goal.withinSlots ? null : missReason;
+  reasonFor(sent: Sent): MissReason | null {
+    return landedWithin(sent, this.adaptive.goal.withinSlots) ? null : sent.missReason;
   }
 
   #setReason(sent: Sent, reason: MissReason | null): void {

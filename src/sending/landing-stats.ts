@@ -1,6 +1,6 @@
-import type { Pricer } from '../market/levels.js';
-import { median } from '../market/sample-set.js';
-import type { MissReason, Sent } from './sent.js';
+import type { Pricer } from '../market/levels/levels.js';
+import { median } from '../market/levels/sample-set.js';
+import { landedWithin, type MissReason, type Sent } from './sent.js';
 
 /** Bucket i runs from edge i up to edge i + 1. The edges are the priority levels. */
 export const BUCKET_EDGES = [0, 25, 50, 75, 95, 100];
@@ -49,7 +49,7 @@ export class LandingStats {
     const slots = slotsToLand(sent);
     if (!tally) return;
     if (slots === undefined) return void tally[sent.state === 'expired' ? 'expired' : 'abandoned']++;
-    if (slots <= this.targetSlots) tally.landedInTime++;
+    if (landedWithin(sent, this.targetSlots)) tally.landedInTime++;
     const place = tally.landed++ % LANDINGS_IN_MEDIANS;
     tally.slots[place] = slots;
     tally.fees[place] = sent.priorityFeeLamports;

@@ -1,4 +1,4 @@
-import { Pacer } from '../ingest/rpc/pacer.js';
+import { Pacer } from '../ingest/worker/rpc/pacer.js';
 import type { Clock } from '../support/clock.js';
 import type { Log } from '../support/log.js';
 import { RateLimitedError } from '../upstream/upstream-error.js';

@@ -1,5 +1,5 @@
 import type { Settings } from '../config/settings.js';
-import type { FeedHealth } from '../ingest/feed-health.js';
+import type { FeedHealth } from '../ingest/main-thread/feed-health.js';
 import type { Market } from '../market/market.js';
 import type { Quotes } from '../quotes/quotes.js';
 import type { Clock } from '../support/clock.js';

@@ -48,6 +48,10 @@ export interface Sent {
   err: unknown;
 }
 
+export function landedWithin({ landedSlot, sentSlot }: Sent, slots: number): boolean {
+  return landedSlot !== undefined && landedSlot <= sentSlot + slots;
+}
+
 export function signatureOf({ bytes, signatureOffset }: TransactionView): string {
   return encodeBase58(bytes.subarray(signatureOffset, signatureOffset + SIGNATURE_BYTES));
 }

@@ -2,7 +2,7 @@ import { EventEmitter } from 'node:events';
 import { LRUCache } from 'lru-cache';
 import { type BlockFees, TransactionFlag } from '../chain/block-fees.js';
 import type { ChainLink } from '../chain/slot-window.js';
-import type { BlockRing } from '../market/block-ring.js';
+import type { BlockRing } from '../market/ring/block-ring.js';
 import type { SendState, Sent } from './sent.js';
 
 const MOST_FINISHED = 50_000;

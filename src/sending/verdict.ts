@@ -2,7 +2,7 @@
 import { UNREACHABLE_SLOTS } from '../quotes/goal.js';
 import type { Quotes } from '../quotes/quotes.js';
 import type { Lesson } from './correction.js';
-import type { MissReason, Sent } from './sent.js';
+import { landedWithin, type MissReason, type Sent } from './sent.js';
 
 export interface Verdict {
   /** Null if it was in time. */
@@ -33,7 +33,7 @@ function hasBlockIn({ replays }: Quotes, afterSlot: number, lastSlot: number): b
 /** For a send that has landed, or whose time is up. */
 export function verdictOn(sent: Sent, quotes: Quotes, withinSlots: number): Verdict {
   const { bid, sentSlot, landedSlot, price } = sent;
-  if (landedSlot !== undefined && landedSlot <= sentSlot + withinSlots)
+  if (landedWithin(sent, withinSlots))
     return { reason: null, isFinal: true, lesson: lessonOf(sent, 'enough') };
   if (!bid) return UNKNOWN;
   // The first slots are taken to be out of reach, but a quick send does land in them.

@@ -1,4 +1,4 @@
-import type { Readiness } from '../ingest/feed-health.js';
+import type { Readiness } from '../ingest/main-thread/feed-health.js';
 import type { IngestStatus } from '../ingest/ingest-output.js';
 import type { MethodContext } from '../methods/method.js';
 

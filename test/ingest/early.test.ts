@@ -1,7 +1,7 @@
 import { describe, expect, it } from 'vitest';
 import { keyOf } from '../../src/chain/account-key.js';
 import { LOOKUP_TABLE_PROGRAM } from '../../src/chain/reserved-accounts.js';
-import { Usage } from '../../src/ingest/early/usage.js';
+import { Usage } from '../../src/ingest/worker/early/usage.js';
 import { block, bytesOf, feesOf, OTHER, POOL, START, txs } from '../support/blocks.js';
 import { describeWithBroker, inspect, startBroker, startIngester, startReplica } from '../support/broker.js';
 import { bidder, large, replayOf, SMALL_LIMITS, watchedChain } from '../support/contests.js';

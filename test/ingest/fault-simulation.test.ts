@@ -2,7 +2,7 @@
 import { setMaxListeners } from 'node:events';
 import { expect, it } from 'vitest';
 import { SeededRandom } from '../../src/demo/seeded-random.js';
-import { runIngest } from '../../src/ingest/run-ingest.js';
+import { runIngest } from '../../src/ingest/worker/run-ingest.js';
 import { Market } from '../../src/market/market.js';
 import { block, feesOf, POOL, START, tx, vote } from '../support/blocks.js';
 import { FaultyWorld } from '../support/faulty-world.js';

@@ -84,6 +84,14 @@ describeEachTransport((grpcClient) => {
     expect(await sampleCount(server)).toBe(10);
   });
 
+  it.each([
+    [undefined, 0],
+    ['gzip', 1],
+  ])('with GRPC_COMPRESSION %s, is sent %s compressed streams', async (grpcCompression, count) => {
+    const { node, server } = await streamOneBlock({ grpcClient, grpcCompression });
+    expect([node.zippedStreams.size, await sampleCount(server)]).toEqual([count, 5]);
+  });
+
   it('leaves one stream open after twenty reconnects', async () => {
     const { node, server, later } = await streamOneBlock({ grpcClient });
     for (const [index, next] of later.slice(0, 20).entries()) {

@@ -1,8 +1,8 @@
 import { expect, it } from 'vitest';
 import { keyOf } from '../../src/chain/account-key.js';
-import { barsOf } from '../../src/market/inclusion.js';
+import { barsOf } from '../../src/market/views/inclusion.js';
 import { Market } from '../../src/market/market.js';
-import { decodeRpcBlock } from '../../src/ingest/rpc/decode-rpc-block.js';
+import { decodeRpcBlock } from '../../src/ingest/worker/rpc/decode-rpc-block.js';
 import { MAINNET_SCHEDULE, rulesAt } from '../../src/chain/cluster-rules.js';
 import { newBuilder } from '../support/blocks.js';
 import { BUSY, rounded, serverWithRecordedBlock, WORKED_SLOT } from '../support/mainnet.js';

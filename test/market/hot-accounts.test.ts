@@ -1,7 +1,7 @@
 import { expect, it, vi } from 'vitest';
 import { keyOf } from '../../src/chain/account-key.js';
 import { addressFor } from '../../src/demo/seeded-random.js';
-import { hottestAccounts } from '../../src/market/hot-accounts.js';
+import { hottestAccounts } from '../../src/market/views/hot-accounts.js';
 import { block, bytesOf, marketOf, START, tx } from '../support/blocks.js';
 
 it('ranks 150 blocks of 200 equal-cost transactions without looking each payer up in each block', () => {

@@ -2,9 +2,9 @@ import fc from 'fast-check';
 import { expect, it } from 'vitest';
 import { keyOf } from '../../src/chain/account-key.js';
 import { KeyProbe } from '../../src/chain/key-table.js';
-import { pricerOf } from '../../src/market/levels.js';
+import { pricerOf } from '../../src/market/levels/levels.js';
 import { Market } from '../../src/market/market.js';
-import { SampleSet } from '../../src/market/sample-set.js';
+import { SampleSet } from '../../src/market/levels/sample-set.js';
 import { pricerFor, sampleSetsOf } from '../../src/methods/estimate.js';
 import {
   block,

@@ -3,9 +3,9 @@ import { expect, it } from 'vitest';
 import { keyOf } from '../../src/chain/account-key.js';
 import { allocateBlockFees } from '../../src/chain/block-fees.js';
 import { addressFor, SeededRandom } from '../../src/demo/seeded-random.js';
-import { hottestAccounts } from '../../src/market/hot-accounts.js';
+import { hottestAccounts } from '../../src/market/views/hot-accounts.js';
 import { Market } from '../../src/market/market.js';
-import { WINDOW_MS } from '../../src/market/windows.js';
+import { WINDOW_MS } from '../../src/market/views/windows.js';
 import { block, bytesOf, feesOf, marketOf, OTHER, POOL, START, tx, WALLET } from '../support/blocks.js';
 import { plainPercentile, plainTransactions } from '../support/plain-estimate.js';
 

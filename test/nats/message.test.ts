@@ -4,7 +4,7 @@ import { expect, it } from 'vitest';
 import { keyOf } from '../../src/chain/account-key.js';
 import { MalformedError } from '../../src/chain/malformed-error.js';
 import { HOT_ACCOUNT } from '../../src/demo/traffic.js';
-import { encodeMessages, MessageReader } from '../../src/ingest/nats/message.js';
+import { encodeMessages, MessageReader } from '../../src/ingest/worker/nats/message.js';
 import { Market } from '../../src/market/market.js';
 import { block, feesOf, POOL, START, tip, tx, txs } from '../support/blocks.js';
 

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { expect, it } from 'vitest';
 import { SeededRandom } from '../../src/demo/seeded-random.js';
-import { MessageReader } from '../../src/ingest/nats/message.js';
+import { MessageReader } from '../../src/ingest/worker/nats/message.js';
 import { clearingPrice, Quotes } from '../../src/quotes/quotes.js';
 import { replayBlock } from '../../src/quotes/replay.js';
 import { bytesOf, JITO, OTHER, POOL, START } from '../support/blocks.js';

@@ -8,7 +8,7 @@ import { encodeRpcBlock } from '../../src/demo/encode-rpc-block.js';
 import type { LedgerBlock, LedgerTransaction } from '../../src/demo/ledger.js';
 import { makeTransaction, makeVote } from '../../src/demo/make-transaction.js';
 import { addressFor, bytesFor, SeededRandom } from '../../src/demo/seeded-random.js';
-import { decodeRpcBlock } from '../../src/ingest/rpc/decode-rpc-block.js';
+import { decodeRpcBlock } from '../../src/ingest/worker/rpc/decode-rpc-block.js';
 import { Market } from '../../src/market/market.js';
 
 export const START = FIRST_SLOT;

@@ -5,7 +5,7 @@ import { Ledger } from '../../src/demo/ledger.js';
 import { chainMethods } from '../../src/demo/node-methods.js';
 import { answerRpc } from '../../src/demo/rpc-server.js';
 import type { SeededRandom } from '../../src/demo/seeded-random.js';
-import { GeyserError } from '../../src/ingest/yellowstone/transport.js';
+import { GeyserError } from '../../src/ingest/worker/yellowstone/transport.js';
 import { sleep } from '../../src/support/clock.js';
 import { ConnectionError } from '../../src/upstream/upstream-error.js';
 import { START } from './blocks.js';

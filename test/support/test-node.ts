@@ -2,6 +2,7 @@
 import { once } from 'node:events';
 import http2 from 'node:http2';
 import { text } from 'node:stream/consumers';
+import { gunzipSync, gzipSync } from 'node:zlib';
 import { onTestFinished } from 'vitest';
 import { PING_UPDATE } from '../../src/demo/encode-updates.js';
 import { readSubscription, updatesFor } from '../../src/demo/geyser-subscription.js';
@@ -23,6 +24,8 @@ export function frame(update: Buffer) {
   return Buffer.concat([header, update]);
 }
 
+const zippedFrame = (update: Buffer) => frame(gzipSync(update)).fill(1, 0, 1);
+
 export class TestNode {
   ledger = new Ledger(START - 1, START - 1001, 2000);
   /** Transactions that have reached the leader. A test puts them in a block, or does not. */
@@ -39,6 +42,7 @@ export class TestNode {
   /** Every subscription asked for, and the streams that hold one now. */
   subscriptions = [];
   streams = new Set<http2.ServerHttp2Stream>();
+  zippedStreams = new Set();
   openStreamCount = 0;
   attempts = 0;
   pings = 0;
@@ -154,7 +158,8 @@ export class TestNode {
   }
 
   #write(stream, updates: Buffer[]) {
-    if (stream.writable) stream.write(Buffer.concat(updates.map(frame)));
+    if (stream.writable)
+      stream.write(Buffer.concat(updates.map(this.zippedStreams.has(stream) ? zippedFrame : frame)));
   }
 
   #end(stream, status: number, message: string) {
@@ -167,7 +172,13 @@ export class TestNode {
     this.attempts++;
     this.openStreamCount++;
     stream.on('error', () => {}).on('close', () => (this.streams.delete(stream), this.openStreamCount--));
-    stream.respond({ ':status': 200, 'content-type': 'application/grpc' }, { waitForTrailers: true });
+    // As Yellowstone does, for any client that offers it.
+    const zips = /gzip/.test(headers['grpc-accept-encoding']);
+    if (zips) this.zippedStreams.add(stream);
+    stream.respond(
+      { ':status': 200, 'content-type': 'application/grpc', ...(zips && { 'grpc-encoding': 'gzip' }) },
+      { waitForTrailers: true },
+    );
     const { token } = this.options;
     if (token && headers['x-token'] !== token)
       return this.#end(stream.resume(), 16, `No valid auth token: ${headers['x-token']}`);
@@ -175,7 +186,8 @@ export class TestNode {
     stream.on('data', (chunk) => {
       pending = Buffer.concat([pending, chunk]);
       for (let end; pending.length >= 5 && pending.length >= (end = 5 + pending.readUInt32BE(1));) {
-        this.#subscribe(stream, readSubscription(pending.subarray(5, end)));
+        const request = pending.subarray(5, end);
+        this.#subscribe(stream, readSubscription(pending[0] ? gunzipSync(request) : request));
         pending = pending.subarray(end);
       }
     });

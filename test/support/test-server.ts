@@ -58,7 +58,7 @@ export async function startServer(values = {}, options = {}) {
   const app = await startApp(parseSettings(layerOf({ port: 0, logLevel: 'debug', ...patience, ...values })), {
     logDestination: { write: (line) => logLines.push(JSON.parse(line)) },
     spawnWorker: (workerData) =>
-      workers[workers.push(new Worker(resolve('dist/ingest/worker.js'), { workerData })) - 1],
+      workers[workers.push(new Worker(resolve('dist/ingest/worker/entry.js'), { workerData })) - 1],
     clock: { ...systemClock, monotonicMs: () => performance.now() + skippedMs },
     ...options,
   });

@@ -1,5 +1,5 @@
 import { describe } from 'vitest';
-import { loadTritonClient } from '../../src/ingest/yellowstone/triton-transport.js';
+import { loadTritonClient } from '../../src/ingest/worker/yellowstone/triton-transport.js';
 import { describeNeeding } from './requirements.js';
 
 function hasTritonBinary() {

@@ -1,7 +1,7 @@
 // Our levels beside a provider's, over the same number of blocks.
 import { z } from 'zod';
 import { Core } from '../../core.js';
-import { LEVEL_PERCENTILES, type LevelName } from '../../market/levels.js';
+import { LEVEL_PERCENTILES, type LevelName } from '../../market/levels/levels.js';
 import { estimate } from '../../methods/estimate.js';
 import { sleep } from '../../support/clock.js';
 import { thirdPartyAt } from '../../upstream/from-settings.js';

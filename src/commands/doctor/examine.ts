@@ -1,8 +1,8 @@
 // Runs every probe at once, and then sets the sources against each other.
-import { LiveRules } from '../../ingest/live-rules.js';
-import { StatusBoard } from '../../ingest/status-board.js';
-import { OTHER_CLUSTER_SLOTS } from '../../ingest/trust/pace.js';
-import { grpcEndpointsOf } from '../../ingest/yellowstone/transport.js';
+import { LiveRules } from '../../ingest/worker/live-rules.js';
+import { StatusBoard } from '../../ingest/worker/status-board.js';
+import { OTHER_CLUSTER_SLOTS } from '../../ingest/worker/trust/pace.js';
+import { grpcEndpointsOf } from '../../ingest/worker/yellowstone/transport.js';
 import { sleep } from '../../support/clock.js';
 import { messageOf } from '../../support/log.js';
 import { pubSubTargetsOf, upstreamFor } from '../../upstream/from-settings.js';

@@ -1,7 +1,7 @@
 import type { BlockFees } from '../../chain/block-fees.js';
 import type { Settings } from '../../config/settings.js';
 import { blockDelayMs } from '../../ingest/block-delay.js';
-import { driftIn } from '../../ingest/drift-alarm.js';
+import { driftIn } from '../../ingest/main-thread/drift-alarm.js';
 import type { Clock } from '../../support/clock.js';
 
 export interface Probing {

@@ -14,7 +14,7 @@ export async function probeNats(finding: Finding, { settings, clock }: Probing):
   const { natsStream, role, refuseAfterSeconds } = settings;
   const [{ jetstreamManager }, { findStream, genesisHashOf }] = await Promise.all([
     import('@nats-io/jetstream'),
-    import('../../ingest/nats/link.js'),
+    import('../../ingest/worker/nats/link.js'),
   ]);
   const connection = await connectNats(settings).catch((error: unknown) => {
     const isRefusal = /authoriz|authentic/i.test(messageOf(error));

@@ -3,13 +3,16 @@ import type { BlockFees } from '../../chain/block-fees.js';
 import { MalformedError } from '../../chain/malformed-error.js';
 import { redactorFor } from '../../config/secrets.js';
 import type { Settings } from '../../config/settings.js';
-import { EARLY_PROTOCOLS } from '../../ingest/early/protocols.js';
-import type { LiveRules } from '../../ingest/live-rules.js';
-import { loadTransport } from '../../ingest/yellowstone/load-transport.js';
-import { classifyStreamEnd, LONGEST_DETAIL, StallError } from '../../ingest/yellowstone/stream-end.js';
-import { SUBSCRIPTION_MODES, type SubscriptionMode } from '../../ingest/yellowstone/subscribe-request.js';
-import { runSubscription } from '../../ingest/yellowstone/subscription.js';
-import { type GeyserEndpoint, GeyserError, GrpcCode } from '../../ingest/yellowstone/transport.js';
+import { EARLY_PROTOCOLS } from '../../ingest/worker/early/protocols.js';
+import type { LiveRules } from '../../ingest/worker/live-rules.js';
+import { loadTransport } from '../../ingest/worker/yellowstone/load-transport.js';
+import { classifyStreamEnd, LONGEST_DETAIL, StallError } from '../../ingest/worker/yellowstone/stream-end.js';
+import {
+  SUBSCRIPTION_MODES,
+  type SubscriptionMode,
+} from '../../ingest/worker/yellowstone/subscribe-request.js';
+import { runSubscription } from '../../ingest/worker/yellowstone/subscription.js';
+import { type GeyserEndpoint, GeyserError, GrpcCode } from '../../ingest/worker/yellowstone/transport.js';
 import { messageOf } from '../../support/log.js';
 import type { Finding, Probing } from './finding.js';
 

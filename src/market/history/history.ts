@@ -1,6 +1,6 @@
 import type { AccountKey } from '../../chain/account-key.js';
-import type { IndexedBlock } from '../indexed-block.js';
-import { accountSlice, wholeSlice } from '../slice.js';
+import type { IndexedBlock } from '../ring/indexed-block.js';
+import { accountSlice, wholeSlice } from '../views/slice.js';
 import { Coverage } from './coverage.js';
 import { type Chunk, Series } from './series.js';
 

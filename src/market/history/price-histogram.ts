@@ -1,6 +1,6 @@
 // Prices in buckets 1% wide, so that an hour fits in bounded memory and each is within 0.5% of its bucket's value.
-import { type Distribution, interpolatePercentile } from '../sample-set.js';
-import { countAtOrBelow } from '../sorted-runs.js';
+import { type Distribution, interpolatePercentile } from '../levels/sample-set.js';
+import { countAtOrBelow } from '../levels/sorted-runs.js';
 
 /** Prices below this have a bucket each, because rounding would cost more than the bucket does. */
 const EXACT_BELOW = 256;

@@ -1,5 +1,5 @@
-import type { Slice } from '../slice.js';
-import { PACKED_TOTALS, Totals } from '../totals.js';
+import type { Slice } from '../views/slice.js';
+import { PACKED_TOTALS, Totals } from '../views/totals.js';
 import { packPrices, PriceHistogram } from './price-histogram.js';
 
 /** A row is: slot past the chunk's first, its length, the packed totals, then the packed prices. Rows are stored as they are. */

@@ -1,10 +1,10 @@
 // Everything that the dashboard shows, as one message. Only the page that ships with the server reads it.
 import type { Alerts } from '../../alerts/alerts.js';
 import { type AccountKey, keyOf } from '../../chain/account-key.js';
-import { capacityUsedPercent } from '../../market/block-fill.js';
-import type { Levels } from '../../market/levels.js';
+import { capacityUsedPercent } from '../../market/views/block-fill.js';
+import type { Levels } from '../../market/levels/levels.js';
 import type { BlockFill } from '../../market/market.js';
-import { wholeSlice } from '../../market/slice.js';
+import { wholeSlice } from '../../market/views/slice.js';
 import { estimate } from '../../methods/estimate.js';
 import type { MethodContext } from '../../methods/method.js';
 import type { Quote } from '../../methods/quote.js';

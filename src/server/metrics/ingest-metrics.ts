@@ -1,8 +1,8 @@
 import { Counter, type Registry } from 'prom-client';
 import type { BlockFees } from '../../chain/block-fees.js';
-import type { FeedHealth } from '../../ingest/feed-health.js';
+import type { FeedHealth } from '../../ingest/main-thread/feed-health.js';
 import type { IngestEvent, SourceKind } from '../../ingest/ingest-output.js';
-import type { BlockRing } from '../../market/block-ring.js';
+import type { BlockRing } from '../../market/ring/block-ring.js';
 import { liveGauge, type Reading } from './live-gauge.js';
 
 export class IngestMetrics {

@@ -1,6 +1,6 @@
 import type { Registry } from 'prom-client';
 import { type AccountKey, keyOf } from '../../chain/account-key.js';
-import type { FillFigures } from '../../market/block-fill.js';
+import type { FillFigures } from '../../market/views/block-fill.js';
 import { estimate } from '../../methods/estimate.js';
 import type { MethodContext } from '../../methods/method.js';
 import { liveGauge, type Reading } from './live-gauge.js';

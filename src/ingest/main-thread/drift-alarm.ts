@@ -1,0 +1,25 @@
+import type { BlockFees } from '../../chain/block-fees.js';
+import type { Clock } from '../../support/clock.js';
+import type { Log } from '../../support/log.js';
+
+const REPEAT_AFTER_MS = 10 * 60_000;
+
+export function driftIn(block: BlockFees): string | undefined {
+  if (block.feeMismatchCount > 0) {
+    return `${block.feeMismatchCount} transactions were charged another fee than our rules give; the fee rules may have changed`;
+  }
+  const costUnits = block.costUnits.reduce((sum, cost) => sum + cost, 0);
+  if (block.approximateCostCount > 0 || costUnits <= block.blockCostLimit) return undefined;
+  return `it cost ${costUnits} units, over the assumed limit of ${block.blockCostLimit}; set BLOCK_COST_LIMIT`;
+}
+
+/** Warns, now and then, when blocks contradict the rules that we apply to them. */
+export function createDriftAlarm(log: Log, clock: Clock): (block: BlockFees) => void {
+  let quietUntilMs = -Infinity;
+  return (block) => {
+    const drift = clock.monotonicMs() >= quietUntilMs ? driftIn(block) : undefined;
+    if (drift === undefined) return;
+    log.warn(`slot ${block.slot}: ${drift}`);
+    quietUntilMs = clock.monotonicMs() + REPEAT_AFTER_MS;
+  };
+}

@@ -1,0 +1,97 @@
+import type { BlockFees } from '../../chain/block-fees.js';
+import type { ChainLink } from '../../chain/slot-window.js';
+import type { Settings } from '../../config/settings.js';
+import type { Clock } from '../../support/clock.js';
+import { blockDelayMs } from '../block-delay.js';
+import { type IngestStatus, INITIAL_STATUS } from '../ingest-output.js';
+
+export type Readiness = 'starting' | 'ready' | 'stale';
+
+type Thresholds = Pick<
+  Settings,
+  'staleAfterSeconds' | 'refuseAfterSeconds' | 'clockToleranceSeconds' | 'sampleEverySlots'
+>;
+
+/** A sampled slot may have been skipped by its leader, so one or two missing samples are no hole. */
+const SAMPLES_MISSED_IN_A_HOLE = 3;
+
+/** Whether the ring can be trusted right now. */
+export class FeedHealth {
+  ingest: IngestStatus = INITIAL_STATUS;
+  #newestSlot = -1;
+  #heldBlocks = 0;
+  #mostHeldBlocks = 0;
+  /** The newest hole in the ring, and how many blocks have come since. */
+  #hole: { slots: number; blocksSince: number } | undefined;
+  /** When the newest block arrived, or when it should have, if it came late. */
+  #freshAtMs: number | undefined;
+
+  constructor(
+    private readonly thresholds: Thresholds,
+    private readonly clock: Clock,
+  ) {}
+
+  /** Undefined before the first block. */
+  get ageSeconds(): number | undefined {
+    return this.#freshAtMs === undefined ? undefined : (this.clock.monotonicMs() - this.#freshAtMs) / 1000;
+  }
+
+  get readiness(): Readiness {
+    const { ageSeconds } = this;
+    if (ageSeconds === undefined) return 'starting';
+    const { staleAfterSeconds, refuseAfterSeconds } = this.thresholds;
+    if (ageSeconds > Math.min(staleAfterSeconds, refuseAfterSeconds)) return 'stale';
+    return this.ingest.backfilled ? 'ready' : 'starting';
+  }
+
+  /** Why no fee may be given, if that is so. */
+  get refusal(): string | undefined {
+    const { ageSeconds } = this;
+    if (ageSeconds === undefined) return 'no blocks have arrived yet; see /ready';
+    if (ageSeconds <= this.thresholds.refuseAfterSeconds) return undefined;
+    return `fee data is stale: the newest block is ${Math.round(ageSeconds)} s old; see /ready`;
+  }
+
+  /** What a caller should know about a fee that rests on the newest `blockCount` blocks, and is given all the same. */
+  warningFor(blockCount = Infinity): string | undefined {
+    const { readiness } = this;
+    if (readiness === 'starting')
+      return 'older blocks are still being fetched, so this rests on fewer than usual';
+    if (readiness === 'stale')
+      return `fee data is stale: the newest block is ${Math.round(this.ageSeconds ?? 0)} s old`;
+    if (this.ingest.doubt) return this.ingest.doubt;
+    // Sampling that was asked for leaves a ring whose size wanders.
+    const isSampled = this.thresholds.sampleEverySlots > 1;
+    const isThin = this.#heldBlocks * (isSampled ? 2 : 1) < Math.min(blockCount, this.#mostHeldBlocks);
+    if (isThin || (this.ingest.sampling && !isSampled))
+      return `blocks have been missed, so this rests on only ${this.#heldBlocks}; see /ready`;
+    if (!this.#hole || this.#hole.blocksSince >= blockCount) return undefined;
+    const { slots, blocksSince } = this.#hole;
+    return `blocks have been missed: all but the newest ${blocksSince} that this rests on are from before a gap of ${slots} slots; see /ready`;
+  }
+
+  /** `held` is the ring with this block in it. Only a newer slot is progress: backfill and replay are not. */
+  noteBlock({ slot, unixSeconds }: BlockFees, ageMs: number, held: readonly ChainLink[]): void {
+    this.#heldBlocks = held.length;
+    this.#mostHeldBlocks = Math.max(this.#mostHeldBlocks, held.length);
+    const missingBefore = (at: number): number => (at > 0 ? held[at]!.parentSlot - held[at - 1]!.slot : 0);
+    const { sampleEverySlots } = this.thresholds;
+    const intendedSlots = sampleEverySlots > 1 ? SAMPLES_MISSED_IN_A_HOLE * sampleEverySlots : 0;
+    const after = held.findLastIndex((_, at) => missingBefore(at) > intendedSlots);
+    this.#hole = after < 0 ? undefined : { slots: missingBefore(after), blocksSince: held.length - after };
+    if (slot <= this.#newestSlot) return;
+    this.#newestSlot = slot;
+    const delayMs = blockDelayMs(unixSeconds, this.clock.unixMs(), this.thresholds.clockToleranceSeconds);
+    this.#freshAtMs = this.clock.monotonicMs() - Math.max(ageMs, delayMs);
+  }
+
+  /** The newest blocks were of the wrong chain. What is still `held` is not served until another comes. */
+  noteRewind(held: readonly ChainLink[]): void {
+    [this.#newestSlot, this.#freshAtMs] = [held.at(-1)?.slot ?? -1, undefined];
+  }
+
+  /** A restarted worker does not undo the backfill. */
+  noteStatus(status: IngestStatus): void {
+    this.ingest = { ...status, backfilled: status.backfilled || this.ingest.backfilled };
+  }
+}

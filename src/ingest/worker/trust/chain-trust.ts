@@ -1,0 +1,199 @@
+// The one place that decides which chain and tip we believe. Every source's claims pass through it, all the time.
+import type { BlockFees } from '../../../chain/block-fees.js';
+import { blockUnixMs } from '../../../chain/block-time.js';
+import type { Clock } from '../../../support/clock.js';
+import type { Log } from '../../../support/log.js';
+import { Belief } from './belief.js';
+import { challengerWins, describe, type Dispute, needsSecondOpinion, UNOPPOSED_MS } from './dispute.js';
+import { doubtAbout, type TrustSettings } from './doubt.js';
+import { type Moment, NEAR_SLOTS } from './pace.js';
+import { type Source, Witness } from './witness.js';
+
+export interface TrustOptions {
+  settings: TrustSettings;
+  clock: Clock;
+  log: Log;
+  slotMsAt(slot: number): number;
+  /** Why answers may rest on the wrong chain, or undefined. */
+  onDoubt: (doubt: string | undefined) => void;
+  /** The blocks taken after this slot were of the wrong chain. */
+  onRewind: (lastGoodSlot: number) => void;
+}
+
+/** A source that has been silent for longer has no say. */
+const HEARD_LATELY_MS = 3_000;
+
+export class ChainTrust {
+  #belief: Belief | undefined;
+  readonly #witnesses = new Map<string, Witness>();
+  #disputes: Dispute[] = [];
+  readonly #logged = new Set<Witness>();
+  #cancelReview: () => void = () => undefined;
+
+  /** `inherited` is the newest block that an earlier worker took. */
+  constructor(
+    private readonly options: TrustOptions,
+    inherited?: Moment,
+  ) {
+    if (!inherited) return;
+    this.#belief = new Belief(inherited);
+    this.#belief.newestBlock = { ...inherited, isDated: false };
+  }
+
+  /** -1 until a source has spoken. */
+  get tipSlot(): number {
+    return this.#belief?.tip.slot ?? -1;
+  }
+
+  /** `RPC_URL` should be asked now, though a stream is live. */
+  get wantsSecondOpinion(): boolean {
+    return !this.#belief?.isAnchored || this.#disputes.some(needsSecondOpinion);
+  }
+
+  /** Without block times, only another source can show that a stream lags. */
+  get hasBlockTimes(): boolean {
+    return this.#belief?.newestBlock?.isDated ?? false;
+  }
+
+  /** Whether the chain that we follow can be at this slot now, or has been. */
+  covers(slot: number): boolean {
+    const standing = this.#belief?.standingOf(slot, this.options.clock.monotonicMs(), this.#slotMs);
+    return standing === 'agrees' || standing === 'underLeap';
+  }
+
+  /** How long ago the chain was at this slot. */
+  msBehind(slot: number): number {
+    return Math.max(0, this.tipSlot - slot) * this.#slotMs;
+  }
+
+  /** Why this source is not believed now, if it is not. */
+  objectionTo({ name }: Source): string | undefined {
+    const dispute = this.#disputes.find(({ challenger }) => challenger.source.name === name);
+    return dispute && describe(dispute);
+  }
+
+  /** `source` says that the chain has reached `slot`. `whenBelieved` is called at once, later, or never. */
+  hear(
+    source: Source,
+    { slot, unixSeconds = 0 }: { slot: number; unixSeconds?: number },
+    whenBelieved: () => void,
+  ): void {
+    const nowMs = this.options.clock.monotonicMs();
+    const witness = this.#witnesses.get(source.name) ?? new Witness(source);
+    this.#witnesses.set(source.name, witness);
+    witness.hear({ slot, madeAtMs: this.#madeAtMs(unixSeconds) }, nowMs, this.#slotMs, whenBelieved);
+    if (!this.#belief) this.#follow(witness);
+    this.#review();
+  }
+
+  /** Call for each block that is taken. */
+  noteBlock({ slot, unixSeconds }: Pick<BlockFees, 'slot' | 'unixSeconds'>, ageMs: number): void {
+    const madeAtMs = this.#madeAtMs(unixSeconds);
+    const atMs = Math.min(madeAtMs ?? Infinity, this.options.clock.monotonicMs() - ageMs);
+    this.#belief?.noteBlock({ slot, atMs, isDated: madeAtMs !== undefined });
+    this.#reportDoubt();
+  }
+
+  close(): void {
+    this.#cancelReview();
+  }
+
+  get #slotMs(): number {
+    return this.options.slotMsAt(Math.max(0, this.tipSlot));
+  }
+
+  /** A block's own time, on the monotonic clock. One from the future was made no later than now. */
+  #madeAtMs(unixSeconds: number): number | undefined {
+    const { clock } = this.options;
+    const madeUnixMs = blockUnixMs(unixSeconds);
+    return madeUnixMs && clock.monotonicMs() - Math.max(0, clock.unixMs() - madeUnixMs);
+  }
+
+  #review(): void {
+    const { clock } = this.options;
+    const nowMs = clock.monotonicMs();
+    const heard: Witness[] = [];
+    for (const witness of this.#witnesses.values()) {
+      if (nowMs - witness.heardAtMs <= HEARD_LATELY_MS) heard.push(witness);
+      // The chain will pass its slot in time, which must not make its stray block true.
+      else witness.takeWaiting();
+    }
+    const won = this.#disputesAmong(heard, nowMs).find(challengerWins);
+    if (won) this.#follow(won.challenger, won);
+    const belief = this.#belief!;
+    const believed = heard.filter(
+      (witness) => belief.standingOfWitness(witness, nowMs, this.#slotMs) === 'agrees',
+    );
+    for (const witness of believed) belief.noteAgreement(witness, nowMs);
+    this.#disputes = this.#disputesAmong(heard, nowMs);
+    this.#logDisputes(believed);
+    this.#reportDoubt();
+    this.#cancelReview();
+    if (this.#disputes.length > 0) this.#cancelReview = clock.after(UNOPPOSED_MS / 4, () => this.#review());
+    for (const witness of believed) for (const take of witness.takeWaiting()) take();
+  }
+
+  #reportDoubt(): void {
+    const { settings, clock, onDoubt } = this.options;
+    if (this.#belief)
+      onDoubt(doubtAbout(this.#belief, this.#disputes, settings, clock.monotonicMs(), this.#slotMs));
+  }
+
+  #disputesAmong(heard: Witness[], nowMs: number): Dispute[] {
+    const belief = this.#belief!;
+    const { rpcUrl, staleAfterSeconds, clockToleranceSeconds } = this.options.settings;
+    const standings = heard.map((witness) => belief.standingOfWitness(witness, nowMs, this.#slotMs));
+    const loyal = heard.filter((_, i) => standings[i] === 'agrees');
+    if (loyal.length === heard.length) return [];
+    const advancing = loyal.filter(
+      ({ slot, advancedAtMs }) =>
+        nowMs - advancedAtMs <= HEARD_LATELY_MS && slot >= belief.tip.slot - NEAR_SLOTS,
+    );
+    const { isDated = false, atMs = 0 } = belief.newestBlock ?? {};
+    const isOnTime = isDated && nowMs - atMs < 1000 * (staleAfterSeconds + clockToleranceSeconds);
+    const sides = { belief, loyal, advancing, isOnTime, hasRpcUrl: rpcUrl.length > 0, nowMs };
+    return heard.flatMap((challenger, i) => {
+      const standing = standings[i]!;
+      if (standing === 'agrees') return [];
+      const allies = heard.filter(
+        (other) =>
+          other !== challenger &&
+          !loyal.includes(other) &&
+          Math.abs(other.slot - challenger.slot) <= NEAR_SLOTS,
+      );
+      return { ...sides, challenger, standing, allies };
+    });
+  }
+
+  #follow(witness: Witness, dispute?: Dispute): void {
+    const { clock, log, onRewind } = this.options;
+    const old = this.#belief;
+    const belief = (this.#belief = new Belief({ slot: witness.slot, atMs: clock.monotonicMs() }));
+    belief.leap = {
+      by: witness,
+      slot: witness.slot,
+      blockCount: 0,
+      isLoneJump: old !== undefined && !witness.source.isPolled,
+    };
+    if (!old) return;
+    const isSameCluster =
+      dispute?.standing !== 'otherCluster' || (old.isAnchored && witness.source.knowsCluster);
+    belief.isAnchored = old.isAnchored && isSameCluster;
+    const lastGoodSlot = isSameCluster ? witness.slot : -1;
+    const mustRewind = lastGoodSlot < (old.newestBlock?.slot ?? -1);
+    const consequence = mustRewind ? ', and dropping the blocks that contradict it' : '';
+    log.warn(`following ${witness.source.name} from slot ${old.tip.slot} to ${witness.slot}${consequence}`);
+    if (mustRewind) return onRewind(lastGoodSlot);
+    [belief.newestBlock, belief.newestDatedBlock] = [old.newestBlock, old.newestDatedBlock];
+    if (witness.slot > old.tip.slot)
+      belief.leftChain = old.leftChain ?? (dispute?.isOnTime ? old.tip : undefined);
+  }
+
+  #logDisputes(believed: Witness[]): void {
+    for (const witness of believed) this.#logged.delete(witness);
+    for (const dispute of this.#disputes) {
+      if (!this.#logged.has(dispute.challenger)) this.options.log.warn(describe(dispute));
+      this.#logged.add(dispute.challenger);
+    }
+  }
+}
