@@ -10,14 +10,16 @@ import { startFeegauge, startStockClient } from './support/processes.js';
 import { median, report, show, timeMs } from './support/report.js';
 import { serveYellowstone, streamOf } from './support/yellowstone.js';
 
-const [WARM_UP_BLOCKS, MEASURED_BLOCKS, SLOT_MS] = [40, 50, 200];
+/** The warm-up fills the ring. Compressing as many blocks would take minutes, so runs with gzip have a shorter one. */
+const [WARM_UP_BLOCKS, GZIP_WARM_UP_BLOCKS, MEASURED_BLOCKS, SLOT_MS] = [170, 30, 50, 200];
 
 /** `client` has `reach(slot)`, and `memory()` with the CPU time of its whole process. */
 async function cpuMsPerBlock(server, slots, client) {
+  const warmUpCount = slots.length - MEASURED_BLOCKS;
   let before;
   for (const [i, { slot }] of slots.entries()) {
-    await Promise.all([server.send(i), sleep(i < WARM_UP_BLOCKS ? SLOT_MS / 4 : SLOT_MS)]);
-    if (i !== WARM_UP_BLOCKS - 1) continue;
+    await Promise.all([server.send(i), sleep(i < warmUpCount ? SLOT_MS / 8 : SLOT_MS)]);
+    if (i !== warmUpCount - 1) continue;
     await client.reach(slot);
     before = await client.memory();
   }
@@ -29,10 +31,9 @@ async function cpuMsPerBlock(server, slots, client) {
 }
 
 async function measureCpu({ bodies, firstSlot }, mode) {
-  const slots = bodies
-    .slice(0, WARM_UP_BLOCKS + MEASURED_BLOCKS)
-    .map((body, i) => streamOf(body, firstSlot + i, mode));
   for (const isCompressed of [false, true]) {
+    const length = (isCompressed ? GZIP_WARM_UP_BLOCKS : WARM_UP_BLOCKS) + MEASURED_BLOCKS;
+    const slots = Array.from({ length }, (_, i) => streamOf(bodies[i % bodies.length], firstSlot + i, mode));
     const [ourServer, theirServer] = [
       await serveYellowstone(slots, mode),
       await serveYellowstone(slots, mode),
@@ -95,7 +96,6 @@ async function measureDelay(workload) {
 }
 
 export default async function ingest(workload) {
-  const only = process.env.ONLY;
-  for (const mode of ['blocks', 'transactions']) if (!only || only === mode) await measureCpu(workload, mode);
-  if (!only || only === 'delay') await measureDelay(workload);
+  for (const mode of ['blocks', 'transactions']) await measureCpu(workload, mode);
+  await measureDelay(workload);
 }

@@ -141,10 +141,9 @@ it.each(['transactions', 'non-vote transactions'])(
       (await server.estimate({ accountKeys: [POOL], options: { priorityLevel: 'UnsafeMax' } }))
         .priorityFeeEstimate;
     node.stream(next, ([first, , meta]) => [meta, first]);
-    await sleep(300);
-    expect(await highest()).toBe(100);
     // Without votes, nothing can show in the end that the missing transaction is not one.
     await expect.poll(server.ready).toMatchObject({ blocks: mode === 'transactions' ? 1 : 2 });
+    expect(await highest()).toBe(100);
     node.stream(next, ([, second]) => [second]);
     await expect.poll(highest).toBe(9_000);
     expect(await sampleCount(server)).toBe(7);

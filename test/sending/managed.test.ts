@@ -99,7 +99,10 @@ it.each([
 
 it('does not report a refusal once a later copy was accepted', async () => {
   const relay = await TestNode.start();
-  relay.methods.sendTransaction = () => sleep(500).then(() => failWith(-32602));
+  relay.methods.sendTransaction = async () => {
+    await expect.poll(() => sends(node).length).toBeGreaterThan(1);
+    failWith(-32602);
+  };
   const { node, signed, manage } = await startSending({ relays: [{ name: 'slow', url: relay.rpcUrl }] });
   const { sendTransaction } = node.methods;
   node.methods.sendTransaction = (...params) =>
