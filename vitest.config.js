@@ -10,6 +10,8 @@ export default defineConfig(({ mode }) => ({
     expect: { poll: { timeout: 30_000, interval: 20 } },
     // Node itself loads the testkit, which lies outside the project.
     server: { deps: { external: [/\/testkit\//] } },
+    // Loading the server again for each file would take a tenth of the suite's time.
+    isolate: false,
     maxWorkers: 3,
     minWorkers: 1,
   },

@@ -30,7 +30,7 @@ const MOST_BLOCK_TRANSACTIONS = 2_000_000;
 const MOST_UINT32 = 2 ** 32 - 1;
 const TYPICAL_KEY_COUNT = 8192;
 
-/** Applies the chain's rules to each transaction of one block. Every source ends here. */
+/** Applies the chain's rules to each transaction of one block. Every decoder ends here. */
 export class BlockBuilder {
   readonly #keys = new KeyTable(new Int32Array(TYPICAL_KEY_COUNT * KEY_WORDS));
   readonly #ranks: number[] = [];

@@ -1,7 +1,7 @@
 // Each place that settings come from, read into the same shape.
 import { parse as parseDotenv } from 'dotenv';
 import { foldName, isRecord, likelyMeant } from '../support/lenient-schema.js';
-import { quote } from '../support/quote.js';
+import { inQuotes } from '../support/in-quotes.js';
 import { ConfigError } from './config-error.js';
 import type { Placeholders } from './placeholders.js';
 import { flagName, SETTING_NAMES, variableName } from './settings.js';
@@ -143,7 +143,7 @@ export function yamlLayer(text: string, path: string, placeholders: Placeholders
     const name = BY_FOLDED_NAME.get(foldName(spelling));
     if (!name || name === 'config') {
       const shown = /^[\w-]*/.exec(spelling)?.[0];
-      throw unknownSetting(`${quote(shown)} in ${path}`, likelyMeant(spelling, SETTING_NAMES));
+      throw unknownSetting(`${inQuotes(shown)} in ${path}`, likelyMeant(spelling, SETTING_NAMES));
     }
     if (layer.has(name)) throw new ConfigError(`${name} is given twice in ${path}`);
     putExpanded(layer, name, value, `${name} in ${path}`, placeholders);

@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { decodeText } from '../support/decode-text.js';
 import { isRecord } from '../support/lenient-schema.js';
-import { quote } from '../support/quote.js';
+import { inQuotes } from '../support/in-quotes.js';
 import { ConfigError } from './config-error.js';
 import {
   checkDotenvNames,
@@ -87,10 +87,12 @@ function checkAlertTargets({ alerts, webhooks, relays }: Settings): void {
   for (const rule of alerts) {
     const unknown = rule.webhooks?.find((wanted) => !webhooks.some(({ name }) => name === wanted));
     if (unknown)
-      throw new ConfigError(`alerts, ${quote(rule.name)}, webhooks names "${unknown}", which is not defined`);
+      throw new ConfigError(
+        `alerts, ${inQuotes(rule.name)}, webhooks names "${unknown}", which is not defined`,
+      );
     if (rule.relay && !Object.hasOwn(tipAccountsOf(relays), rule.relay)) {
       throw new ConfigError(
-        `alerts, ${quote(rule.name)}, relay names "${rule.relay}", which has no tip accounts`,
+        `alerts, ${inQuotes(rule.name)}, relay names "${rule.relay}", which has no tip accounts`,
       );
     }
   }
@@ -126,7 +128,7 @@ export function parseSettings(layer: Layer): Settings {
     const [name, ...inner] = path;
     const steps = inner.map((step) => (typeof step === 'number' ? `entry ${step + 1}` : String(step)));
     const entry = listFromText(values[String(name)])?.[Number(inner[0])];
-    if (isRecord(entry) && typeof entry.name === 'string') steps[0] = quote(entry.name);
+    if (isRecord(entry) && typeof entry.name === 'string') steps[0] = inQuotes(entry.name);
     const label = layer.get(String(name))?.label ?? variableName(String(name));
     throw new ConfigError(`${[label, ...steps].join(', ')} ${message}`);
   }

@@ -1,7 +1,7 @@
 // Numbers as operators write them: digits in groups, a decimal comma, a unit. Request parameters are stricter.
 import { z } from 'zod';
 import { decimal as decimalIn, integer as integerIn, reject } from '../support/lenient-schema.js';
-import { quote } from '../support/quote.js';
+import { inQuotes } from '../support/in-quotes.js';
 
 interface Units {
   /** Completes "must be …". */
@@ -60,7 +60,7 @@ function written(inRange: z.ZodType<number>, units: Units, isWhole: boolean): z.
     const [, digits = '', unit = ''] = DIGITS_AND_UNIT.exec(text) ?? [];
     const plain = withoutSeparators(digits);
     const worth = units.worth.get(unit.toLowerCase());
-    const got = `got ${quote(value)}`;
+    const got = `got ${inQuotes(value)}`;
     if (plain === undefined || worth === undefined)
       return reject(context, `must be ${units.expected}, ${got}`);
     if (ONE_COMMA_THEN_THREE.test(digits) && (!isWhole || worth !== 1)) {

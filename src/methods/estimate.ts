@@ -1,4 +1,4 @@
-// A parsed getPriorityFeeEstimate question, answered from the market.
+// A parsed getPriorityFeeEstimate question, answered from the market or with a quote.
 import type { AccountKey } from '../chain/account-key.js';
 import { MOST_UNITS, priceForFee, PROGRAM_DEFAULT_UNITS } from '../chain/compute-budget.js';
 import { FILL_LOOKBACK_BLOCKS } from '../market/views/block-fill.js';
@@ -70,7 +70,7 @@ function detailsOf(context: MethodContext, question: EstimateQuestion, cap: numb
 }
 
 /** Does the bulk of a detailed estimate an account at a time, so that the estimate itself is then quick. */
-export function* prepareEstimate(context: MethodContext, question: EstimateQuestion): Generator<void> {
+export function* warmDetails(context: MethodContext, question: EstimateQuestion): Generator<void> {
   if (!question.options.includeDetails || question.pooled) return;
   const { samples } = context.market;
   const cap = highestAllowedPrice(context, question);
@@ -108,7 +108,7 @@ export function estimate(context: MethodContext, question: EstimateQuestion, wit
 }
 
 /** How many of the newest blocks an estimate rests on. */
-function blocksBehind({ settings }: MethodContext, options: EstimateOptions): number {
+function blocksUsedBy({ settings }: MethodContext, options: EstimateOptions): number {
   const readsLookback = !namesGoal(options) || options.includeAllPriorityFeeLevels || options.includeDetails;
   return Math.max(
     readsLookback ? (options.lookbackSlots ?? Infinity) : 0,
@@ -124,13 +124,13 @@ export function freshEstimate(
   warnings: readonly string[] = [],
   within?: PriceBounds,
 ): Estimate & { warnings?: string[] } {
-  const doubts = asksForQuote(context.settings, question.options)
-    ? context.quotes.doubtsAbout(question.accounts)
+  const quoteWarnings = asksForQuote(context.settings, question.options)
+    ? context.quotes.warningsFor(question.accounts)
     : [];
   return freshReply(
     context,
     () => estimate(context, question, within),
-    doubts.length > 0 ? [...warnings, ...doubts] : warnings,
-    blocksBehind(context, question.options),
+    quoteWarnings.length > 0 ? [...warnings, ...quoteWarnings] : warnings,
+    blocksUsedBy(context, question.options),
   );
 }

@@ -1,5 +1,5 @@
 // What can be subscribed to over WebSocket.
-import { freshEstimate, prepareEstimate } from './estimate.js';
+import { freshEstimate, warmDetails } from './estimate.js';
 import { questionReader } from './helius.js';
 import type { MethodContext } from './method.js';
 import { parseObjectParams } from './params.js';
@@ -29,7 +29,7 @@ export function feeTopics(context: MethodContext): TopicTable {
           question.bidder?.baseRewardLamports,
           warnings,
         ]),
-        prepare: () => prepareEstimate(context, question),
+        prepare: () => warmDetails(context, question),
         value: () => freshEstimate(context, question, warnings),
       })),
     recommendation(params) {

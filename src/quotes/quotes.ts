@@ -18,6 +18,9 @@ export interface Price {
   bottleneck: 'block' | AccountKey | null;
 }
 
+/** In place of an account, and in place of an outlook. */
+const [WHOLE_BLOCK, NOT_WORKED_OUT] = [undefined, undefined];
+
 /** A transaction needs a place in the block and on each of its accounts, so the dearest decides. */
 function dearest(bidder: Bidder, rankOn: (account?: AccountKey) => number): Price {
   let rank = rankOn();
@@ -85,10 +88,10 @@ export class Quotes {
       ? undefined
       : 'recent blocks are sampled or missing, so this quote may be late to see a surge';
     this.#outlooks.clear();
-    this.#outlooks.set(undefined, undefined);
+    this.#outlooks.set(WHOLE_BLOCK, NOT_WORKED_OUT);
     const recent = this.#history.slice(-ROOMY_BLOCKS);
     for (const { accounts } of recent)
-      for (const account of accounts.keys()) this.#outlooks.set(account, undefined);
+      for (const account of accounts.keys()) this.#outlooks.set(account, NOT_WORKED_OUT);
     this.#shut.clear();
     for (const account of this.#outlooks.keys())
       if (recent.every((replay) => clearingRank(ladderIn(replay, account), TYPICAL_COST) === Infinity))
@@ -106,14 +109,14 @@ export class Quotes {
   }
 
   /** What a caller should know about a quote that is given now for these accounts. */
-  doubtsAbout(accounts: readonly AccountKey[]): string[] {
-    const doubts = this.warning === undefined ? [] : [this.warning];
+  warningsFor(accounts: readonly AccountKey[]): string[] {
+    const warnings = this.warning === undefined ? [] : [this.warning];
     const shut = this.#shut;
-    if (shut.size > 0 && (shut.has(undefined) || accounts.some((account) => shut.has(account))))
-      doubts.push(
+    if (shut.size > 0 && (shut.has(WHOLE_BLOCK) || accounts.some((account) => shut.has(account))))
+      warnings.push(
         'tipping bundles left no room in the newest blocks, so a tip may be needed whatever the price',
       );
-    return doubts;
+    return warnings;
   }
 
   /** There must be a block. The price is always finite. */
@@ -160,7 +163,7 @@ export class Quotes {
   #outlookOf(account: AccountKey | undefined): Outlook | null {
     if (!this.#outlooks.has(account)) return null;
     let outlook = this.#outlooks.get(account);
-    if (outlook === undefined)
+    if (outlook === NOT_WORKED_OUT)
       this.#outlooks.set(account, (outlook = outlookOf(this.#history, account) ?? null));
     return outlook;
   }

@@ -130,10 +130,10 @@ export function addRpcRoute(
       waiting.bytes > clients.mostHeldBytes / 8 ||
       (waiting.count >= MOST_FORWARDED_AHEAD && clients.heldBytes > clients.mostHeldBytes / 2);
     if (isFull) return refusePipelined(request, response);
-    const early =
+    const envelope =
       waiting.count < MOST_FORWARDED_AHEAD && bytes < COUNT_ABOVE_BYTES ? read(request) : undefined;
-    const isStarted = early?.isBatch === false && dispatcher.isForwarded(early.calls[0]!);
-    if (isStarted) answer(request, response, early);
+    const isStarted = envelope?.isBatch === false && dispatcher.isForwarded(envelope.calls[0]!);
+    if (isStarted) answer(request, response, envelope);
     waiting.count++;
     waiting.bytes += bytes;
     client.hold(bytes);
@@ -144,7 +144,7 @@ export function addRpcRoute(
       if (isStarted) return;
       client.run(() => {
         try {
-          answer(request, response, early ?? read(request));
+          answer(request, response, envelope ?? read(request));
         } catch (error) {
           response.send(error);
         }

@@ -1,7 +1,7 @@
 // Schemas for values as people type them, shared by settings and request parameters.
 import { distance } from 'fastest-levenshtein';
 import { z } from 'zod';
-import { quote } from './quote.js';
+import { inQuotes } from './in-quotes.js';
 
 /** `Very_High`, `very-high` and `veryHigh` all become `veryhigh`. */
 export function foldName(name: string): string {
@@ -39,7 +39,7 @@ export function reject(context: z.RefinementCtx, message: string, path: Property
 export function reading<T>(expected: string, read: (value: unknown) => T | undefined): z.ZodType<T> {
   return z.transform((value, context) => {
     if (value === undefined) return reject(context, 'is required');
-    return read(value) ?? reject(context, `must be ${expected}, got ${quote(value)}`);
+    return read(value) ?? reject(context, `must be ${expected}, got ${inQuotes(value)}`);
   });
 }
 
@@ -68,7 +68,7 @@ export function integer(least: number, most = Number.MAX_SAFE_INTEGER): z.ZodTyp
     if (value === undefined) return reject(context, 'is required');
     return reject(
       context,
-      `must be ${isInRange ? 'a whole number' : `between ${least} and ${most}`}, got ${quote(value)}`,
+      `must be ${isInRange ? 'a whole number' : `between ${least} and ${most}`}, got ${inQuotes(value)}`,
     );
   });
 }
@@ -101,7 +101,7 @@ export function choice<const Name extends string>(
 /** A list whose length is checked before any item is read. */
 export function list<T>(item: z.ZodType<T>, mostItems: number): z.ZodType<T[]> {
   return z.preprocess((value, context) => {
-    if (!Array.isArray(value)) return reject(context, `must be a list, got ${quote(value)}`);
+    if (!Array.isArray(value)) return reject(context, `must be a list, got ${inQuotes(value)}`);
     if (value.length <= mostItems) return value as unknown[];
     return reject(context, `may hold at most ${mostItems} items, got ${value.length}`);
   }, z.array(item));
@@ -112,7 +112,7 @@ export function fields<Shape extends z.ZodRawShape>(shape: Shape): z.ZodType<z.o
   const names = Object.keys(shape);
   const bySpelling = new Map(names.flatMap((name) => [name, foldName(name)].map((key) => [key, name])));
   return z.preprocess((value, context) => {
-    if (!isRecord(value)) return reject(context, `must be an object, got ${quote(value)}`);
+    if (!isRecord(value)) return reject(context, `must be an object, got ${inQuotes(value)}`);
     const known: Record<string, unknown> = {};
     for (const key in value) {
       const name = bySpelling.get(key) ?? bySpelling.get(foldName(key));
@@ -120,7 +120,7 @@ export function fields<Shape extends z.ZodRawShape>(shape: Shape): z.ZodType<z.o
         const meant = likelyMeant(key, names);
         return reject(
           context,
-          `has an unknown field ${quote(key)}${meant ? `; did you mean ${meant}?` : ''}`,
+          `has an unknown field ${inQuotes(key)}${meant ? `; did you mean ${meant}?` : ''}`,
         );
       }
       if (value[key] === null || value[key] === undefined) continue;

@@ -47,7 +47,7 @@ it("takes one leader's empty blocks for no sign of room, but a longer run for on
 it('warns where bundles leave no room at any price', () => {
   const chain = watchedChain();
   chain.repeat(3, large(4, 0, [POOL], { tip: { account: bytesOf(JITO), lamports: 1000 } }));
-  const doubts = (account) => chain.quotes.doubtsAbout(bidder([account]).accounts);
+  const doubts = (account) => chain.quotes.warningsFor(bidder([account]).accounts);
   expect([doubts(POOL), doubts(OTHER)]).toEqual([[expect.stringContaining('a tip may be needed')], []]);
 });
 

@@ -70,7 +70,7 @@ export async function probeStream(
       rules,
       clock,
       signal,
-      sequencer: { doubt: ignore },
+      sequencer: { markUnproven: ignore },
     };
     const error = await runSubscription({ transport, endpoint, mode, fromSlot, onBlock }, context);
     return { blocks, error: signal.aborted ? new StallError('time ran out') : error };

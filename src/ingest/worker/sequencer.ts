@@ -5,22 +5,22 @@ import { type ChainLink, isTaken, SlotWindow } from '../../chain/slot-window.js'
 import type { IngestOutput, SourceKind } from '../ingest-output.js';
 import type { ChainTrust } from './trust/chain-trust.js';
 
-/** `noRoom` leaves a gap, which is fetched again. */
-export type Outcome = 'held' | 'noRoom' | 'offChain';
+/** `done`: it is held, or too old to be. `noRoom` leaves a gap, which is fetched again. */
+export type Outcome = 'done' | 'noRoom' | 'offChain';
 
 interface Events {
   /** A block is let through, and its buffer is about to be handed over. */
   block: [BlockFees, SourceKind];
-  /** What is held, or doubted, has changed. */
+  /** What is held, or unproven, has changed. */
   change: [];
   rewind: [];
 }
 
-/** The one door for blocks from every source. It lets each through once, and knows what the ring holds. */
+/** The one door for blocks from every source. It stops duplicates, and knows what the ring holds. */
 export class Sequencer extends EventEmitter<Events> {
   readonly held: SlotWindow<ChainLink>;
   /** Held, but perhaps not whole, and so worth fetching again. */
-  readonly doubtedSlots = new Set<number>();
+  readonly unprovenSlots = new Set<number>();
 
   /** `alreadyHeld` is what the ring kept from an earlier worker. */
   constructor(
@@ -34,9 +34,9 @@ export class Sequencer extends EventEmitter<Events> {
     for (const link of alreadyHeld) this.held.insert(link);
   }
 
-  doubt(slot: number): void {
+  markUnproven(slot: number): void {
     if (!this.#holds(slot)) return;
-    this.doubtedSlots.add(slot);
+    this.unprovenSlots.add(slot);
     this.emit('change');
   }
 
@@ -48,10 +48,11 @@ export class Sequencer extends EventEmitter<Events> {
       this.output.count(arrival, source);
     if (arrival === 'offChain') return arrival;
     if (isTaken(arrival) && !this.output.hasRoom()) return 'noRoom';
-    if (block.unseenVoteCount === 0) this.doubtedSlots.delete(slot);
-    if (!isTaken(arrival)) return 'held';
+    if (block.unseenVoteCount === 0) this.unprovenSlots.delete(slot);
+    if (!isTaken(arrival)) return 'done';
     this.held.insert({ slot, parentSlot, transactionCount });
-    for (const doubted of this.doubtedSlots) if (!this.#holds(doubted)) this.doubtedSlots.delete(doubted);
+    for (const unproven of this.unprovenSlots)
+      if (!this.#holds(unproven)) this.unprovenSlots.delete(unproven);
     // Without a time of its own, a block is as old as its distance from the tip.
     const knownAgeMs = Math.max(
       ageMs,
@@ -62,11 +63,11 @@ export class Sequencer extends EventEmitter<Events> {
     // Afterwards, so that a doubt which this block lifts is not lifted before it is in the ring.
     this.trust.noteBlock({ slot, unixSeconds }, knownAgeMs);
     this.emit('change');
-    return 'held';
+    return 'done';
   }
 
   rewind(lastGoodSlot: number): void {
-    for (const { slot } of this.held.dropAfter(lastGoodSlot)) this.doubtedSlots.delete(slot);
+    for (const { slot } of this.held.dropAfter(lastGoodSlot)) this.unprovenSlots.delete(slot);
     this.output.rewind(lastGoodSlot);
     this.emit('rewind');
   }

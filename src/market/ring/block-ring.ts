@@ -4,7 +4,7 @@ import { AccountBounds } from './account-bounds.js';
 import type { BlockIndex } from './block-index.js';
 import { IndexedBlock } from './indexed-block.js';
 
-/** The newest confirmed blocks. Every figure derives from these. */
+/** The newest confirmed blocks. Helius's levels and the views derive from these. */
 export class BlockRing {
   /** The serial of the block taken last. It changes exactly when the ring does. */
   serial = 0;

@@ -35,7 +35,7 @@ export class FetchPlan {
 
   /** Slots that may have a block which the ring would keep, newest first. */
   wantedSlots(): number[] {
-    const { held, doubtedSlots } = this.sequencer;
+    const { held, unprovenSlots } = this.sequencer;
     const { blocks, capacity, newest } = held;
     const topSlot = Math.max(this.tipSlot, newest?.slot ?? -1);
     const lowestSlot = Math.max(this.firstAvailableSlot, held.oldestAllowedSlot(topSlot));
@@ -49,7 +49,7 @@ export class FetchPlan {
     for (let slot = topSlot, room = capacity; slot >= lowestSlot && room > 0; slot--) {
       const below = next >= 0 ? blocks[next] : undefined;
       if (below?.slot === slot) {
-        if (doubtedSlots.has(slot) && this.#records.get(slot)?.verdict !== 'abandoned') wanted.push(slot);
+        if (unprovenSlots.has(slot) && this.#records.get(slot)?.verdict !== 'abandoned') wanted.push(slot);
         [takenAbove, provenSlot] = [slot, below.parentSlot];
         // Slots between a block and its parent were skipped.
         const olderHeld = --next >= 0 ? blocks[next]!.slot : -1;

@@ -19,7 +19,7 @@ export interface SubscriptionOptions {
 export async function runSubscription(
   options: SubscriptionOptions,
   context: Pick<SourceContext, 'settings' | 'rules' | 'clock' | 'signal'> & {
-    sequencer: { doubt(slot: number): void };
+    sequencer: { markUnproven(slot: number): void };
   },
 ): Promise<unknown> {
   const { settings, rules, clock, signal } = context;
@@ -69,7 +69,7 @@ export async function runSubscription(
   }
   cancelWatchdog();
   const unprovenSlot = assembler.close();
-  if (unprovenSlot !== undefined) context.sequencer.doubt(unprovenSlot);
+  if (unprovenSlot !== undefined) context.sequencer.markUnproven(unprovenSlot);
   signal.removeEventListener('abort', endWith);
   return connection.signal.reason;
 }
