@@ -15,13 +15,14 @@ import { Sender } from './sending/sender.js';
 import { Timeline } from './server/dashboard/timeline.js';
 import type { Clock } from './support/clock.js';
 import type { Log } from './support/log.js';
+import { Steps } from './support/steps.js';
 import { thirdPartyAt, upstreamFor } from './upstream/from-settings.js';
 import { LookupTables } from './upstream/lookup-tables.js';
 
 export class Core {
   readonly context: MethodContext;
   readonly timeline: Timeline;
-  #scoring: Generator<void> | undefined;
+  #scoring: Steps<void> | undefined;
 
   /** With `chartsAll`, the timeline grows coarser where it would forget. */
   constructor(
@@ -66,17 +67,17 @@ export class Core {
 
   /** Call after each block that is taken. Pricing its cases takes as long as dozens of requests, so that is left in steps. */
   score(block: BlockFees): void {
-    this.#scoring = this.#scoringSteps(block);
+    this.#scoring = new Steps(this.#scoringSteps(block));
     this.scoreOneStep();
   }
 
   /** False when none is left. */
   scoreOneStep(): boolean {
-    return this.#scoring?.next().done === false;
+    return this.#scoring?.step() ?? false;
   }
 
   finishScoring(): void {
-    while (this.scoreOneStep());
+    this.#scoring?.finish();
   }
 
   /** The blocks after this slot were of another chain. */

@@ -1,6 +1,7 @@
 import { type AccountKey, keyOf } from '../chain/account-key.js';
 import type { BlockFees } from '../chain/block-fees.js';
 import { BUILT_IN_TIP_ACCOUNTS, type TipAccounts } from '../chain/tip-accounts.js';
+import { Steps } from '../support/steps.js';
 import { FILL_LOOKBACK_BLOCKS, type FillFigures, fillFigures } from './views/block-fill.js';
 import type { BlockIndex } from './ring/block-index.js';
 import { BlockRing } from './ring/block-ring.js';
@@ -97,7 +98,7 @@ export class Market {
 
   hottest(limit: number, blockCount = FILL_LOOKBACK_BLOCKS): AccountKey[] {
     return this.oncePerBlock(`hot ${limit} ${blockCount}`, () =>
-      hottestAccounts(this.ring.newestBlocks(blockCount), limit),
+      new Steps(hottestAccounts(this.ring.newestBlocks(blockCount), limit)).finish(),
     );
   }
 

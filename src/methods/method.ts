@@ -8,11 +8,16 @@ export interface MethodContext extends SendingContext {
   scoreboard: Scoreboard;
 }
 
+/** Does a small part of a call's work ahead of it, and gives true while more is left. */
+export type WarmUp = () => boolean;
+
 export interface Method {
   /** Gives the result or a promise of it. One that need not wait should not: that is the fast path. */
   (params: unknown): unknown;
   /** For a Solana method that we only extend: other calls to it are forwarded. */
   isFor?(params: unknown): boolean;
+  /** For a call that would hold up others. Undefined if it will be quick. */
+  warmUp?(params: unknown): WarmUp | undefined;
   /** It is refused wherever this upstream method may not be forwarded. */
   upstreamMethod?: string;
 }

@@ -5,14 +5,25 @@ import { LEVEL_PERCENTILES } from '../market/levels/levels.js';
 import { meanAndStdev, SampleSet } from '../market/levels/sample-set.js';
 import { slicesOf } from '../market/views/slice.js';
 import type { WindowName } from '../market/views/windows.js';
+import { hottestAccounts } from '../market/views/hot-accounts.js';
+import { Steps } from '../support/steps.js';
 import { fields, integer } from '../support/lenient-schema.js';
-import { cappedPrice, freshReply, type MethodContext, type MethodTable, sharedReply } from './method.js';
+import {
+  cappedPrice,
+  freshReply,
+  type MethodContext,
+  type MethodTable,
+  sharedReply,
+  type WarmUp,
+} from './method.js';
 import { address, parseObjectParams } from './params.js';
 import { coverageColumns, recommendation, slotsIn, windowParams } from './recommendation.js';
 
 const STATS_PERCENTILES = [0, 25, 50, 75, 90, 95, 99, 100];
 const CONGESTION_STEPS = { transactionsPerSecond: [200, 400, 700, 1000], consumedPercent: [30, 55, 75, 90] };
 const MOST_HOT_ACCOUNTS = 100;
+/** A block that comes meanwhile starts the ranking again, with most of its work remembered. */
+const MOST_RESTARTS = 3;
 
 function stats({ market }: MethodContext, window: WindowName, account?: AccountKey): object {
   const view = market.window(window, account);
@@ -42,25 +53,35 @@ export interface HotAccount {
   high: number;
 }
 
-export function hotAccounts(
-  context: MethodContext,
-  limit: number,
-  blockCount = FILL_LOOKBACK_BLOCKS,
-): HotAccount[] {
-  const { market } = context;
-  const blocks = market.ring.newestBlocks(blockCount);
-  return market.hottest(limit, blockCount).map((account) => {
+function* hotRows(context: MethodContext, limit: number, blockCount: number): Generator<void, HotAccount[]> {
+  const blocks = context.market.ring.newestBlocks(blockCount);
+  const rows: HotAccount[] = [];
+  for (const account of yield* hottestAccounts(blocks, limit)) {
+    yield;
     const slices = slicesOf(blocks, account);
     const prices = SampleSet.forManyQueries(slices.map((slice) => slice.prices));
-    return {
+    rows.push({
       account: addressOf(account),
       median_capacity_used_pct: fillFigures(slices).median_capacity_used_pct,
       transaction_count: slices.reduce((sum, slice) => sum + slice.transactions!.length, 0),
       failed_count: slices.reduce((sum, slice) => sum + slice.failedCount, 0),
       medium: cappedPrice(context, prices.percentile(LEVEL_PERCENTILES.medium)),
       high: cappedPrice(context, prices.percentile(LEVEL_PERCENTILES.high)),
-    };
-  });
+    });
+  }
+  return rows;
+}
+
+/** One ranking a block, shared by all who ask. */
+export function hotAccounts(
+  context: MethodContext,
+  limit: number,
+  blockCount = FILL_LOOKBACK_BLOCKS,
+): Steps<HotAccount[]> {
+  return context.market.oncePerBlock(
+    `hot steps ${limit} ${blockCount}`,
+    () => new Steps(hotRows(context, limit, blockCount)),
+  );
 }
 
 export function viewMethods(context: MethodContext): MethodTable {
@@ -68,6 +89,19 @@ export function viewMethods(context: MethodContext): MethodTable {
   const lookbackSlots = integer(1, settings.maxLookbackSlots).default(FILL_LOOKBACK_BLOCKS);
   const fillParams = fields({ account: address.optional(), lookbackSlots });
   const hotParams = fields({ limit: integer(1, MOST_HOT_ACCOUNTS).default(20), lookbackSlots });
+  function getHotAccounts(params: unknown): object {
+    const { limit, lookbackSlots } = parseObjectParams(hotParams, params);
+    const rows = (): HotAccount[] => hotAccounts(context, limit, lookbackSlots).finish();
+    return sharedReply(context, `hot rows ${limit} ${lookbackSlots}`, rows, lookbackSlots);
+  }
+  function warmUp(params: unknown): WarmUp | undefined {
+    const { limit, lookbackSlots } = parseObjectParams(hotParams, params);
+    const current = (): Steps<unknown> => hotAccounts(context, limit, lookbackSlots);
+    let [steps, restartsLeft] = [current(), MOST_RESTARTS];
+    return steps.isDone
+      ? undefined
+      : () => steps.step() || (restartsLeft-- > 0 && !(steps = current()).isDone);
+  }
   return {
     getBlockFillMetrics(params) {
       const { account, lookbackSlots } = parseObjectParams(fillParams, params);
@@ -86,14 +120,6 @@ export function viewMethods(context: MethodContext): MethodTable {
         slotsIn(market, window),
       );
     },
-    getHotAccounts(params) {
-      const { limit, lookbackSlots } = parseObjectParams(hotParams, params);
-      return sharedReply(
-        context,
-        `hot rows ${limit} ${lookbackSlots}`,
-        () => hotAccounts(context, limit, lookbackSlots),
-        lookbackSlots,
-      );
-    },
+    getHotAccounts: Object.assign(getHotAccounts, { warmUp }),
   };
 }

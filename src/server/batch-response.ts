@@ -1,4 +1,5 @@
 import { Readable } from 'node:stream';
+import type { WarmUp } from '../methods/method.js';
 import type { Batch, ReplyText } from './json-rpc/dispatcher.js';
 import type { Reply } from './json-rpc/forwarder.js';
 import { type Client, PAUSE_ABOVE_BYTES } from './sharing/clients.js';
@@ -17,6 +18,7 @@ export class BatchResponse {
   #chunkBytes = 0;
   #pushedBytes = 0;
   #stream: Readable | undefined;
+  #warmUp: WarmUp | undefined;
   #isWanted = true;
   #isRunning = false;
   #isOver = false;
@@ -41,6 +43,8 @@ export class BatchResponse {
 
   readonly #step = (): boolean => {
     if (this.#mayStartCall) {
+      if ((this.#warmUp ??= this.batch.warmUp(this.#startedCount))?.()) return true;
+      this.#warmUp = undefined;
       const position = this.#startedCount++;
       const reply = this.batch.answer(position);
       if (reply instanceof Promise) reply.then((text) => this.#settle(position, text)).catch(this.#fail);

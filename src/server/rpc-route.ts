@@ -100,7 +100,13 @@ export function addRpcRoute(
         (error) => void response.send(error),
       ).start();
     }
-    const reply = dispatcher.dispatch(calls[0]!, () => askerOf(response));
+    const warmUp = dispatcher.warmUp(calls[0]!);
+    if (!warmUp) return answerOne(response, calls[0]!);
+    clients.of(request.raw.socket).run(() => warmUp() || (answerOne(response, calls[0]!), false));
+  }
+
+  function answerOne(response: FastifyReply, call: Envelope['calls'][number]): void {
+    const reply = dispatcher.dispatch(call, () => askerOf(response));
     if (reply instanceof Promise)
       reply.then(
         (done) => finish(response, done),

@@ -2,6 +2,7 @@ import { expect, it, vi } from 'vitest';
 import { keyOf } from '../../src/chain/account-key.js';
 import { addressFor } from '../../src/demo/seeded-random.js';
 import { hottestAccounts } from '../../src/market/views/hot-accounts.js';
+import { Steps } from '../../src/support/steps.js';
 import { block, bytesOf, marketOf, START, tx } from '../support/blocks.js';
 
 it('ranks 150 blocks of 200 equal-cost transactions without looking each payer up in each block', () => {
@@ -15,6 +16,6 @@ it('ranks 150 blocks of 200 equal-cost transactions without looking each payer u
     .filter((payer) => payer !== twice)
     .map(keyOf)
     .sort();
-  expect(hottestAccounts(blocks, 100)).toEqual([keyOf(twice), ...equals.slice(0, 99)]);
+  expect(new Steps(hottestAccounts(blocks, 100)).finish()).toEqual([keyOf(twice), ...equals.slice(0, 99)]);
   expect(Math.max(...lookups.map(({ mock }) => mock.calls.length))).toBeLessThanOrEqual(100);
 });

@@ -4,6 +4,7 @@ import { keyOf } from '../../src/chain/account-key.js';
 import { allocateBlockFees } from '../../src/chain/block-fees.js';
 import { addressFor, SeededRandom } from '../../src/demo/seeded-random.js';
 import { hottestAccounts } from '../../src/market/views/hot-accounts.js';
+import { Steps } from '../../src/support/steps.js';
 import { Market } from '../../src/market/market.js';
 import { WINDOW_MS } from '../../src/market/views/windows.js';
 import { block, bytesOf, feesOf, marketOf, OTHER, POOL, START, tx, WALLET } from '../support/blocks.js';
@@ -133,7 +134,9 @@ it('ranks hot accounts as adding up every account would', () => {
         for (const key of writes) costs.set(key, (costs.get(key) ?? 0) + costUnits);
       }
       const ranked = [...costs].sort((a, b) => b[1] - a[1] || (a[0] < b[0] ? -1 : 1));
-      expect(hottestAccounts(blocks, limit)).toEqual(ranked.slice(0, limit).map(([key]) => key));
+      expect(new Steps(hottestAccounts(blocks, limit)).finish()).toEqual(
+        ranked.slice(0, limit).map(([key]) => key),
+      );
     }),
     { numRuns: 15 },
   );

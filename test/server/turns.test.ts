@@ -1,5 +1,10 @@
 import { expect, it } from 'vitest';
 import { Lane, Turns } from '../../src/server/sharing/turns.js';
+import { systemClock } from '../../src/support/clock.js';
+import { chain } from '../support/blocks.js';
+import { openSocket } from '../support/socket.js';
+import { TestNode } from '../support/test-node.js';
+import { startServer } from '../support/test-server.js';
 
 it('shares time and not steps, lets a newcomer in at once, and outlives a step that throws', async () => {
   let nowMs = 0;
@@ -27,4 +32,25 @@ it('shares time and not steps, lets a newcomer in at once, and outlives a step t
   }
   await expect.poll(() => order).toContain('new');
   expect(order.indexOf('new')).toBeLessThanOrEqual(31);
+});
+
+it('lets another connection in while a ranking that nobody has asked for yet is worked out', async () => {
+  const node = await TestNode.start();
+  node.store(...chain(50));
+  // Each reading takes a whole turn, so the order does not depend on the machine's speed.
+  let nowMs = 0;
+  const server = await startServer(
+    { rpcUrl: node.rpcUrl },
+    { clock: { ...systemClock, monotonicMs: () => (nowMs += 0.25) } },
+  );
+  await server.reach(node.ledger.tipSlot, 50);
+  const { socket, messages } = await openSocket(server.url);
+  const other = await openSocket(server.url);
+  const order = [];
+  socket.on('message', () => order.push('ranking'));
+  other.socket.on('message', () => order.push('estimate'));
+  socket.send(JSON.stringify({ jsonrpc: '2.0', id: 1, method: 'getHotAccounts', params: { limit: 100 } }));
+  other.socket.send(JSON.stringify({ jsonrpc: '2.0', id: 1, method: 'getPriorityFeeEstimate' }));
+  await expect.poll(() => order).toEqual(['estimate', 'ranking']);
+  expect(messages[0].result).toEqual(await server.result('getHotAccounts', { limit: 100 }));
 });

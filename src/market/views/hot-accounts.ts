@@ -103,11 +103,18 @@ function exactCost(blocks: readonly IndexedBlock[], keys: DataView, account: num
 }
 
 /** Undefined if lists of this depth do not settle it. */
-function rankAtDepth(blocks: readonly IndexedBlock[], limit: number, depth: number): Ranking | undefined {
-  const lists = blocks.map((block) => block.remember(`leaders ${depth}`, () => findLeaders(block, depth)));
+function* rankAtDepth(
+  blocks: readonly IndexedBlock[],
+  limit: number,
+  depth: number,
+): Generator<void, Ranking | undefined> {
+  const lists: Leaders[] = [];
+  for (const block of blocks)
+    yield void lists.push(block.remember(`leaders ${depth}`, () => findLeaders(block, depth)));
   // An account cost at most this plus its margins: exactly that, once the lists leave nobody off.
   const unlistedBound = lists.reduce((sum, { cutoff }) => sum + cutoff, 0);
   const { keys, margins } = merge(lists);
+  yield;
   const likeliest = new Ranking(keys, limit);
   for (let account = 0; account < margins.length; account++) likeliest.offer(account, margins[account]!);
   if (unlistedBound === 0) return likeliest;
@@ -116,20 +123,25 @@ function rankAtDepth(blocks: readonly IndexedBlock[], limit: number, depth: numb
   for (const { account } of likeliest.entries) {
     ranking.offer(account, exactCost(blocks, keys, account));
     margins[account] = -Infinity;
+    yield;
   }
   let rivalCount = 0;
   for (let account = 0; account < margins.length; account++) {
     if (unlistedBound + margins[account]! < ranking.costToBeat) continue;
     if (++rivalCount > MOST_RIVALS) return undefined;
     ranking.offer(account, exactCost(blocks, keys, account));
+    yield;
   }
   return unlistedBound < ranking.costToBeat ? ranking : undefined;
 }
 
 /** Highest cost first. Each block lists its leaders; the lists deepen until no unlisted account could rank. */
-export function hottestAccounts(blocks: readonly IndexedBlock[], limit: number): AccountKey[] {
+export function* hottestAccounts(
+  blocks: readonly IndexedBlock[],
+  limit: number,
+): Generator<void, AccountKey[]> {
   for (let depth = FIRST_DEPTH; ; depth *= 4) {
-    const ranking = rankAtDepth(blocks, limit, depth);
+    const ranking = yield* rankAtDepth(blocks, limit, depth);
     if (ranking) return ranking.toKeys();
   }
 }

@@ -83,10 +83,12 @@ function marketSnapshot(context: MethodContext): MarketSnapshot {
       slot: block.slot,
       capacityPercent: Math.round(10 * capacityUsedPercent(wholeSlice(block))) / 10,
     })),
-    hot: hotAccounts(context, HOT_ACCOUNTS_SHOWN).map((row) => ({
-      ...row,
-      quote: quoteOf(context, DEFAULT_GOAL, [keyOf(row.account)]),
-    })),
+    hot: hotAccounts(context, HOT_ACCOUNTS_SHOWN)
+      .finish()
+      .map((row) => ({
+        ...row,
+        quote: quoteOf(context, DEFAULT_GOAL, [keyOf(row.account)]),
+      })),
     tips: market.relayNames.map((relay) => {
       const { tips } = market.tips(relay);
       return {

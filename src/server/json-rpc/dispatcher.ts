@@ -1,4 +1,4 @@
-import type { Method } from '../../methods/method.js';
+import type { Method, WarmUp } from '../../methods/method.js';
 import { ErrorCode, RpcError } from '../../methods/rpc-error.js';
 import type { Clock } from '../../support/clock.js';
 import { type Log, messageOf } from '../../support/log.js';
@@ -16,6 +16,7 @@ export interface Batch {
   size: number;
   /** Sends its forwarded calls upstream together, if it has any. */
   forward(onReply: (position: number, text: ReplyText) => void): Promise<void> | undefined;
+  warmUp(position: number): WarmUp | undefined;
   /** Null for a call that is forwarded. */
   answer(position: number): ReplyText | Promise<ReplyText> | null;
   retryAfterSeconds?: number;
@@ -66,9 +67,20 @@ export class Dispatcher {
     const batch: Batch = {
       size: calls.length,
       forward: forwarded.length > 0 ? forward : () => undefined,
+      warmUp: (position) => this.warmUp(calls[position]!),
       answer: (position) => (forwardedSet.has(calls[position]!) ? null : this.#answerHere(calls[position]!)),
     };
     return batch;
+  }
+
+  /** To be run in the caller's turns, before the call is answered. */
+  warmUp(call: Call | Refusal): WarmUp | undefined {
+    try {
+      return 'method' in call ? this.options.methods.get(call.method)?.warmUp?.(call.params) : undefined;
+    } catch {
+      // The call itself will say what is wrong with its params.
+      return undefined;
+    }
   }
 
   isForwarded(call: Call | Refusal): call is Call {

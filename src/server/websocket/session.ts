@@ -1,5 +1,6 @@
 import { WebSocket } from 'ws';
 import type { Settings } from '../../config/settings.js';
+import type { WarmUp } from '../../methods/method.js';
 import { ErrorCode, RpcError } from '../../methods/rpc-error.js';
 import type { TopicTable } from '../../methods/topics.js';
 import type { Clock } from '../../support/clock.js';
@@ -13,7 +14,7 @@ import { rateLimitRejection } from '../guards/gate.js';
 import type { MethodFilter } from '../guards/method-filter.js';
 import type { RateLimiter } from '../guards/rate-limiter.js';
 import type { Dispatcher } from '../json-rpc/dispatcher.js';
-import { callText, errorText, readEnvelope } from '../json-rpc/envelope.js';
+import { callText, type Envelope, errorText, readEnvelope } from '../json-rpc/envelope.js';
 import type { Hub } from './hub.js';
 import type { Outbox } from './outbox.js';
 import { Relay } from './relay.js';
@@ -44,6 +45,8 @@ export class Session {
   #relay: Relay | undefined;
   /** Messages that wait for this client's turn. */
   readonly #inbox: Buffer[] = [];
+  /** The first of them, once it has been read. */
+  #next: { envelope: Envelope; warmUp: WarmUp | undefined } | undefined;
   #callsUnderWay = 0;
 
   constructor(
@@ -68,7 +71,16 @@ export class Session {
   }
 
   readonly #receiveNext = (): boolean => {
-    this.#receive(this.#inbox.shift()!.toString());
+    const { settings, dispatcher } = this.context;
+    if (!this.#next) {
+      const envelope = readEnvelope(this.#inbox[0]!.toString(), settings);
+      this.#next = { envelope, warmUp: envelope.isBatch ? undefined : dispatcher.warmUp(envelope.calls[0]!) };
+    }
+    const { envelope, warmUp } = this.#next;
+    if (warmUp?.()) return true;
+    this.#next = undefined;
+    this.#inbox.shift();
+    this.#receive(envelope);
     this.#throttle();
     return this.#inbox.length > 0;
   };
@@ -81,9 +93,8 @@ export class Session {
     else this.socket.resume();
   }
 
-  #receive(text: string): void {
-    const { settings, dispatcher, limiter, relayFilter } = this.context;
-    const { isBatch, calls } = readEnvelope(text, settings);
+  #receive({ isBatch, calls }: Envelope): void {
+    const { dispatcher, limiter, relayFilter } = this.context;
     const call = calls[0]!;
     if (isBatch)
       return this.#refuse('null', new RpcError(ErrorCode.InvalidRequest, 'send batches over HTTP'));
