@@ -12,7 +12,8 @@ export default defineConfig(({ mode }) => ({
     server: { deps: { external: [/\/testkit\//] } },
     // Loading the server again for each file would take a tenth of the suite's time.
     isolate: false,
+    // Without isolation, a pool that may shrink ends a worker that is still needed.
     maxWorkers: 3,
-    minWorkers: 1,
+    minWorkers: 3,
   },
 }));

@@ -84,7 +84,7 @@ export async function startFeegauge(settings) {
   const url = /http:[^"]+/.exec(line)[0];
   const ready = async () => (await fetch(`${url}/ready`)).json();
   async function reach(slot) {
-    for (let tries = 0; tries < 3_000; tries++, await sleep(20)) {
+    for (let tries = 0; tries < 15_000; tries++, await sleep(4)) {
       const report = await ready();
       if (report.slot >= slot && report.status === 'ready') return report;
     }
