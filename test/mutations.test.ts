@@ -92,7 +92,7 @@ it('a transaction as text', () => {
   mutate(Buffer.from(SOURCE.transactions[0].wire.toString('base64')), MalformedError, (bytes) => {
     const view = readTransactionText(bytes.toString(), 'base58', 4096);
     for (const offset of view.keyOffsets.slice(0, view.keyCount))
-      expect(offset + 32).toBeLessThanOrEqual(view.bytes.length);
+      expect(offset + 32).toBeLessThanOrEqual(view.memory.length);
   });
 });
 

@@ -59,7 +59,7 @@ function defaultUnits(programTraits: number, rules: DefaultLimitRules): number {
 /** The instruction's tag, or 0 if the runtime would refuse it. Bytes after the payload are allowed. */
 function validTag(view: TransactionView, { dataOffset, dataLength }: InstructionView): number {
   if (dataLength < 5) return 0;
-  const tag = view.bytes[dataOffset]!;
+  const tag = view.memory[dataOffset]!;
   const value = view.data.getUint32(dataOffset + 1, true);
   if (tag === BudgetTag.UnitPrice) return dataLength >= 9 ? tag : 0;
   if (tag === BudgetTag.HeapFrame) return value % 1024 === 0 && value >= 32_768 && value <= 262_144 ? tag : 0;

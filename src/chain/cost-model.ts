@@ -23,7 +23,7 @@ function sumPrecompileSignatures(view: TransactionView, weight: (traits: number)
   let sum = 0;
   for (const { programIndex, dataOffset, dataLength } of view.instructions) {
     const traits = view.keyTraits[programIndex]!;
-    if (traits & PRECOMPILES && dataLength > 0) sum += view.bytes[dataOffset]! * weight(traits);
+    if (traits & PRECOMPILES && dataLength > 0) sum += view.memory[dataOffset]! * weight(traits);
   }
   return sum;
 }

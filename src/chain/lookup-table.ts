@@ -12,25 +12,25 @@ export function tableAddresses(accountData: Buffer): Buffer | undefined {
 }
 
 /** How many addresses the table must hold for this lookup. */
-export function addressesNeeded({ bytes }: TransactionView, lookup: LookupView): number {
+export function addressesNeeded({ memory }: TransactionView, lookup: LookupView): number {
   let highest = -1;
   for (let i = 0; i < lookup.writableCount; i++)
-    highest = Math.max(highest, bytes[lookup.writableOffset + i]!);
+    highest = Math.max(highest, memory[lookup.writableOffset + i]!);
   for (let i = 0; i < lookup.readonlyCount; i++)
-    highest = Math.max(highest, bytes[lookup.readonlyOffset + i]!);
+    highest = Math.max(highest, memory[lookup.readonlyOffset + i]!);
   return highest + 1;
 }
 
 /** Adds the looked-up keys to the view. `tables` follows `view.lookups`; a missing one is passed over. */
 export function loadLookedUpKeys(view: TransactionView, tables: readonly (Buffer | undefined)[]): void {
-  let end = view.bytes.length;
-  const bytes = Buffer.allocUnsafe(end + loadedKeyCount(view) * KEY_BYTES);
-  bytes.set(view.bytes);
-  view.pointAt(bytes);
+  let end = view.wireLength;
+  const memory = Buffer.allocUnsafe(end + loadedKeyCount(view) * KEY_BYTES);
+  memory.set(view.wire);
+  view.pointAt(memory);
   const load = (table: Buffer | undefined, indexesOffset: number, count: number): void => {
     for (let i = 0; table && i < count; i++, end += KEY_BYTES) {
-      const start = bytes[indexesOffset + i]! * KEY_BYTES;
-      for (let byte = 0; byte < KEY_BYTES; byte++) bytes[end + byte] = table[start + byte]!;
+      const start = memory[indexesOffset + i]! * KEY_BYTES;
+      for (let byte = 0; byte < KEY_BYTES; byte++) memory[end + byte] = table[start + byte]!;
       view.addKeys(end, 1, KEY_BYTES);
     }
   };

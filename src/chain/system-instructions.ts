@@ -33,8 +33,8 @@ export function lamportsSentTo(view: TransactionView, recipients: ReadonlySet<Ac
       instruction.accountCount < 2
     )
       continue;
-    const index = view.bytes[instruction.accountsOffset + 1]!;
-    if (index >= view.keyCount || !recipients.has(keyAt(view.bytes, view.keyOffsets[index]!))) continue;
+    const index = view.memory[instruction.accountsOffset + 1]!;
+    if (index >= view.keyCount || !recipients.has(keyAt(view.memory, view.keyOffsets[index]!))) continue;
     lamports += Number(view.data.getBigUint64(instruction.dataOffset + 4, true));
   }
   return lamports;

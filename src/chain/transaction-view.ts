@@ -31,6 +31,9 @@ export interface V1Config {
   heapBytes?: number;
 }
 
+/** A transaction's bytes exactly as they were given. Nothing else may be sent or stored as one. */
+export type Wire = Buffer & { readonly brand: 'Wire' };
+
 const NO_BYTES = Buffer.alloc(0);
 
 /**
@@ -38,7 +41,10 @@ const NO_BYTES = Buffer.alloc(0);
  * scanner both fill it in, so the chain's rules are written once. One view can serve a whole block.
  */
 export class TransactionView {
-  bytes: Buffer = NO_BYTES;
+  /** What the offsets point into. It may hold looked-up keys or other transactions too, so it is never sent. */
+  memory: Buffer = NO_BYTES;
+  /** How much of `memory` is the transaction. 0 if it was read from protobuf, and so has no wire form. */
+  wireLength = 0;
   data: DataView = new DataView(NO_BYTES.buffer, 0, 0);
   version: TransactionVersion = 'legacy';
   messageOffset = 0;
@@ -61,8 +67,14 @@ export class TransactionView {
   lookups: LookupView[] = [];
   config: V1Config | undefined;
 
-  reset(bytes: Buffer): this {
-    this.pointAt(bytes);
+  get wire(): Wire {
+    if (this.wireLength === 0) throw new Error('this transaction was not read from wire bytes');
+    return this.memory.subarray(0, this.wireLength) as Wire;
+  }
+
+  reset(memory: Buffer): this {
+    this.pointAt(memory);
+    this.wireLength = 0;
     this.version = 'legacy';
     this.signatureCount = this.requiredSignatures = this.readonlySigned = this.readonlyUnsigned = 0;
     this.staticKeyCount = this.loadedWritableCount = 0;
@@ -73,11 +85,11 @@ export class TransactionView {
     return this;
   }
 
-  /** Keeps every offset, so `bytes` must start with the bytes read so far. */
-  pointAt(bytes: Buffer): void {
-    if (bytes === this.bytes) return;
-    this.bytes = bytes;
-    this.data = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+  /** Keeps every offset, so `memory` must start with the bytes read so far. */
+  pointAt(memory: Buffer): void {
+    if (memory === this.memory) return;
+    this.memory = memory;
+    this.data = new DataView(memory.buffer, memory.byteOffset, memory.length);
   }
 
   /** Adds `count` keys that lie `stride` bytes apart. */

@@ -117,12 +117,13 @@ function readV1(view: TransactionView, cursor: Cursor): void {
 
 function checkWhole(view: TransactionView, cursor: Pick<Cursor, 'at' | 'end'>): TransactionView {
   if (cursor.at !== cursor.end) throw new MalformedError('it has bytes left over at the end');
+  view.wireLength = cursor.end;
   view.checkShape();
   if (view.signatureCount > view.requiredSignatures) throw new MalformedError('it has too many signatures');
   const keyCount = view.staticKeyCount + loadedKeyCount(view);
   for (const { accountsOffset, accountCount } of view.instructions) {
     for (let at = accountsOffset; at < accountsOffset + accountCount; at++) {
-      if (view.bytes[at]! >= keyCount) throw new MalformedError('an instruction names an account it lacks');
+      if (view.memory[at]! >= keyCount) throw new MalformedError('an instruction names an account it lacks');
     }
   }
   return view;
@@ -146,11 +147,10 @@ export function readWireTransaction(
   return checkWhole(view, cursor);
 }
 
-/** Reads the transaction that `bytes` start with, and leaves the view on its bytes alone. */
+/** Reads the transaction that `bytes` start with, whatever follows it. */
 export function readLeadingTransaction(view: TransactionView, bytes: Buffer): TransactionView {
   const cursor = new Cursor(bytes, bytes.length);
   readSigned(view, cursor);
-  view.pointAt(bytes.subarray(0, cursor.at));
   return checkWhole(view, { at: cursor.at, end: cursor.at });
 }
 

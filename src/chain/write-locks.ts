@@ -36,7 +36,7 @@ export function writeLockedKeys(view: TransactionView): AccountKey[] {
   const keyRoles = rolesOf(view);
   const keys: AccountKey[] = [];
   for (let index = 0; index < view.keyCount; index++) {
-    if (keyRoles[index] === Role.WriteLocked) keys.push(keyAt(view.bytes, view.keyOffsets[index]!));
+    if (keyRoles[index] === Role.WriteLocked) keys.push(keyAt(view.memory, view.keyOffsets[index]!));
   }
   return keys;
 }

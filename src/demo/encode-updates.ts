@@ -51,7 +51,7 @@ class Writer extends BinaryWriter {
 }
 
 function writeMessage(out: Writer): void {
-  const { bytes, config } = view;
+  const { memory: bytes, config } = view;
   out.numbers(MessageField.header, view.requiredSignatures, view.readonlySigned, view.readonlyUnsigned);
   for (const offset of view.keyOffsets.slice(0, view.keyCount))
     out.blob(MessageField.keys, bytes, offset, KEY_BYTES);
@@ -94,7 +94,7 @@ function writeMeta(out: Writer, transaction: LedgerTransaction): void {
 }
 
 function writeTransaction(out: Writer, transaction: LedgerTransaction): void {
-  const { bytes, signatureOffset, signatureCount } = readWireTransaction(view, transaction.wire);
+  const { memory: bytes, signatureOffset, signatureCount } = readWireTransaction(view, transaction.wire);
   out.blob(InfoField.signature, bytes, signatureOffset, SIGNATURE_BYTES);
   out.number(InfoField.isVote, isSimpleVote(view) ? 1 : undefined);
   out.nested(InfoField.transaction, () => {

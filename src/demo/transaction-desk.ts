@@ -1,14 +1,14 @@
 // Where a simulated node takes transactions. It checks blockhashes but not signatures, and runs no program.
 import { KEY_BYTES } from '../chain/account-key.js';
-import { encodeBase58 } from '../chain/base58.js';
+import { decodeBase58, encodeBase58 } from '../chain/base58.js';
 import { NEWEST_RULES } from '../chain/cluster-rules.js';
 import { readComputeBudget } from '../chain/compute-budget.js';
 import { baseFeeLamports, costUnits } from '../chain/cost-model.js';
 import { tableAddresses } from '../chain/lookup-table.js';
 import { Trait } from '../chain/reserved-accounts.js';
-import { readTransactionText, type TextEncoding } from '../chain/transaction-text.js';
-import { SIGNATURE_BYTES, type TransactionView } from '../chain/transaction-view.js';
-import { MOST_TRANSACTION_BYTES } from '../chain/wire-transaction.js';
+import type { TextEncoding } from '../chain/transaction-text.js';
+import { SIGNATURE_BYTES, TransactionView } from '../chain/transaction-view.js';
+import { readLeadingTransaction } from '../chain/wire-transaction.js';
 import { RpcError } from '../methods/rpc-error.js';
 import { blockhashOf, TRANSACTION_ERROR } from './encode-rpc-block.js';
 import type { Ledger, LedgerBlock, LedgerTransaction } from './ledger.js';
@@ -41,9 +41,12 @@ const PROGRAM_UNITS = 60_000;
 const LOADED_BYTES = 200_000;
 
 const read = (text: string, config?: SendConfig): TransactionView =>
-  readTransactionText(text, config?.encoding ?? 'base58', MOST_TRANSACTION_BYTES[1]);
-const base58At = ({ bytes }: TransactionView, offset: number, length: number): string =>
-  encodeBase58(bytes.subarray(offset, offset + length));
+  readLeadingTransaction(
+    new TransactionView(),
+    (config?.encoding === 'base64' ? Buffer.from(text, 'base64') : decodeBase58(text)) ?? Buffer.alloc(0),
+  );
+const base58At = ({ memory }: TransactionView, offset: number, length: number): string =>
+  encodeBase58(memory.subarray(offset, offset + length));
 
 export class TransactionDesk {
   readonly #sent = new Map<string, Sent>();
@@ -96,12 +99,12 @@ export class TransactionDesk {
       const account = this.ledger.accounts.get(base58At(view, tableOffset, KEY_BYTES));
       const table = account && tableAddresses(account.data);
       if (!table) throw new Error('invalid transaction: a lookup table does not exist');
-      return [...view.bytes.subarray(offset, offset + count)].map((i) =>
+      return [...view.memory.subarray(offset, offset + count)].map((i) =>
         table.subarray(i * KEY_BYTES, (i + 1) * KEY_BYTES),
       );
     };
     return {
-      wire: view.bytes,
+      wire: view.wire,
       loadedWritable: view.lookups.flatMap((lookup) =>
         load(lookup.tableOffset, lookup.writableOffset, lookup.writableCount),
       ),
@@ -145,7 +148,8 @@ export class TransactionDesk {
         logs: [],
       });
     }
-    if (problem) return signature;
+    // Agave's RPC accepts bytes after a transaction, and its leader then drops it without a word.
+    if (problem || view.memory.length > view.wireLength) return signature;
     this.#sent.set(signature, sent);
     this.#recordOf.set(sent.transaction, sent);
     if (this.#sent.size > MOST_REMEMBERED) this.#sent.delete(this.#sent.keys().next().value!);

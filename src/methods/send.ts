@@ -37,7 +37,7 @@ const signatures = list(signature, MOST_STATUSES_PER_CALL);
 const noParams = fields({});
 
 function isFullySigned({
-  bytes,
+  wire,
   signatureOffset,
   signatureCount,
   requiredSignatures,
@@ -47,7 +47,7 @@ function isFullySigned({
     (_, index) => signatureOffset + index * SIGNATURE_BYTES,
   );
   const isBlank = (offset: number): boolean =>
-    bytes.subarray(offset, offset + SIGNATURE_BYTES).every((byte) => byte === 0);
+    wire.subarray(offset, offset + SIGNATURE_BYTES).every((byte) => byte === 0);
   return signatureCount === requiredSignatures && !offsets.some(isBlank);
 }
 
@@ -114,8 +114,8 @@ export function sendMethods(context: MethodContext): MethodTable {
       const view = readTransactionParam(context, parseValue(text, transaction, 'transaction'), encoding);
       const mostBytes = MOST_TRANSACTION_BYTES[view.version];
       if (!isFullySigned(view)) throw invalidParams('transaction is not fully signed');
-      if (view.bytes.length > mostBytes)
-        throw invalidParams(`transaction is ${view.bytes.length} bytes, over the limit of ${mostBytes}`);
+      if (view.wireLength > mostBytes)
+        throw invalidParams(`transaction is ${view.wireLength} bytes, over the limit of ${mostBytes}`);
       return sender.manage(view, options).catch((error: unknown) => {
         if (error instanceof StoreError)
           throw new RpcError(ErrorCode.Unavailable, `${error.message}; this transaction was not sent`);

@@ -1,3 +1,4 @@
+import type { Wire } from '../chain/transaction-view.js';
 import { type Clock, sleep } from '../support/clock.js';
 import { UpstreamRpcError } from '../upstream/upstream-error.js';
 import type { Upstream } from '../upstream/upstream.js';
@@ -50,7 +51,7 @@ export class Broadcast {
   /** A new one needs `start`. One that was accepted earlier is given its `state`, and needs only `resend`. */
   constructor(
     readonly sent: Sent,
-    readonly base64: string,
+    readonly wire: Wire,
     readonly options: SendOptions,
     private readonly to: Destinations,
     state: BroadcastState = options.skipPreflight ? 'resending' : 'checking',
@@ -141,7 +142,7 @@ export class Broadcast {
 
   /** Gives the error, if there is one. */
   async #sendCopy(name: string, destination: Upstream, config: object): Promise<Error | undefined> {
-    const params = [this.base64, { encoding: 'base64', ...config, maxRetries: 0 }];
+    const params = [this.wire.toString('base64'), { encoding: 'base64', ...config, maxRetries: 0 }];
     this.#copiesOut++;
     const failure = await destination.call('sendTransaction', params, { timeoutMs: SEND_TIMEOUT_MS }).then(
       () => undefined,

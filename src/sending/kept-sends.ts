@@ -122,7 +122,7 @@ export class KeptSends implements SendKeeper {
     const broadcast = this.sender.broadcastOf(signature);
     if (broadcast && !this.#withBytes.has(signature)) {
       this.#withBytes.add(signature);
-      this.store.set(BYTES_PREFIX + signature, Buffer.from(broadcast.base64, 'base64'));
+      this.store.set(BYTES_PREFIX + signature, broadcast.wire);
     }
     if (!broadcast) this.#dropBytes(signature);
     this.store.set(SEND_PREFIX + signature, () => jsonBytes(this.#recordOf(sent)));

@@ -1,7 +1,7 @@
 import { LRUCache } from 'lru-cache';
 import type { BlockFees } from '../chain/block-fees.js';
 import { TransactionView } from '../chain/transaction-view.js';
-import { readWireTransaction } from '../chain/wire-transaction.js';
+import { readLeadingTransaction } from '../chain/wire-transaction.js';
 import { Adaptive } from './adaptive.js';
 import { BidReader } from './bid.js';
 import { Broadcast, type BroadcastState, type SendListener, type SendOptions } from './broadcast.js';
@@ -103,7 +103,8 @@ export class Sender {
     this.#expiry.unwatched.add(sent);
     this.#startTicking();
     if (!job) return;
-    const view = readWireTransaction(new TransactionView(), job.wire);
+    // Some stored transactions are followed by their looked-up keys.
+    const view = readLeadingTransaction(new TransactionView(), job.wire);
     const broadcast = this.#newBroadcast(sent, view, job.options, job.state);
     broadcast.lastSentAtMs = -Infinity;
     this.#jobs.set(sent.signature, { broadcast, firstSend: Promise.resolve() });
@@ -227,13 +228,7 @@ export class Sender {
     const { upstream, clock } = this.context;
     const relays = this.relays.filter((relay) => relay.accepts(view));
     const onSend: SendListener = (route, wasAccepted) => this.onSend(route, wasAccepted);
-    return new Broadcast(
-      sent,
-      view.bytes.toString('base64'),
-      options,
-      { upstream, relays, clock, onSend },
-      state,
-    );
+    return new Broadcast(sent, view.wire, options, { upstream, relays, clock, onSend }, state);
   }
 
   #follow(view: TransactionView, sentSlot: number, searchFromSlot: number): Sent {

@@ -52,14 +52,14 @@ export function landedWithin({ landedSlot, sentSlot }: Sent, slots: number): boo
   return landedSlot !== undefined && landedSlot <= sentSlot + slots;
 }
 
-export function signatureOf({ bytes, signatureOffset }: TransactionView): string {
-  return encodeBase58(bytes.subarray(signatureOffset, signatureOffset + SIGNATURE_BYTES));
+export function signatureOf({ wire, signatureOffset }: TransactionView): string {
+  return encodeBase58(wire.subarray(signatureOffset, signatureOffset + SIGNATURE_BYTES));
 }
 
 export function describeSent(view: TransactionView, sentSlot: number, sentAtMs: number): Sent {
-  const { bytes, data, signatureOffset, blockhashOffset } = view;
+  const { wire, data, signatureOffset, blockhashOffset } = view;
   const budget = readComputeBudget(view, NEWEST_RULES);
-  const lifetime = encodeBase58(bytes.subarray(blockhashOffset, blockhashOffset + KEY_BYTES));
+  const lifetime = encodeBase58(wire.subarray(blockhashOffset, blockhashOffset + KEY_BYTES));
   const advancesNonce = usesDurableNonce(view);
   return {
     signature: signatureOf(view),

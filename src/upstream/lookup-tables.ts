@@ -25,7 +25,7 @@ interface Need {
 
 function needsOf(view: TransactionView): Need[] {
   return view.lookups.map((lookup) => ({
-    key: keyAt(view.bytes, lookup.tableOffset),
+    key: keyAt(view.memory, lookup.tableOffset),
     bytes: addressesNeeded(view, lookup) * KEY_BYTES,
   }));
 }

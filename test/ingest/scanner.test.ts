@@ -45,7 +45,7 @@ const anyBlock = fc
   .map((transactions) => block(START, [...transactions, vote(), tip(5000)]));
 
 function messageAsWeSeeIt(view) {
-  const hex = (offset, length) => view.bytes.toString('hex', offset, offset + length);
+  const hex = (offset, length) => view.memory.toString('hex', offset, offset + length);
   return {
     signature: hex(view.signatureOffset, 64),
     version: view.version,

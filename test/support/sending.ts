@@ -10,9 +10,9 @@ import { serverStreamingFrom } from './test-server.js';
 export function signerFor(node) {
   return function signed(
     price = 600,
-    { instructions = writing(POOL), blockhash = latestBlockhash(node.ledger).blockhash } = {},
+    { instructions = writing(POOL), blockhash = latestBlockhash(node.ledger).blockhash, ...more } = {},
   ) {
-    const wire = wireOf([...instructions, setLimit(100_000), setPrice(price)], { blockhash });
+    const wire = wireOf([...instructions, setLimit(100_000), setPrice(price)], { blockhash, ...more });
     const signature = randomBytes(64);
     signature.copy(wire, 1);
     return { text: wire.toString('base64'), signature: base58(signature) };

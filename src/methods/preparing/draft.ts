@@ -33,8 +33,8 @@ export const SETTINGS: readonly number[] = [
 
 export const viewOf = (wire: Buffer): TransactionView => readWireTransaction(new TransactionView(), wire);
 
-export function addressAt({ bytes }: TransactionView, offset: number): string {
-  return encodeBase58(bytes.subarray(offset, offset + KEY_BYTES));
+export function addressAt({ memory }: TransactionView, offset: number): string {
+  return encodeBase58(memory.subarray(offset, offset + KEY_BYTES));
 }
 
 function statedInConfig({ unitLimit, priorityFeeLamports, loadedBytesLimit }: V1Config): number[] {
@@ -47,7 +47,7 @@ export function readDraft(view: TransactionView): Draft {
   let loadedBytes = view.config?.loadedBytesLimit;
   // Read here, since a draft whose budget the runtime would refuse can still be mended.
   for (const { programIndex, dataOffset, dataLength } of view.config ? [] : view.instructions) {
-    const tag = view.bytes[dataOffset]!;
+    const tag = view.memory[dataOffset]!;
     if (!(view.keyTraits[programIndex]! & Trait.ComputeBudget) || dataLength === 0 || !SETTINGS.includes(tag))
       continue;
     stated.push(tag);

@@ -34,9 +34,9 @@ function positionsNamedBy(
   if (!(traits & (Trait.Secp256k1 | Trait.Ed25519 | Trait.Secp256r1)) || dataLength === 0) return [];
   const { start, bytes, indexOffsets, indexBytes } =
     traits & Trait.Secp256k1 ? SECP256K1_RECORDS : OTHER_RECORDS;
-  const count = Math.min(view.bytes[dataOffset]!, Math.floor((dataLength - start) / bytes));
+  const count = Math.min(view.memory[dataOffset]!, Math.floor((dataLength - start) / bytes));
   return Array.from({ length: count }, (_, record) => dataOffset + start + record * bytes)
-    .flatMap((at) => indexOffsets.map((offset) => view.bytes.readUIntLE(at + offset, indexBytes)))
+    .flatMap((at) => indexOffsets.map((offset) => view.memory.readUIntLE(at + offset, indexBytes)))
     .filter((position) => position !== OWN_INSTRUCTION);
 }
 

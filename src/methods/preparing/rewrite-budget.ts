@@ -111,7 +111,7 @@ export function rewriteBudget(
   budget: NewBudget,
   blockhash?: string,
 ): Buffer {
-  const decoded = codec.decode(view.bytes.subarray(view.messageOffset));
+  const decoded = codec.decode(view.wire.subarray(view.messageOffset));
   const message = { ...decoded, lifetimeToken: blockhash ?? decoded.lifetimeToken };
   const changed =
     message.version === 1
@@ -122,8 +122,8 @@ export function rewriteBudget(
 
 /** Like `rewriteBudget`, but the draft's own budget stays too. */
 export function keepBudget(view: TransactionView, blockhash?: string): Buffer {
-  const end = view.version === 1 ? view.signatureOffset : view.bytes.length;
-  const message = Buffer.from(view.bytes.subarray(view.messageOffset, end));
+  const end = view.version === 1 ? view.signatureOffset : view.wireLength;
+  const message = Buffer.from(view.wire.subarray(view.messageOffset, end));
   if (blockhash !== undefined)
     message.set(decodeBase58(blockhash)!, view.blockhashOffset - view.messageOffset);
   return unsigned(view, message);

@@ -7,7 +7,7 @@ import type { Layout } from './rewrite-budget.js';
 export function signatureWarnings({ view, blockhash }: Draft, newBlockhash: string | undefined): string[] {
   const signers = view.keyOffsets.slice(0, view.signatureCount).filter((_, index) => {
     const at = view.signatureOffset + index * SIGNATURE_BYTES;
-    return view.bytes.subarray(at, at + SIGNATURE_BYTES).some((byte) => byte !== 0);
+    return view.memory.subarray(at, at + SIGNATURE_BYTES).some((byte) => byte !== 0);
   });
   if (signers.length === 0) return [];
   const names = signers.map((offset) => addressAt(view, offset)).join(', ');

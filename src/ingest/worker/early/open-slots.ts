@@ -55,7 +55,7 @@ export class OpenSlots implements EarlyListener {
     if (!this.#tables.prefetch(view) || this.#deferred.length >= MOST_DEFERRED) return into.add(view);
     this.#deferred.push({
       into,
-      wire: Buffer.from(view.bytes),
+      wire: Buffer.from(view.wire),
       untilMs: this.context.clock.monotonicMs() + WAIT_FOR_TABLES_MS,
     });
   }

@@ -81,7 +81,7 @@ function readEntries(bytes: Buffer, listener: EarlyListener): undefined {
   for (let entry = 0; entry < entryCount; entry++) {
     offset += ENTRY_HEAD_BYTES;
     for (let left = readCount(); left > 0; left--) {
-      offset += readLeadingTransaction(view, batch.subarray(offset)).bytes.length;
+      offset += readLeadingTransaction(view, batch.subarray(offset)).wireLength;
       if (view.signatureCount === 0) throw new MalformedError('a transaction has no signature');
       listener.onTransaction(slot, view);
     }

@@ -130,7 +130,7 @@ export interface ScannedTransaction extends Outcome {
 
 const view = new TransactionView();
 const balanceChange = (key: number): number =>
-  balanceOf(view.bytes, POST, key) - balanceOf(view.bytes, PRE, key);
+  balanceOf(view.memory, POST, key) - balanceOf(view.memory, PRE, key);
 
 /** The result is good until the next call. */
 export function scanTransaction(bytes: Buffer, start: number, end: number): ScannedTransaction {
