@@ -6,7 +6,7 @@ import { couldBeOneChain } from './ingest/worker/trust/pace.js';
 import type { MethodContext } from './methods/method.js';
 import { KeptSends } from './sending/kept-sends.js';
 import { KeptHistory } from './state/kept-history.js';
-import { type KeptPoint, keepQuotes, restoreQuotes } from './state/kept-quotes.js';
+import { type KeptPoint, keepScores, restoreScores } from './state/kept-scores.js';
 import type { Label } from './state/label.js';
 import type { LevelStore } from './state/level-store.js';
 import { checkCluster, findState, openStore } from './state/open-state.js';
@@ -38,8 +38,8 @@ export class AppState {
     private readonly context: MethodContext,
     alerts: Alerts,
   ) {
-    const { market, quotes, scoreboard, sender, upstream, clock } = context;
-    const point = restoreQuotes(saved, quotes, scoreboard, clock.unixMs());
+    const { market, scoreboard, sender, upstream, clock } = context;
+    const point = restoreScores(saved, scoreboard);
     this.#history = new KeptHistory(market, saved);
     this.#sends = new KeptSends(sender, store, clock);
     this.#sends.restore(saved, point?.slotMs ?? NEWEST_RULES.slotMs);
@@ -76,7 +76,7 @@ export class AppState {
     if (isOurs) this.store.startWriting(this.#genesisHash ?? this.label?.genesisHash ?? null);
     else
       log.error(
-        `STATE_DIR seems to hold the state of another cluster (at slot ${point.slot}, and ours is at ${slot}), so its history and calibration are dropped, and it is not written; give each cluster a folder of its own`,
+        `STATE_DIR seems to hold the state of another cluster (at slot ${point.slot}, and ours is at ${slot}), so its history is dropped, and it is not written; give each cluster a folder of its own`,
       );
     return isOurs;
   }
@@ -96,12 +96,12 @@ export class AppState {
   };
 
   #checkpoint(): void {
-    const { market, quotes, scoreboard, health, clock } = this.context;
+    const { market, scoreboard, health, clock } = this.context;
     this.#sends.checkpoint();
     const newest = market.ring.newest?.fees;
     if (!newest || health.ingest.doubt) return;
     this.#history.checkpoint(this.store);
     const unixMs = clock.unixMs() - 1000 * (health.ageSeconds ?? 0);
-    keepQuotes(this.store, quotes, scoreboard, { slot: newest.slot, slotMs: newest.slotMs, unixMs });
+    keepScores(this.store, scoreboard, { slot: newest.slot, slotMs: newest.slotMs, unixMs });
   }
 }

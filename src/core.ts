@@ -6,6 +6,7 @@ import type { Settings } from './config/settings.js';
 import { FeedHealth } from './ingest/main-thread/feed-health.js';
 import type { FinishedBlock } from './ingest/finished-block.js';
 import { Market } from './market/market.js';
+import { Ceiling } from './methods/ceiling.js';
 import type { MethodContext } from './methods/method.js';
 import { adviserFor } from './methods/scoreboard.js';
 import { Quotes } from './quotes/quotes.js';
@@ -50,7 +51,12 @@ export class Core {
       (url, name) => thirdPartyAt(url, name, settings, { clock, log }),
       parts,
     );
-    this.context = { ...parts, sender: new Sender(parts, relays), scoreboard: new Scoreboard(quotes) };
+    this.context = {
+      ...parts,
+      sender: new Sender(parts, relays),
+      scoreboard: new Scoreboard(quotes),
+      ceiling: new Ceiling(settings.defaultMaxLamports),
+    };
     this.timeline = new Timeline(this.context, chartsAll);
   }
 

@@ -1,7 +1,14 @@
 import { allocateBlockFees, type BlockFees, ROLE_BITS, TransactionFlag } from './block-fees.js';
 import type { ClusterRules } from './cluster-rules.js';
 import { readComputeBudget } from './compute-budget.js';
-import { baseFeeLamports, costUnits, FLAT_VOTE_COST, isSimpleVote, schedulerPriority } from './cost-model.js';
+import {
+  baseFeeLamports,
+  costUnits,
+  FLAT_VOTE_COST,
+  isSimpleVote,
+  rankByCharge,
+  schedulerPriority,
+} from './cost-model.js';
 import type { KeySet } from './key-set.js';
 import { KEY_WORDS, KeyTable } from './key-table.js';
 import { MalformedError } from './malformed-error.js';
@@ -69,13 +76,15 @@ export class BlockBuilder {
     // A payer that could not pay is charged nothing, so it could state any price for free.
     const paid = outcome.feeLamports > 0;
     const expectedFee = budget && baseFeeLamports(view) + budget.priorityFeeLamports;
-    if (paid && expectedFee !== outcome.feeLamports) this.#feeMismatchCount++;
+    const isMisread = paid && expectedFee !== outcome.feeLamports;
+    if (isMisread) this.#feeMismatchCount++;
     const hasBid = paid && unitLimit > 0;
     const roles = rolesOf(view);
     this.#addKeys(view, roles);
     const tipped = !outcome.failed && !isVote && this.#addTips(view, roles, outcome);
 
-    this.#ranks.push(paid && budget ? schedulerPriority(view, budget) : 0);
+    if (isMisread) this.#ranks.push(rankByCharge(view, outcome.feeLamports, cost));
+    else this.#ranks.push(paid && budget ? schedulerPriority(view, budget) : 0);
     this.#prices.push(hasBid && budget ? budget.price : 0);
     this.#signaturePrefixes.push(
       view.data.getInt32(view.signatureOffset, true),

@@ -67,6 +67,12 @@ export function schedulerPriority(view: TransactionView, budget: ComputeBudget):
   );
 }
 
+/** For a transaction whose budget was lost on the way. It requested at least what it cost, so it ranked no higher. */
+export function rankByCharge(view: TransactionView, feeLamports: number, actualCost: number): number {
+  const burnedLamports = baseFeeLamports(view) * (1 - LEADER_SHARE_OF_BASE_FEE);
+  return rankOf(Math.max(0, feeLamports - burnedLamports), actualCost);
+}
+
 export function isSimpleVote(view: TransactionView): boolean {
   if (view.version !== 'legacy' || view.signatureCount > 2 || view.instructions.length !== 1) return false;
   return (view.keyTraits[view.instructions[0]!.programIndex]! & Trait.Vote) !== 0;

@@ -29,6 +29,8 @@ export interface PriceOptions {
   includeVote?: boolean;
   evaluateEmptySlotAsZero?: boolean;
   maxLamports?: number;
+  minPrice?: number;
+  maxPrice?: number;
   computeUnitLimit?: number;
   transactionEncoding?: 'base58' | 'base64';
 }
@@ -37,8 +39,6 @@ export interface PrepareOptions extends PriceOptions {
   computeUnitMargin?: number;
   /** Bytes to set, or `false` to add no limit, as when a wallet will add instructions of its own. */
   loadedAccountsDataSizeLimit?: number | false;
-  minPrice?: number;
-  maxPrice?: number;
 }
 
 export interface EstimateRequest {

@@ -17,7 +17,7 @@ import { Progress } from './progress.js';
 import { fileProblem, RecordingReader } from './recording.js';
 
 /** The settings that change advice. */
-const HONOURED = /^(maxLookbackSlots|maxPrice|adaptive.*|recommendedFollowsAdaptive)$/;
+const HONOURED = /^(maxLookbackSlots|maxPrice|defaultMaxLamports|adaptive.*|recommendedFollowsAdaptive)$/;
 /** Far more than any page, whose chart has a bounded number of points. */
 const MOST_PAGE_BYTES = 10e6;
 

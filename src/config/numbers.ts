@@ -81,3 +81,12 @@ export function integer(least: number, most?: number, units = NO_UNIT): z.ZodTyp
 export function decimal(least: number, most: number, units = NO_UNIT): z.ZodType<number> {
   return written(decimalIn(least, most), units, false);
 }
+
+/** `none` lifts a limit. */
+export function orNone(limit: z.ZodType<number>): z.ZodType<number> {
+  return z.transform((value, context) => {
+    if (typeof value === 'string' && value.toLowerCase() === 'none') return Infinity;
+    const parsed = limit.safeParse(value);
+    return parsed.data ?? reject(context, `${parsed.error!.issues[0]!.message}; or write none`);
+  });
+}

@@ -2,7 +2,7 @@
 import { z } from 'zod';
 import { choice, flag } from '../support/lenient-schema.js';
 import { alertRules, webhooks } from './alerts.js';
-import { BYTES, decimal, integer, MILLISECONDS, PERCENT, SECONDS, SLOTS } from './numbers.js';
+import { BYTES, decimal, integer, MILLISECONDS, orNone, PERCENT, SECONDS, SLOTS } from './numbers.js';
 import { relays } from './relays.js';
 import { rpcHeaders } from './rpc-headers.js';
 import {
@@ -71,6 +71,9 @@ export const SETTINGS = {
 
   maxLookbackSlots: integer(1, 10_000, SLOTS).default(150).describe('Blocks in the ring'),
   maxPrice: integer(0).optional().describe('Cap on every advised price, in micro-lamports per CU'),
+  defaultMaxLamports: orNone(integer(0))
+    .default(10_000_000)
+    .describe('Most that a fee of our choosing may cost, unless the caller gives a cap; or none'),
   watchAccounts: commaList(addressText)
     .refine((accounts) => accounts.length <= 100, { error: 'may hold at most 100 accounts' })
     .default([])

@@ -31,6 +31,8 @@ export function priceOptionFields({ maxLookbackSlots }: Settings) {
     includeVote: flag.optional(),
     evaluateEmptySlotAsZero: flag.optional(),
     maxLamports: integer(0).optional(),
+    minPrice: integer(0).optional(),
+    maxPrice: integer(0).optional(),
     computeUnitLimit: integer(1, 2 ** 32 - 1).optional(),
     transactionEncoding: transactionEncoding.optional(),
   };
@@ -70,7 +72,7 @@ export type EstimateOptions = z.output<ReturnType<typeof estimateOptions>>;
 /** With no options at all, Helius's code flips both of these defaults. */
 export const WITHOUT_OPTIONS: EstimateOptions = { includeVote: true, evaluateEmptySlotAsZero: false };
 
-function namesTarget(options: Targets): boolean {
+export function namesTarget(options: Targets): boolean {
   return options.priorityLevel !== undefined || options.percentile !== undefined || namesGoal(options);
 }
 

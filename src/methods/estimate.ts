@@ -6,10 +6,10 @@ import { type Levels, levelsOf, type Pricer, pricerOf, RECOMMENDED_FLOOR } from 
 import type { BlockFill } from '../market/market.js';
 import type { SampleSet } from '../market/levels/sample-set.js';
 import type { Bidder } from '../quotes/bidder.js';
-import { HISTORY_BLOCKS } from '../quotes/forecast.js';
+import { RECENT_BLOCKS } from '../quotes/quotes.js';
 import { asksForQuote, type EstimateOptions, namesGoal, PRIORITY_LEVELS } from './estimate-options.js';
 import { cappedPrice, freshReply, type MethodContext } from './method.js';
-import { type PriceBounds, type Quote, quoteFor } from './quote.js';
+import { adviceFor, bidderIn, type Quote, quoteOf, quoteWarnings } from './quote.js';
 import { accountRow, type DetailsRow, detailsRow } from './set-details.js';
 
 export interface EstimateQuestion {
@@ -22,6 +22,10 @@ export interface EstimateQuestion {
   unitLimit?: number;
   /** The transaction's own size, for a quote. Without it, a typical transaction is quoted. */
   bidder?: Bidder;
+  /** The caller named no price at all, so even a level is our choice. */
+  isOurChoice?: boolean;
+  /** The most that the payer is known to afford. */
+  highestPrice?: number;
 }
 
 export interface Estimate {
@@ -31,8 +35,6 @@ export interface Estimate {
   priorityFeeEstimateDetails?: DetailsRow[];
   blockFill?: BlockFill;
 }
-
-const ANY_PRICE: PriceBounds = { lowest: 0, highest: Infinity };
 
 /** The global set first, then one per account, or one for all of them. */
 export function sampleSetsOf(context: MethodContext, question: EstimateQuestion): SampleSet[] {
@@ -52,11 +54,14 @@ export function pricerFor(context: MethodContext, question: EstimateQuestion): P
   return samples.pricer(question.accounts, samples.lookback(question.options));
 }
 
-function highestAllowedPrice(context: MethodContext, { options, unitLimit }: EstimateQuestion): number {
-  const operatorCap = cappedPrice(context, Infinity);
-  if (options.maxLamports === undefined) return operatorCap;
-  const billedUnits = Math.min(MOST_UNITS, options.computeUnitLimit ?? unitLimit ?? PROGRAM_DEFAULT_UNITS);
-  return Math.min(operatorCap, priceForFee(options.maxLamports, billedUnits));
+function billedUnits({ options, unitLimit }: EstimateQuestion): number {
+  return Math.min(MOST_UNITS, options.computeUnitLimit ?? unitLimit ?? PROGRAM_DEFAULT_UNITS);
+}
+
+function highestAllowedPrice(context: MethodContext, question: EstimateQuestion): number {
+  const { maxLamports, maxPrice = Infinity } = question.options;
+  const cap = cappedPrice(context, Math.min(maxPrice, question.highestPrice ?? Infinity));
+  return maxLamports === undefined ? cap : Math.min(cap, priceForFee(maxLamports, billedUnits(question)));
 }
 
 function detailsOf(context: MethodContext, question: EstimateQuestion, cap: number): DetailsRow[] {
@@ -78,28 +83,38 @@ export function* warmDetails(context: MethodContext, question: EstimateQuestion)
     yield void accountRow(samples, account, samples.lookback(question.options), cap);
 }
 
-/** `within` narrows what the options and the operator allow. Every cap wins over every floor. */
-export function estimate(context: MethodContext, question: EstimateQuestion, within = ANY_PRICE): Estimate {
+/** Every cap wins over every floor. What the caller should know about the price is added to `warnings`. */
+export function estimate(
+  context: MethodContext,
+  question: EstimateQuestion,
+  warnings: string[] = [],
+): Estimate {
   const { options } = question;
-  const cap = Math.min(within.highest, highestAllowedPrice(context, question));
-  const lowest = Math.max(within.lowest, options.recommended ? RECOMMENDED_FLOOR : 0);
+  const cap = highestAllowedPrice(context, question);
   const givesOnlyLevels =
     options.includeAllPriorityFeeLevels &&
     !options.recommended &&
     options.percentile === undefined &&
     !namesGoal(options);
-  let reply: Estimate = {};
+  const reply: Estimate = {};
   // A plain quote needs no percentile, and should not pay for finding one.
   let pricer: Pricer | undefined;
   const priceAt: Pricer = (percent) => (pricer ??= pricerFor(context, question))(percent);
-  if (!givesOnlyLevels && asksForQuote(context.settings, options)) {
-    reply = quoteFor(context, question, { lowest, highest: cap }, priceAt);
-  } else if (!givesOnlyLevels) {
+  if (!givesOnlyLevels) {
+    const bidder = asksForQuote(context.settings, options) ? bidderIn(question) : undefined;
+    const advice = bidder && adviceFor(context, options, bidder, priceAt);
     const level = (options.priorityLevel ?? 'Default') as keyof typeof PRIORITY_LEVELS;
-    reply.priorityFeeEstimate = Math.min(
-      cap,
-      Math.max(lowest, priceAt(options.percentile ?? PRIORITY_LEVELS[level])),
-    );
+    const wanted = advice?.price ?? priceAt(options.percentile ?? PRIORITY_LEVELS[level]);
+    const lowest = Math.max(options.minPrice ?? 0, options.recommended ? RECOMMENDED_FLOOR : 0);
+    const allowed = Math.min(cap, Math.max(lowest, wanted));
+    const isOurChoice = advice !== undefined || question.isOurChoice;
+    const price = isOurChoice ? context.ceiling.lower(allowed, billedUnits(question), options) : allowed;
+    if (price < allowed) warnings.push(context.ceiling.warning);
+    reply.priorityFeeEstimate = price;
+    if (advice) {
+      reply.quote = quoteOf(context, bidder, advice, price);
+      warnings.push(...quoteWarnings(context, bidder, advice.goal));
+    }
   }
   if (options.includeAllPriorityFeeLevels) reply.priorityFeeLevels = levelsOf(priceAt, cap);
   if (options.includeDetails) reply.priorityFeeEstimateDetails = detailsOf(context, question, cap);
@@ -112,25 +127,29 @@ function blocksUsedBy({ settings }: MethodContext, options: EstimateOptions): nu
   const readsLookback = !namesGoal(options) || options.includeAllPriorityFeeLevels || options.includeDetails;
   return Math.max(
     readsLookback ? (options.lookbackSlots ?? Infinity) : 0,
-    asksForQuote(settings, options) ? HISTORY_BLOCKS : 0,
+    asksForQuote(settings, options) ? RECENT_BLOCKS : 0,
     options.includeBlockFill ? FILL_LOOKBACK_BLOCKS : 0,
   );
 }
 
-/** An estimate as a reply: refused on old data, and with whatever its caller should know. */
+/** Refused on old data, and with whatever its caller should know. */
 export function freshEstimate(
   context: MethodContext,
   question: EstimateQuestion,
-  warnings: readonly string[] = [],
-  within?: PriceBounds,
+  given: readonly string[] = [],
 ): Estimate & { warnings?: string[] } {
-  const quoteWarnings = asksForQuote(context.settings, question.options)
-    ? context.quotes.warningsFor(question.accounts)
-    : [];
-  return freshReply(
-    context,
-    () => estimate(context, question, within),
-    quoteWarnings.length > 0 ? [...warnings, ...quoteWarnings] : warnings,
-    blocksUsedBy(context, question.options),
-  );
+  const warnings = [...given];
+  const blockCount = blocksUsedBy(context, question.options);
+  return freshReply(context, () => estimate(context, question, warnings), warnings, blockCount);
+}
+
+/** An estimate that goes to a caller as it is. */
+export function estimateReply(
+  context: MethodContext,
+  question: EstimateQuestion,
+  given?: readonly string[],
+): object {
+  const reply = freshEstimate(context, question, given);
+  context.ceiling.count(reply.warnings);
+  return reply;
 }

@@ -1,6 +1,6 @@
 import { fields } from '../support/lenient-schema.js';
 import { asksForQuote, estimateOptions, WITHOUT_OPTIONS } from './estimate-options.js';
-import { type EstimateQuestion, freshEstimate } from './estimate.js';
+import { type EstimateQuestion, estimateReply } from './estimate.js';
 import type { MethodContext, MethodTable } from './method.js';
 import { parseObjectParams } from './params.js';
 import { subjectFields, withQuestion } from './transaction-param.js';
@@ -26,7 +26,7 @@ export function questionReader(context: MethodContext): QuestionReader {
 export function heliusMethods(context: MethodContext): MethodTable {
   const readQuestion = questionReader(context);
   const answer = (question: EstimateQuestion, warnings?: string[]): object =>
-    freshEstimate(context, question, warnings);
+    estimateReply(context, question, warnings);
   return {
     getPriorityFeeEstimate: (params) => readQuestion(params, answer),
     getPriorityFeeEstimateV2: (params) => readQuestion(params, answer),

@@ -1,11 +1,13 @@
 import type { Scoreboard } from '../quotes/scoreboard.js';
 import type { Sender } from '../sending/sender.js';
 import type { SendingContext } from '../sending/sending-context.js';
+import type { Ceiling } from './ceiling.js';
 import { ErrorCode, RpcError } from './rpc-error.js';
 
 export interface MethodContext extends SendingContext {
   sender: Sender;
   scoreboard: Scoreboard;
+  ceiling: Ceiling;
 }
 
 /** Does a small part of a call's work ahead of it, and gives true while more is left. */

@@ -8,7 +8,7 @@ import type { Job } from './preparing/choose-budget.js';
 import { readDraft, viewOf } from './preparing/draft.js';
 import { prepareDraft } from './preparing/prepare-draft.js';
 import { decimal, fields, flag, integer, reading, text } from '../support/lenient-schema.js';
-import { checkOneTarget, priceOptionFields, recommendedByDefault } from './estimate-options.js';
+import { checkOneTarget, namesTarget, priceOptionFields, recommendedByDefault } from './estimate-options.js';
 import { freshEstimate } from './estimate.js';
 import { type MethodContext, type MethodTable, usingUpstream } from './method.js';
 import { parseObjectParams } from './params.js';
@@ -29,8 +29,6 @@ export function prepareMethods(context: MethodContext): MethodTable {
     ...priceOptionFields(context.settings),
     computeUnitMargin: decimal(0, 10).default(0.1),
     loadedAccountsDataSizeLimit: loadedBytesOrFalse.optional(),
-    minPrice: integer(0).default(0),
-    maxPrice: integer(0).optional(),
   }).superRefine(checkOneTarget);
   const schema = fields({ transaction: text, options: optionsSchema.prefault({}) });
 
@@ -40,17 +38,13 @@ export function prepareMethods(context: MethodContext): MethodTable {
     const ofLookups = await withLookupsResolved(context, view, (found) => found ?? []);
     const accounts = writeLockedKeys(view);
     // `shape` has the instructions that the result will have, and `view` has the looked-up keys.
-    const advise: Job['advise'] = (shape, limits, highest) => {
+    const advise: Job['advise'] = (shape, limits, highestPrice) => {
       const { unitLimit } = limits;
       const priceOptions = recommendedByDefault({ ...options, computeUnitLimit: unitLimit });
       const bidder = { ...bidderOf(shape, limits), accounts };
-      const bounds = { lowest: options.minPrice, highest: Math.min(highest, options.maxPrice ?? Infinity) };
-      return freshEstimate(
-        context,
-        { accounts, options: priceOptions, unitLimit, bidder },
-        ofLookups,
-        bounds,
-      );
+      const isOurChoice = !namesTarget(options) && !options.recommended;
+      const question = { accounts, options: priceOptions, unitLimit, bidder, isOurChoice, highestPrice };
+      return freshEstimate(context, question, ofLookups);
     };
     const draft = readDraft(view);
     const { wire, budget, advice, lifetime, ...prepared } = await prepareDraft(context, {
@@ -59,6 +53,11 @@ export function prepareMethods(context: MethodContext): MethodTable {
       advise,
     });
     const warnings = [...prepared.warnings, ...(advice?.warnings ?? [])];
+    context.ceiling.count(warnings);
+    if (context.ceiling.isPassedBy(budget.priorityFeeLamports, options))
+      warnings.push(
+        `the priority fee is ${budget.priorityFeeLamports} lamports, which is over DEFAULT_MAX_LAMPORTS; give maxLamports to cap it`,
+      );
     return {
       transaction: wire.toString('base64'),
       computeUnitLimit: budget.unitLimit,

@@ -5,7 +5,7 @@ import type { Pricer } from '../market/levels/levels.js';
 import { type Bidder, typicalBidder } from '../quotes/bidder.js';
 import { DEFAULT_GOAL, type Goal } from '../quotes/goal.js';
 import type { Price } from '../quotes/quotes.js';
-import { namesGoal } from './estimate-options.js';
+import { type EstimateOptions, namesGoal } from './estimate-options.js';
 import type { EstimateQuestion } from './estimate.js';
 import type { MethodContext } from './method.js';
 
@@ -22,10 +22,7 @@ export interface Quote extends Goal {
   capped: boolean;
 }
 
-export interface PriceBounds {
-  lowest: number;
-  highest: number;
-}
+type Advice = Price & { goal: Goal; neededPrice: number };
 
 export function bidderIn({ bidder, accounts, options }: EstimateQuestion): Bidder {
   return bidder ?? typicalBidder([...new Set(accounts)], options.computeUnitLimit ?? PROGRAM_DEFAULT_UNITS);
@@ -36,13 +33,12 @@ export function bottleneckName(bottleneck: Price['bottleneck']): string | null {
 }
 
 /** A goal that the caller names gets the plain quote. Otherwise the goal is the operator's, and the price Adaptive's. */
-function adviceFor(
+export function adviceFor(
   context: MethodContext,
-  question: EstimateQuestion,
+  options: EstimateOptions,
   bidder: Bidder,
   priceAt: Pricer,
-): Price & { goal: Goal; neededPrice: number } {
-  const { options } = question;
+): Advice {
   if (!namesGoal(options)) {
     const { adaptive } = context.sender;
     const advice = adaptive.advise(bidder, priceAt);
@@ -56,26 +52,35 @@ function adviceFor(
   return { price, bottleneck, goal, neededPrice: price };
 }
 
-export function quoteFor(
-  context: MethodContext,
-  question: EstimateQuestion,
-  { lowest, highest }: PriceBounds,
-  priceAt: Pricer,
-): { priorityFeeEstimate: number; quote: Quote } {
-  const bidder = bidderIn(question);
-  const advice = adviceFor(context, question, bidder, priceAt);
-  const price = Math.min(highest, Math.max(lowest, advice.price));
+/** `price` is the advice within its floors and caps. */
+export function quoteOf(
+  { market, quotes }: MethodContext,
+  bidder: Bidder,
+  advice: Advice,
+  price: number,
+): Quote {
   return {
-    priorityFeeEstimate: price,
-    quote: {
-      withinSlots: advice.goal.withinSlots,
-      confidencePercent: advice.goal.confidencePercent,
-      slot: context.market.slot,
-      earlySlot: context.quotes.early.newestSlot,
-      computeUnitLimit: bidder.unitLimit,
-      priorityFeeLamports: priorityFeeLamports(price, bidder.unitLimit),
-      bottleneck: bottleneckName(advice.bottleneck),
-      capped: price < advice.neededPrice,
-    },
+    withinSlots: advice.goal.withinSlots,
+    confidencePercent: advice.goal.confidencePercent,
+    slot: market.slot,
+    earlySlot: quotes.early.newestSlot,
+    computeUnitLimit: bidder.unitLimit,
+    priorityFeeLamports: priorityFeeLamports(price, bidder.unitLimit),
+    bottleneck: bottleneckName(advice.bottleneck),
+    capped: price < advice.neededPrice,
   };
+}
+
+export function quoteWarnings(
+  { market, quotes, health }: MethodContext,
+  bidder: Bidder,
+  goal: Goal,
+): string[] {
+  const warnings = quotes.warningsFor(bidder.accounts);
+  const slotsSince = Math.floor((1000 * (health.ageSeconds ?? 0)) / market.ring.newest!.fees.slotMs);
+  if (slotsSince >= goal.withinSlots)
+    warnings.push(
+      `the deadline has already passed: it counts from slot ${market.slot}, which is about ${slotsSince} slots old`,
+    );
+  return warnings;
 }

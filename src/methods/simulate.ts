@@ -7,7 +7,7 @@ import {
   recommendedByDefault,
   transactionEncoding,
 } from './estimate-options.js';
-import { freshEstimate } from './estimate.js';
+import { estimateReply } from './estimate.js';
 import { JsonText, type MethodContext, type MethodTable, usingUpstream } from './method.js';
 import { parseValue } from './params.js';
 import { questionAbout, readTransactionParam, withLookupsResolved } from './transaction-param.js';
@@ -27,7 +27,7 @@ export function simulateMethods(context: MethodContext): MethodTable {
     const likely = parseValue(transactionEncoding, encoding ?? 'base58', 'encoding');
     const view = readTransactionParam(context, parseValue(text, transaction, 'transaction'), likely);
     return withLookupsResolved(context, view, (warnings) =>
-      freshEstimate(context, questionAbout(view, options, asksForQuote(context.settings, options)), warnings),
+      estimateReply(context, questionAbout(view, options, asksForQuote(context.settings, options)), warnings),
     );
   }
 

@@ -1,5 +1,5 @@
 // What can be subscribed to over WebSocket.
-import { freshEstimate, warmDetails } from './estimate.js';
+import { estimateReply, warmDetails } from './estimate.js';
 import { questionReader } from './helius.js';
 import type { MethodContext } from './method.js';
 import { parseObjectParams } from './params.js';
@@ -30,7 +30,7 @@ export function feeTopics(context: MethodContext): TopicTable {
           warnings,
         ]),
         prepare: () => warmDetails(context, question),
-        value: () => freshEstimate(context, question, warnings),
+        value: () => estimateReply(context, question, warnings),
       })),
     recommendation(params) {
       const { window, account } = parseObjectParams(windowParams, params);

@@ -1,25 +1,21 @@
 // Slots that the early feed has shown and no block has confirmed yet, and what they add to a forecast.
 import type { AccountKey } from '../chain/account-key.js';
-import { type Outlook, outlookOf, withoutIdleLeaders } from './forecast.js';
-import { type BlockReplay, ladderIn } from './replay.js';
+import { Forecasts } from './forecasts.js';
+import type { Goal } from './goal.js';
+import type { BlockReplay } from './replay.js';
 
 /** More than confirmation ever trails by, unless it has stopped. */
 export const MOST_EARLY_SLOTS = 8;
-/** A rise of less than this level, about a fifth, is how one contested slot differs from the next. */
+/** A rise of less than this, about a fifth, is how one contested slot differs from the next. */
 const LEAST_NEWS = 0.2;
-const NONE: readonly Outlook[] = [];
-
-function isNews({ level }: Outlook, confirmed: Outlook | null): boolean {
-  const wasDear = confirmed?.regime === 'high' || confirmed?.regime === 'rising';
-  return !wasDear || level > confirmed.level + LEAST_NEWS;
-}
 
 export class EarlySlots {
   /** Ascending by slot. */
   #replays: BlockReplay[] = [];
-  #history: readonly BlockReplay[] = [];
+  #confirmed = new Forecasts([]);
   #confirmedSlot = Infinity;
-  readonly #outlooks = new Map<AccountKey | undefined, readonly Outlook[]>();
+  /** As of each early slot, since the room in a later one may only mean that it is not over. */
+  #forecasts: Forecasts[] | undefined;
 
   get newestSlot(): number | undefined {
     return this.#replays.at(-1)?.slot;
@@ -34,38 +30,34 @@ export class EarlySlots {
   set(slot: number, replay: BlockReplay | undefined): void {
     const others = this.#replays.filter((each) => each.slot !== slot);
     if (replay && slot > this.#confirmedSlot) others.push(replay);
-    this.#replays = others.sort((a, b) => a.slot - b.slot).slice(-MOST_EARLY_SLOTS);
-    this.#outlooks.clear();
+    this.#hold(others.sort((a, b) => a.slot - b.slot).slice(-MOST_EARLY_SLOTS));
   }
 
   /** A slot up to `confirmedSlot` has been confirmed or passed over. */
-  follow(history: readonly BlockReplay[], confirmedSlot: number): void {
-    [this.#history, this.#confirmedSlot] = [history, confirmedSlot];
-    this.#replays = this.#replays.filter(({ slot }) => slot > confirmedSlot);
-    this.#outlooks.clear();
+  follow(confirmed: Forecasts, confirmedSlot: number): void {
+    [this.#confirmed, this.#confirmedSlot] = [confirmed, confirmedSlot];
+    this.#hold(this.#replays.filter(({ slot }) => slot > confirmedSlot));
   }
 
   clear(): void {
-    this.#replays = [];
-    this.#outlooks.clear();
+    this.#hold([]);
   }
 
-  /**
-   * The outlook as of each early slot, since the room in a later one may only mean that it is not over. Just those
-   * that show more than `confirmed` knew: in a steady contest, the higher of two forecasts would only chase noise.
-   */
-  outlooksOf(account: AccountKey | undefined, confirmed: Outlook | null): readonly Outlook[] {
-    const replays = this.#replays;
-    if (!replays.some((replay) => ladderIn(replay, account))) return NONE;
-    let outlooks = this.#outlooks.get(account);
-    if (outlooks) return outlooks;
-    outlooks = replays
-      .flatMap(
-        (_, i) =>
-          outlookOf(withoutIdleLeaders([...this.#history, ...replays.slice(0, i + 1)]), account) ?? [],
-      )
-      .filter((outlook) => isNews(outlook, confirmed));
-    this.#outlooks.set(account, outlooks);
-    return outlooks;
+  /** 0 unless they show more than confirmed blocks did: in a steady contest, the higher of two forecasts is noise. */
+  rankFor(account: AccountKey | undefined, requestedCost: number, goal: Goal): number {
+    if (this.#replays.length === 0) return 0;
+    const { history } = this.#confirmed;
+    this.#forecasts ??= this.#replays.map((_, i, all) => new Forecasts([...history, ...all.slice(0, i + 1)]));
+    const known = this.#confirmed.of(account, requestedCost)?.expected ?? 0;
+    let rank = 0;
+    for (const forecasts of this.#forecasts) {
+      const forecast = forecasts.of(account, requestedCost);
+      if (forecast && forecast.expected > known + LEAST_NEWS) rank = Math.max(rank, forecast.rankFor(goal));
+    }
+    return rank;
+  }
+
+  #hold(replays: BlockReplay[]): void {
+    [this.#replays, this.#forecasts] = [replays, undefined];
   }
 }

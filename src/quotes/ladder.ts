@@ -1,58 +1,47 @@
 // One resource in one block, reduced to what a newcomer would have had to push out.
 import type { BlockFees } from '../chain/block-fees.js';
 import { countBelow } from '../market/levels/sorted-runs.js';
+import { rankAtShare, withoutBundleMates } from './competition.js';
 
 export interface Ladder {
   usedShare: number;
-  /** The rank at which half the bidders' cost is reached. It moves before the lowest rank does. */
+  /** The middle of the crowd, or 0 without one. It moves before the lowest rank does. */
   medianRank: number;
   /** The lowest ranks that were taken, ascending. Undefined if the resource had room. */
   ranks: number[] | undefined;
-  /** Per rank: the cost of that transaction and of all below it. */
+  /** Per rank: the room that outranking it would have made. */
   costs: number[];
   /** What the limit leaves once those that jumped the queue are in. */
   openCost: number;
 }
 
-/** A resource as one block used it. `queue` is the transactions that competed by rank, lowest first. */
+/** A resource as one block used it. `queue` and `crowd` are transactions, lowest rank first. */
 export interface Usage {
   queue: readonly number[];
+  crowd: readonly number[];
   usedCost: number;
   costLimit: number;
 }
 
-type Bids = Pick<BlockFees, 'ranks' | 'costUnits'>;
-
-/** Room is reserved by request and refunded later, so a resource turns bids away before it is quite full. */
-export const FULL_SHARE = 0.9;
 /** Past the cost of the largest transaction, no rung is of use. */
 const MOST_REQUESTED_COST = 1_700_000;
 
-function costOf({ costUnits }: Bids, queue: readonly number[]): number {
-  let cost = 0;
-  for (const transaction of queue) cost += costUnits[transaction]!;
-  return cost;
-}
-
-/** The rank at which `share` of the queue's cost is reached, counting from the lowest. */
-export function rankAtShare(bids: Bids, queue: readonly number[], share: number): number {
-  let costLeft = share * costOf(bids, queue);
-  const reached = queue.find((transaction) => (costLeft -= bids.costUnits[transaction]!) <= 0);
-  return reached === undefined ? 0 : bids.ranks[reached]!;
-}
-
-export function ladderOf(bids: Bids, { queue, usedCost, costLimit }: Usage, isContested: boolean): Ladder {
+export function ladderOf(fees: BlockFees, usage: Usage, isContested: boolean): Ladder {
+  const { queue, crowd, usedCost, costLimit } = usage;
   const [ranks, costs]: [number[], number[]] = [[], []];
-  for (let i = 0, cost = 0; isContested && i < queue.length && cost < MOST_REQUESTED_COST; i++) {
-    ranks.push(bids.ranks[queue[i]!]!);
-    costs.push((cost += bids.costUnits[queue[i]!]!));
+  // A crowd would have taken any room that was really there. A handful may just not have wanted it.
+  let cost = crowd.length > 0 ? 0 : Math.max(0, costLimit - usedCost);
+  for (const transaction of isContested ? withoutBundleMates(fees, queue) : []) {
+    ranks.push(fees.ranks[transaction]!);
+    costs.push((cost += fees.costUnits[transaction]!));
+    if (cost >= MOST_REQUESTED_COST) break;
   }
   return {
     usedShare: usedCost / costLimit,
-    medianRank: rankAtShare(bids, queue, 0.5),
+    medianRank: rankAtShare(fees, crowd, 0.5),
     ranks: isContested ? ranks : undefined,
     costs,
-    openCost: costLimit - usedCost + costOf(bids, queue),
+    openCost: queue.reduce((sum, transaction) => sum + fees.costUnits[transaction]!, costLimit - usedCost),
   };
 }
 

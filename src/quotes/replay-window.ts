@@ -1,10 +1,6 @@
 import { SlotWindow } from '../chain/slot-window.js';
-import { HISTORY_BLOCKS, withoutIdleLeaders } from './forecast.js';
-import { GOAL_RANGES, UNREACHABLE_SLOTS } from './goal.js';
+import { UNREACHABLE_SLOTS } from './goal.js';
 import type { BlockReplay } from './replay.js';
-
-/** Enough to judge a forecast at the longest deadline. */
-export const LEAST_REPLAYS = GOAL_RANGES.withinSlots[1] + HISTORY_BLOCKS;
 
 export class ReplayWindow extends SlotWindow<BlockReplay> {
   /** Undefined unless each of these slots is held, or proven skipped by a later block. */
@@ -23,11 +19,5 @@ export class ReplayWindow extends SlotWindow<BlockReplay> {
   reachable(sentSlot: number, withinSlots: number): BlockReplay[] | undefined {
     if (sentSlot + withinSlots > (this.newest?.slot ?? 0)) return undefined;
     return this.between(sentSlot + UNREACHABLE_SLOTS + 1, sentSlot + withinSlots);
-  }
-
-  /** What a forecast made on seeing `slot` may look at. */
-  historyTo(slot: number): readonly BlockReplay[] {
-    const end = this.positionOf(slot + 1);
-    return withoutIdleLeaders(this.blocks.slice(Math.max(0, end - HISTORY_BLOCKS), end));
   }
 }

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { z } from 'zod';
 import { ConfigError } from '../config/config-error.js';
 
-export const STATE_VERSION = 1;
+export const STATE_VERSION = 2;
 const LABEL_FILE = 'feegauge-state.json';
 export const DATABASE_FOLDER = 'feegauge-db';
 
@@ -34,7 +34,7 @@ export async function readLabel(folder: string): Promise<Label | undefined> {
   const text = await readFile(join(folder, LABEL_FILE), 'utf8');
   try {
     const found = versioned.parse(JSON.parse(text));
-    if (found.version === STATE_VERSION) return label.parse(found);
+    if (found.version <= STATE_VERSION) return label.parse(found);
     throw refusal(
       `has format version ${found.version}, and this feegauge reads up to ${STATE_VERSION}`,
       'upgrade feegauge, or use another folder',

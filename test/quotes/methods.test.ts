@@ -1,6 +1,7 @@
-import { expect, it } from 'vitest';
+import { describe, expect, it } from 'vitest';
 import { block, OTHER, POOL, START, tx } from '../support/blocks.js';
 import { large, SMALL_LIMITS } from '../support/contests.js';
+import { wireOf, writing } from '../support/kit-transactions.js';
 import { BUSY, serverWithRecordedBlock, WORKED_SLOT } from '../support/mainnet.js';
 import { describeWithShared } from '../support/requirements.js';
 import { openSocket } from '../support/socket.js';
@@ -129,5 +130,83 @@ describeWithShared('block 361774429', () => {
     const options = { withinSlots: 5, computeUnitLimit: 1_400_000 };
     const { priorityFeeEstimate, quote } = await server.estimate({ accountKeys: [BUSY], options });
     expect([priorityFeeEstimate > largest.price, quote.bottleneck]).toEqual([true, BUSY]);
+  });
+});
+
+it('says when the deadline has passed since the newest block', async () => {
+  const { server } = await crowdedServer();
+  server.skipAhead(10);
+  const warningsFor = async (withinSlots) => (await server.estimate({ options: { withinSlots } })).warnings;
+  expect([await warningsFor(10), await warningsFor(150)]).toEqual([
+    [expect.stringContaining('the deadline has already passed')],
+    undefined,
+  ]);
+});
+
+it('ranks a v1 transaction that lost its budget by the fee charged, and warns with the levels', async () => {
+  const withoutBudget = (transaction) => ({
+    ...transaction,
+    wire: wireOf(writing(POOL), { version: 0 }).fill(7, 1, 65),
+  });
+  const stripped = (i) => block(START + i, large(4, 1e6, [POOL], { version: 1 }).map(withoutBudget));
+  const [{ server }, { server: whole }] = [
+    await serverHolding([0, 1, 2].map(stripped), SMALL_LIMITS),
+    await crowdedServer(),
+  ];
+  const request = { accountKeys: [POOL], options: { withinSlots: 150 } };
+  const ratio =
+    (await server.estimate(request)).priorityFeeEstimate /
+    (await whole.estimate(request)).priorityFeeEstimate;
+  expect(ratio).toBeCloseTo(1, 1);
+  expect((await server.estimate()).warnings).toEqual([expect.stringContaining('an old Yellowstone plugin')]);
+});
+
+describe('the ceiling', () => {
+  const dear = (values = {}) =>
+    serverHolding(
+      [0, 1, 2].map((i) => block(START + i, large(4, 1e9, [POOL]))),
+      { ...SMALL_LIMITS, ...values },
+    );
+  const BOUND = expect.arrayContaining([expect.stringMatching(/lowered.*give maxLamports/)]);
+
+  it('binds what feegauge chooses, unless the caller gives a cap, and is counted', async () => {
+    const { server } = await dear({ recommendedFollowsAdaptive: true });
+    const ask = (options) => server.estimate({ accountKeys: [POOL], options });
+    for (const options of [{ withinSlots: 5 }, { priorityLevel: 'Adaptive' }, { recommended: true }])
+      expect(await ask({ ...options, includeAllPriorityFeeLevels: options.withinSlots > 0 })).toMatchObject({
+        priorityFeeEstimate: 5e7,
+        quote: { priorityFeeLamports: 1e7, capped: true },
+        warnings: BOUND,
+        ...(options.withinSlots && { priorityFeeLevels: { high: 1e9 } }),
+      });
+    for (const options of [{ maxLamports: 1e12 }, { maxPrice: 1e12 }])
+      expect((await ask({ withinSlots: 5, ...options })).priorityFeeEstimate).toBeGreaterThan(1e9);
+    expect((await ask({ withinSlots: 5, minPrice: 6e7 })).priorityFeeEstimate).toBe(6e7);
+    for (const options of [{ priorityLevel: 'High' }, { percentile: 80 }, {}])
+      expect(await ask(options)).toEqual({ priorityFeeEstimate: 1e9 });
+    expect(await server.metric('ceiling_replies_total')).toBe(4);
+  });
+
+  it('binds a draft that names no price, and warns of a named level that is above it', async () => {
+    const { server } = await dear();
+    const transaction = wireOf(writing(POOL)).toString('base64');
+    const prepare = (options) => server.result('prepareTransaction', [{ transaction, options }]);
+    expect(await prepare({})).toMatchObject({ priorityFeeLamports: 1e7, warnings: BOUND });
+    for (const options of [{ priorityLevel: 'High' }, { recommended: true }])
+      expect(await prepare(options)).toMatchObject({
+        priorityFeeEstimate: 1e9,
+        warnings: [expect.stringContaining('over DEFAULT_MAX_LAMPORTS')],
+      });
+    expect(await prepare({ maxPrice: 2e9 })).not.toHaveProperty('warnings');
+    expect(await server.metric('ceiling_replies_total')).toBe(1);
+  });
+
+  it.each([
+    ['None', expect.toSatisfy((lamports) => lamports > 2e8)],
+    ['5,000', 5000],
+  ])('can be set to %s', async (defaultMaxLamports, priorityFeeLamports) => {
+    const { server } = await dear({ defaultMaxLamports });
+    const { quote } = await server.estimate({ accountKeys: [POOL], options: { withinSlots: 5 } });
+    expect(quote).toMatchObject({ priorityFeeLamports });
   });
 });

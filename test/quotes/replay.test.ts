@@ -5,7 +5,7 @@ import { priorityFeeLamports } from '../../src/chain/compute-budget.js';
 import { rankOf } from '../../src/chain/cost-model.js';
 import { priceToBeat } from '../../src/quotes/bidder.js';
 import { clearingPrice } from '../../src/quotes/quotes.js';
-import { bytesOf, JITO, OTHER, POOL, tx } from '../support/blocks.js';
+import { bytesOf, JITO, OTHER, POOL, tx, txs } from '../support/blocks.js';
 import { bidder, large, replayOf } from '../support/contests.js';
 
 const FREE = { price: 0, bottleneck: null };
@@ -63,10 +63,11 @@ it('charges for a full account only those who write it', () => {
   expect(clearing(crowded, [OTHER])).toEqual(FREE);
 });
 
-it('sees an account contested under its limit, unless it took cheap bids as the rest of the block did', () => {
-  const half = large(8, 1e6, [POOL], { unitLimit: 250_000, unitsConsumed: 250_000 });
-  expect(clearing([...large(3, 0), ...half], [POOL]).price).toEqual(near(1e6));
-  expect(clearing([...large(3, 1e6), ...half], [POOL])).toEqual(FREE);
-  // Two dear transactions are no sign of a queue.
-  expect(clearing([...large(3, 0), ...large(2, 1e6, [POOL])], [POOL])).toEqual(FREE);
+it('sees an account contested under its limit only where a crowd is dearer than the rest of the block', () => {
+  const rising = (count) => Array.from({ length: count }, (_, i) => 1e6 + 1000 * i);
+  const crowd = (count) => txs(rising(count), [POOL], { unitLimit: 100_000, unitsConsumed: 100_000 });
+  const rest = (price) => txs(Array(30).fill(price));
+  expect(clearing([...rest(0), ...crowd(20)], [POOL]).price).toEqual(near(0.9e6));
+  expect(clearing([...rest(2e6), ...crowd(20)], [POOL])).toEqual(FREE);
+  expect(clearing([...rest(0), ...crowd(10)], [POOL])).toEqual(FREE);
 });

@@ -53,11 +53,10 @@ async function marketFigures(server) {
   return {
     history: [sample_count, p50, covered_slots, (await stats(HOT_ACCOUNT)).sample_count],
     scores: await server.result('getScoreboard'),
-    quote: (await server.estimate({ options: { withinSlots: 5 } })).priorityFeeEstimate,
   };
 }
 
-it('keeps the history, the scoreboard and the calibration, and counts no block twice', async () => {
+it('keeps the history and the scoreboard, and counts no block twice', async () => {
   const cluster = await startCluster({ seed: 1, clock: systemClock, pastSlots: 260, slotMs: Infinity });
   await cluster.close();
   const blocks = [...cluster.ledger.blocks.values()];

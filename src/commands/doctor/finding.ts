@@ -81,7 +81,7 @@ export class Finding {
         `in one block, ${drift}`,
         facts.feeRulesMatch
           ? 'see BLOCK_COST_LIMIT'
-          : `upgrade feegauge, and check that ${name} is a Solana cluster`,
+          : `have the plugin behind ${name} upgraded to one that knows v1 transactions; if it does, upgrade feegauge`,
       );
     if (newest.unixSeconds === 0) return;
     facts.behindSeconds = Math.round(blockDelayMs(newest.unixSeconds, clock.unixMs(), 0) / 1000);

@@ -4,9 +4,12 @@ import type { Log } from '../../support/log.js';
 
 const REPEAT_AFTER_MS = 10 * 60_000;
 
+export const MISREAD_FEES_CAUSE =
+  'an old Yellowstone plugin streams v1 transactions without their budget, or else the fee rules have changed';
+
 export function driftIn(block: BlockFees): string | undefined {
   if (block.feeMismatchCount > 0) {
-    return `${block.feeMismatchCount} transactions were charged another fee than our rules give; the fee rules may have changed`;
+    return `${block.feeMismatchCount} transactions were charged another fee than our rules give: ${MISREAD_FEES_CAUSE}`;
   }
   const costUnits = block.costUnits.reduce((sum, cost) => sum + cost, 0);
   if (block.approximateCostCount > 0 || costUnits <= block.blockCostLimit) return undefined;

@@ -4,6 +4,7 @@ import type { Settings } from '../../config/settings.js';
 import type { Clock } from '../../support/clock.js';
 import { blockDelayMs } from '../block-delay.js';
 import { type IngestStatus, INITIAL_STATUS } from '../ingest-output.js';
+import { MISREAD_FEES_CAUSE } from './drift-alarm.js';
 
 export type Readiness = 'starting' | 'ready' | 'stale';
 
@@ -23,6 +24,8 @@ export class FeedHealth {
   #mostHeldBlocks = 0;
   /** The newest hole in the ring, and how many blocks have come since. */
   #hole: { slots: number; blocksSince: number } | undefined;
+  /** The newest block with prices that could not be read, and how many have come since. */
+  #misread = { slot: -1, blocksSince: Infinity };
   /** When the newest block arrived, or when it should have, if it came late. */
   #freshAtMs: number | undefined;
 
@@ -65,13 +68,19 @@ export class FeedHealth {
     const isThin = this.#heldBlocks * (isSampled ? 2 : 1) < Math.min(blockCount, this.#mostHeldBlocks);
     if (isThin || (this.ingest.sampling && !isSampled))
       return `blocks have been missed, so this rests on only ${this.#heldBlocks}; see /ready`;
+    if (this.#misread.blocksSince < Math.min(blockCount, this.#heldBlocks))
+      return `some transactions paid more or less than their stated price, so levels may be wrong: ${MISREAD_FEES_CAUSE}`;
     if (!this.#hole || this.#hole.blocksSince >= blockCount) return undefined;
     const { slots, blocksSince } = this.#hole;
     return `blocks have been missed: all but the newest ${blocksSince} that this rests on are from before a gap of ${slots} slots; see /ready`;
   }
 
   /** `held` is the ring with this block in it. Only a newer slot is progress: backfill and replay are not. */
-  noteBlock({ slot, unixSeconds }: BlockFees, ageMs: number, held: readonly ChainLink[]): void {
+  noteBlock(
+    { slot, unixSeconds, feeMismatchCount }: BlockFees,
+    ageMs: number,
+    held: readonly ChainLink[],
+  ): void {
     this.#heldBlocks = held.length;
     this.#mostHeldBlocks = Math.max(this.#mostHeldBlocks, held.length);
     const missingBefore = (at: number): number => (at > 0 ? held[at]!.parentSlot - held[at - 1]!.slot : 0);
@@ -79,6 +88,9 @@ export class FeedHealth {
     const intendedSlots = sampleEverySlots > 1 ? SAMPLES_MISSED_IN_A_HOLE * sampleEverySlots : 0;
     const after = held.findLastIndex((_, at) => missingBefore(at) > intendedSlots);
     this.#hole = after < 0 ? undefined : { slots: missingBefore(after), blocksSince: held.length - after };
+    if (feeMismatchCount > 0) this.#misread.slot = Math.max(slot, this.#misread.slot);
+    this.#misread.blocksSince =
+      held.length - 1 - held.findLastIndex((each) => each.slot <= this.#misread.slot);
     if (slot <= this.#newestSlot) return;
     this.#newestSlot = slot;
     const delayMs = blockDelayMs(unixSeconds, this.clock.unixMs(), this.thresholds.clockToleranceSeconds);
@@ -88,6 +100,7 @@ export class FeedHealth {
   /** The newest blocks were of the wrong chain. What is still `held` is not served until another comes. */
   noteRewind(held: readonly ChainLink[]): void {
     [this.#newestSlot, this.#freshAtMs] = [held.at(-1)?.slot ?? -1, undefined];
+    if (this.#misread.slot > this.#newestSlot) this.#misread.slot = -1;
   }
 
   /** A restarted worker does not undo the backfill. */

@@ -1,4 +1,4 @@
-import { Counter, type Registry } from 'prom-client';
+import type { Registry } from 'prom-client';
 import { PROGRAM_DEFAULT_UNITS } from '../../chain/compute-budget.js';
 import { type AccountKey, keyOf } from '../../chain/account-key.js';
 import type { MethodContext } from '../../methods/method.js';
@@ -6,7 +6,7 @@ import { adviserFor } from '../../methods/scoreboard.js';
 import { type Bidder, typicalBidder } from '../../quotes/bidder.js';
 import { clearingPrice } from '../../quotes/quotes.js';
 import { ADVICE, type Tally } from '../../quotes/scoreboard-tally.js';
-import { liveGauge, type Reading } from './live-gauge.js';
+import { liveCounter, liveGauge, type Reading } from './live-gauge.js';
 
 const typical = (...accounts: AccountKey[]): Bidder => typicalBidder(accounts, PROGRAM_DEFAULT_UNITS);
 
@@ -41,17 +41,8 @@ function registerPrices(registry: Registry, context: MethodContext): void {
 }
 
 function registerScores(registry: Registry, total: Tally): void {
-  const counter = (name: string, help: string, labelNames: string[], read: () => Reading[]): Counter =>
-    new Counter({
-      name: `feegauge_scoreboard_${name}_total`,
-      help,
-      labelNames,
-      registers: [registry],
-      collect() {
-        this.reset();
-        for (const [labels, value] of read()) this.inc(labels, value!);
-      },
-    });
+  const counter = (name: string, help: string, labelNames: string[], read: () => Reading[]): void =>
+    liveCounter(registry, `scoreboard_${name}_total`, help, read, labelNames);
   const split = (all: number, contested: number, labels = {}): Reading[] => [
     [{ ...labels, contested: 'true' }, contested],
     [{ ...labels, contested: 'false' }, all - contested],
@@ -78,5 +69,8 @@ export function registerQuoteMetrics(registry: Registry, context: MethodContext)
     'How far the early feed is ahead of the newest block',
     () => context.quotes.early.leadSlots,
   );
+  liveCounter(registry, 'ceiling_replies_total', 'Replies whose price DEFAULT_MAX_LAMPORTS lowered', () => [
+    [{}, context.ceiling.boundReplies],
+  ]);
   registerScores(registry, context.scoreboard.total);
 }
