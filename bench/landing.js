@@ -8,7 +8,7 @@ import {
 } from './landing/advisers.js';
 import { mean, scoreOf } from './landing/score.js';
 import { recordWorld, sendsOf, WITHIN_SLOTS } from './landing/world.js';
-import { report, show } from './support/report.js';
+import { printTable, report, show } from './support/report.js';
 
 /** The forecast is developed on seeds named "tuning", and never on these. */
 const SEEDS = process.env.BENCH_SEEDS?.split(',') ?? [1, 2, 3, 4, 5].map((number) => `held out ${number}`);
@@ -46,7 +46,7 @@ function runSeed(seed) {
   return new Map(rows.map(([name, { prices, choice }]) => [name, { ...scoreOf(sends, prices), choice }]));
 }
 
-function printTable(runs) {
+function printScores(runs) {
   const landed = (part) => (scores) => {
     const percents = scores.map((score) => score[part].landedPercent);
     return `${mean(percents).toFixed(1)}% (${Math.min(...percents).toFixed(1)}%)`;
@@ -66,13 +66,7 @@ function printTable(runs) {
     name,
     ...columns.map(([, cellOf]) => cellOf(runs.map((run) => run.get(name)))),
   ]);
-  const table = [
-    ['Price', ...columns.map(([title]) => title)],
-    columns.map(() => '---').concat('---'),
-    ...rows,
-  ];
-  const widths = table[0].map((_, i) => Math.max(...table.map((row) => row[i].length)));
-  for (const row of table) console.log(`  | ${row.map((cell, i) => cell.padEnd(widths[i])).join(' | ')} |`);
+  printTable([['Price', ...columns.map(([title]) => title)], ...rows]);
 }
 
 function reportGoal(runs, { percent, mostPointsOff, worstSeedPercent }) {
@@ -120,7 +114,7 @@ export default function landing() {
   console.log(
     `  Simulated: landed within ${WITHIN_SLOTS} slots, and priority fee. Mean of seeds (worst seed).`,
   );
-  printTable(runs);
+  printScores(runs);
   for (const goal of GOALS) reportGoal(runs, goal);
   for (const goal of GOALS) reportEarlyFeed(runs, goal);
 }

@@ -19,9 +19,11 @@ const SECTIONS = [
 ];
 
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : SECTIONS;
-const unknown = chosen.find((name) => !SECTIONS.includes(name));
+// It needs the validator and most of an hour, so it runs only when it is named.
+const KNOWN = [...SECTIONS, 'leader'];
+const unknown = chosen.find((name) => !KNOWN.includes(name));
 if (unknown) {
-  console.error(`There is no section "${unknown}". Choose from: ${SECTIONS.join(', ')}.`);
+  console.error(`There is no section "${unknown}". Choose from: ${KNOWN.join(', ')}.`);
   process.exit(2);
 }
 

@@ -21,7 +21,7 @@ const read = (page: string) => readFileSync(page, 'utf8');
 async function frozenDemo() {
   const cluster = await startCluster({ seed: 1, clock: systemClock, pastSlots: 260, slotMs: Infinity });
   onTestFinished(() => cluster.close());
-  // Calibration depends a little on the order of arrival, so the blocks are streamed and not backfilled.
+  // The scoreboard scores only blocks that come as the newest, so they are streamed and not backfilled.
   const blocks = [...cluster.ledger.blocks.values()].slice(-150);
   const node = await TestNode.start({ history: false });
   node.ledger.tipSlot = blocks[0].parentSlot;

@@ -32,3 +32,10 @@ export function report(name, value, unit, { atLeast, atMost }, detail = '') {
     `  ${verdict.padEnd(5)}${name.padEnd(54)}${(show(value) + unit).padStart(10)}  ${target.padEnd(11)}${detail}`,
   );
 }
+
+/** As Markdown, for the docs. */
+export function printTable([head, ...rows]) {
+  const table = [head, head.map(() => '---'), ...rows];
+  const widths = head.map((_, i) => Math.max(...table.map((row) => row[i].length)));
+  for (const row of table) console.log(`  | ${row.map((cell, i) => cell.padEnd(widths[i])).join(' | ')} |`);
+}

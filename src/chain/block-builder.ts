@@ -76,14 +76,14 @@ export class BlockBuilder {
     // A payer that could not pay is charged nothing, so it could state any price for free.
     const paid = outcome.feeLamports > 0;
     const expectedFee = budget && baseFeeLamports(view) + budget.priorityFeeLamports;
-    const isMisread = paid && expectedFee !== outcome.feeLamports;
-    if (isMisread) this.#feeMismatchCount++;
+    if (paid && expectedFee !== outcome.feeLamports) this.#feeMismatchCount++;
     const hasBid = paid && unitLimit > 0;
     const roles = rolesOf(view);
     this.#addKeys(view, roles);
     const tipped = !outcome.failed && !isVote && this.#addTips(view, roles, outcome);
 
-    if (isMisread) this.#ranks.push(rankByCharge(view, outcome.feeLamports, cost));
+    if (outcome.feeLamports > (expectedFee ?? 0))
+      this.#ranks.push(rankByCharge(view, outcome.feeLamports, cost));
     else this.#ranks.push(paid && budget ? schedulerPriority(view, budget) : 0);
     this.#prices.push(hasBid && budget ? budget.price : 0);
     this.#signaturePrefixes.push(

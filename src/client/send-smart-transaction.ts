@@ -22,6 +22,8 @@ export interface SmartSendOptions extends Omit<PrepareOptions, 'maxPrice' | 'tra
   maxPrice: number;
   /** How many differently signed transactions may be tried. Default 3. */
   maxAttempts?: number;
+  /** Preparing has simulated it already, so this only saves the node doing so again. */
+  skipPreflight?: boolean;
   pollIntervalMs?: number;
   abortSignal?: AbortSignal;
 }
@@ -75,7 +77,7 @@ function deadline(ms: number, signal?: AbortSignal): AbortSignal {
 async function followToEnd(
   rpc: Rpc<FeegaugeApi>,
   signed: { wire: string; signature: Signature; lastValidBlockHeight: number | undefined },
-  { pollIntervalMs = 400, abortSignal }: SmartSendOptions,
+  { pollIntervalMs = 400, abortSignal, skipPreflight = false }: Partial<SmartSendOptions>,
 ): Promise<ManagedStatus> {
   const { wire, signature, lastValidBlockHeight } = signed;
   const giveUp = { atMs: Date.now() + ATTEMPT_TIMEOUT_MS, cause: undefined as unknown };
@@ -88,7 +90,7 @@ async function followToEnd(
           .sendManagedTransaction(wire, {
             encoding: 'base64',
             lastValidBlockHeight,
-            skipPreflight: sends++ > 0,
+            skipPreflight: sends++ > 0 || skipPreflight,
           })
           .send(call);
       isKnown = true;
@@ -113,7 +115,7 @@ export async function sendSmartTransaction(
   message: SmartSendMessage,
   options: SmartSendOptions,
 ): Promise<SmartSendResult> {
-  const { maxAttempts = 3, pollIntervalMs, abortSignal, ...pricing } = options;
+  const { maxAttempts = 3, pollIntervalMs, abortSignal, skipPreflight, ...pricing } = options;
   if (!Number.isSafeInteger(pricing.maxPrice)) throw new TypeError('maxPrice must be a whole number');
   const transaction = getBase64EncodedWireTransaction(
     compileTransaction({ lifetimeConstraint: PLACEHOLDER_LIFETIME, ...message }),
@@ -137,7 +139,11 @@ export async function sendSmartTransaction(
       signature,
       lastValidBlockHeight: prepared.lastValidBlockHeight ?? undefined,
     };
-    const { state, landedSlot, err } = await followToEnd(rpc, handOver, { ...options, pollIntervalMs });
+    const { state, landedSlot, err } = await followToEnd(rpc, handOver, {
+      pollIntervalMs,
+      abortSignal,
+      skipPreflight,
+    });
     const { priorityFeeEstimate, priorityFeeLamports, warnings } = prepared;
     if (state === 'confirmed')
       return {

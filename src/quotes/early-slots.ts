@@ -6,8 +6,8 @@ import type { BlockReplay } from './replay.js';
 
 /** More than confirmation ever trails by, unless it has stopped. */
 export const MOST_EARLY_SLOTS = 8;
-/** A rise of less than this, about a fifth, is how one contested slot differs from the next. */
-const LEAST_NEWS = 0.2;
+/** Where space has been dear for a while, a rise in the logarithm must show a threefold price to be more than noise. */
+const LEAST_NEWS = 1.1;
 
 export class EarlySlots {
   /** Ascending by slot. */
@@ -48,11 +48,12 @@ export class EarlySlots {
     if (this.#replays.length === 0) return 0;
     const { history } = this.#confirmed;
     this.#forecasts ??= this.#replays.map((_, i, all) => new Forecasts([...history, ...all.slice(0, i + 1)]));
-    const known = this.#confirmed.of(account, requestedCost)?.expected ?? 0;
+    const known = this.#confirmed.of(account, requestedCost);
+    const least = known?.isSettledDear ? known.expected + LEAST_NEWS : 0;
     let rank = 0;
     for (const forecasts of this.#forecasts) {
       const forecast = forecasts.of(account, requestedCost);
-      if (forecast && forecast.expected > known + LEAST_NEWS) rank = Math.max(rank, forecast.rankFor(goal));
+      if (forecast && forecast.expected > least) rank = Math.max(rank, forecast.rankFor(goal));
     }
     return rank;
   }

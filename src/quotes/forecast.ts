@@ -58,6 +58,11 @@ export class Forecast {
     this.expected = this.#contest?.expected ?? logOf(0);
   }
 
+  /** It has cost something to get in for more than one leader's turn. */
+  get isSettledDear(): boolean {
+    return this.#ranks.slice(-3 * SLOTS_PER_LEADER, -SLOTS_PER_LEADER).some((rank) => rank > 2 * FREE_RANK);
+  }
+
   rankFor(goal: Goal): number {
     const [contest, surpriseRank] = [this.#contest, this.#surpriseRank(goal)];
     if (!contest) return surpriseRank;

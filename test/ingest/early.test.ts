@@ -19,7 +19,13 @@ const quoteOf = async (server, accountKeys = []) => {
     accountKeys,
     options: { withinSlots: 5 },
   });
-  return { price: priorityFeeEstimate, earlySlot: quote.earlySlot, warnings };
+  // These tests hold the confirmed chain still for longer than any deadline.
+  const others = warnings?.filter((warning) => !warning.includes('deadline'));
+  return {
+    price: priorityFeeEstimate,
+    earlySlot: quote.earlySlot,
+    warnings: others?.length ? others : undefined,
+  };
 };
 const FREE = { price: 0, earlySlot: undefined, warnings: undefined };
 const sourceOf = async (server) => (await server.ready()).sources.find(({ name }) => name === 'EARLY_URL');

@@ -172,7 +172,7 @@ it('falls back to the mainnet table, and lets settings override it', async () =>
 it('counts and logs a fee that its rules do not explain', async () => {
   const { server } = await serverHolding([block(START, [tx(1), { ...tx(1), feeLamports: 2500 }])]);
   expect(await server.metric('fee_mismatches_total')).toBe(1);
-  expect(server.log()).toContain('fee rules may have changed');
+  expect(server.log()).toContain('fee rules have changed');
 });
 
 it('goes on past one block that always gets HTTP 500', async () => {

@@ -16,7 +16,7 @@ export const crowd = (price: number, more = {}) =>
   });
 
 export async function startContest(settings = {}) {
-  const sending = await startSending(settings);
+  const sending = await startSending({ defaultMaxLamports: 'none', ...settings });
   const { node, server, mineEmpty } = sending;
   async function mineCrowded(count: number, price = GOING_PRICE, more = {}) {
     for (let i = 0; i < count; i++) node.mine(crowd(price, more));

@@ -38,8 +38,8 @@ it('refuses a folder that is damaged or newer, and leaves it as it is', async ()
   for (const original of [settings.stateDir, reopened])
     for (const [harm, message] of [
       [
-        (folder) => edit(labelOf(folder), (text) => String(text).replace('"version":1', '"version":2')),
-        /version 2/,
+        (folder) => edit(labelOf(folder), (text) => String(text).replace(/"version":\d+/, '"version":99')),
+        /version 99/,
       ],
       [(folder) => edit(labelOf(folder), () => '{"vers'), /damaged/],
       [(folder) => rmSync(labelOf(folder)), /damaged/],
