@@ -35,6 +35,8 @@ export default typescript.config(
     files: ['src/**/*.ts'],
     extends: [typescript.configs.recommendedTypeChecked],
     languageOptions: { parserOptions: { projectService: true } },
+    // Naming a field beside a rest pattern is how it is left out.
+    rules: { '@typescript-eslint/no-unused-vars': ['error', { ignoreRestSiblings: true }] },
   },
   ...LAYERS.map((layer, index) =>
     forbidImports(

@@ -160,7 +160,8 @@ export async function startApp(settings: Settings, options: AppOptions = {}): Pr
   const close = async (): Promise<void> => {
     stopReadinessLog();
     await server.close();
-    await Promise.all([ingest.stop(), sender.close(), alerts.close(), upstream.close()]);
+    await Promise.all([ingest.stop(), sender.close(), alerts.close()]);
+    await upstream.close();
     await state?.close();
   };
   return { url: server.url, log, readiness, close: () => (closing ??= close()) };

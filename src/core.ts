@@ -11,13 +11,12 @@ import type { MethodContext } from './methods/method.js';
 import { adviserFor } from './methods/scoreboard.js';
 import { Quotes } from './quotes/quotes.js';
 import { Scoreboard } from './quotes/scoreboard.js';
-import { relayRoutes } from './sending/relays.js';
 import { Sender } from './sending/sender.js';
 import { Timeline } from './server/dashboard/timeline.js';
 import type { Clock } from './support/clock.js';
 import type { Log } from './support/log.js';
 import { Steps } from './support/steps.js';
-import { thirdPartyAt, upstreamFor } from './upstream/from-settings.js';
+import { upstreamFor } from './upstream/from-settings.js';
 import { LookupTables } from './upstream/lookup-tables.js';
 
 export class Core {
@@ -46,14 +45,9 @@ export class Core {
       log,
       lookupTables: new LookupTables(upstream),
     };
-    const relays = relayRoutes(
-      settings.relays,
-      (url, name) => thirdPartyAt(url, name, settings, { clock, log }),
-      parts,
-    );
     this.context = {
       ...parts,
-      sender: new Sender(parts, relays),
+      sender: new Sender(parts),
       scoreboard: new Scoreboard(quotes),
       ceiling: new Ceiling(settings.defaultMaxLamports),
     };
@@ -67,7 +61,8 @@ export class Core {
     if (!market.add(block, index)) return false;
     quotes.add(replay);
     health.noteBlock(block, ageMs, market.ring.blocks);
-    sender.noteBlock(block);
+    sender.lookout.noteBlock(block);
+    sender.judge.adaptive.correction.step();
     return true;
   }
 
@@ -89,10 +84,11 @@ export class Core {
   /** The blocks after this slot were of another chain. */
   rewind(lastGoodSlot: number): void {
     const { market, quotes, scoreboard, health, sender } = this.context;
+    const firstDroppedSlot = Math.max(lastGoodSlot + 1, market.ring.blocks[0]?.slot ?? 0);
     this.finishScoring();
     for (const part of [market, quotes, scoreboard, this.timeline]) part.dropAfter(lastGoodSlot);
     health.noteRewind(market.ring.blocks);
-    sender.noteRewind();
+    sender.lookout.noteRewind(firstDroppedSlot);
   }
 
   *#scoringSteps(block: BlockFees): Generator<void> {

@@ -1,7 +1,7 @@
 // Reads legacy, v0 and v1 wire bytes without copying them.
 import { KEY_BYTES } from './account-key.js';
 import { MalformedError } from './malformed-error.js';
-import { SIGNATURE_BYTES, type TransactionView, type V1Config } from './transaction-view.js';
+import { SIGNATURE_BYTES, TransactionView, type V1Config } from './transaction-view.js';
 
 const V0_PREFIX = 0x80;
 const V1_PREFIX = 0x81;
@@ -173,3 +173,5 @@ export function readWireMessage(view: TransactionView, bytes: Buffer): Transacti
   readLegacyOrV0Message(view.reset(bytes), cursor);
   return checkWhole(view, cursor);
 }
+
+export const viewOf = (wire: Buffer): TransactionView => readWireTransaction(new TransactionView(), wire);

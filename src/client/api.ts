@@ -7,7 +7,8 @@ import type { Quote } from '../methods/quote.js';
 import type { LandingReport } from '../methods/send.js';
 import type { HotAccount } from '../methods/views.js';
 import type { Scores } from '../quotes/scoreboard.js';
-import type { MissReason, SendState } from '../sending/sent.js';
+import type { SendState } from '../sending/lifecycle/life.js';
+import type { MissReason } from '../sending/sent.js';
 
 export type Warned<Reply> = Reply & { warnings?: string[] };
 export type Tier = 'min' | 'low' | 'medium' | 'high' | 'very_high' | 'max';
@@ -37,6 +38,8 @@ export interface PriceOptions {
 
 export interface PrepareOptions extends PriceOptions {
   computeUnitMargin?: number;
+  /** The simulation runs at this slot or later. */
+  minContextSlot?: number;
   /** Bytes to set, or `false` to add no limit, as when a wallet will add instructions of its own. */
   loadedAccountsDataSizeLimit?: number | false;
 }
@@ -114,7 +117,13 @@ export type FeegaugeApi = {
   prepareTransaction(request: { transaction: string; options?: PrepareOptions }): Warned<PreparedTransaction>;
   sendManagedTransaction(
     signed: string,
-    config?: { encoding?: 'base58' | 'base64'; skipPreflight?: boolean; lastValidBlockHeight?: number },
+    config?: {
+      encoding?: 'base58' | 'base64';
+      skipPreflight?: boolean;
+      lastValidBlockHeight?: number;
+      minContextSlot?: number;
+      relaysOnly?: boolean;
+    },
   ): string;
   getManagedTransactionStatus(signatures: readonly string[]): (ManagedStatus | null)[];
   getLandingStats(): LandingReport;

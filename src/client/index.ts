@@ -10,8 +10,9 @@ export type { HotAccount } from '../methods/views.js';
 export type { Advice } from '../quotes/scoreboard-tally.js';
 export type { ScoreRow } from '../quotes/scoreboard-tally.js';
 export type { Scores } from '../quotes/scoreboard.js';
-export type { BucketStats, MissCounts } from '../sending/landing-stats.js';
-export type { MissReason, SendState } from '../sending/sent.js';
+export type { BucketStats, MissCounts } from '../sending/outcomes/landing-stats.js';
+export type { SendState } from '../sending/lifecycle/life.js';
+export type { MissReason } from '../sending/sent.js';
 export {
   type Coverage,
   createFeegaugeApi,

@@ -3,6 +3,7 @@ import {
   compileTransaction,
   getBase64EncodedWireTransaction,
   getBase64Encoder,
+  getCompiledTransactionMessageDecoder,
   getSignatureFromTransaction,
   getSignersFromTransactionMessage,
   getTransactionDecoder,
@@ -15,7 +16,14 @@ import {
   type TransactionMessageWithFeePayer,
   type TransactionMessageWithSigners,
 } from '@solana/kit';
-import { type FeegaugeApi, type ManagedStatus, type PrepareOptions, ServerError } from './api.js';
+import {
+  type FeegaugeApi,
+  type ManagedStatus,
+  type PreparedTransaction,
+  type PrepareOptions,
+  ServerError,
+  type Warned,
+} from './api.js';
 
 export interface SmartSendOptions extends Omit<PrepareOptions, 'maxPrice' | 'transactionEncoding'> {
   /** The most that any attempt may bid, in micro-lamports per compute unit. */
@@ -24,6 +32,8 @@ export interface SmartSendOptions extends Omit<PrepareOptions, 'maxPrice' | 'tra
   maxAttempts?: number;
   /** Preparing has simulated it already, so this only saves the node doing so again. */
   skipPreflight?: boolean;
+  /** No copy goes to RPC_URL. Preparing still shows it the unsigned draft. */
+  relaysOnly?: boolean;
   pollIntervalMs?: number;
   abortSignal?: AbortSignal;
 }
@@ -41,6 +51,9 @@ export interface SmartSendResult {
 /** `unknown` means that the transaction may still land: look its signature up before sending it afresh. */
 export class SmartSendError extends Error {
   override name = 'SmartSendError';
+  /** Those of the server's error, if it gave one. */
+  readonly code?: number;
+  readonly data?: unknown;
 
   constructor(
     readonly outcome: 'failed' | 'expired' | 'unknown',
@@ -52,7 +65,9 @@ export class SmartSendError extends Error {
       expired: 'expired on every attempt',
       unknown: 'may still land',
     };
-    super(`transaction ${signature} ${what[outcome]}`, { cause });
+    const refusal = cause instanceof ServerError ? cause : undefined;
+    super(`transaction ${signature} ${what[outcome]}${refusal ? ` (${refusal.message})` : ''}`, { cause });
+    [this.code, this.data] = [refusal?.code, refusal?.data];
   }
 }
 
@@ -68,40 +83,99 @@ const PRICE_GROWTH = 2;
 const LEAST_RETRY_PRICE = 10_000;
 const CALL_TIMEOUT_MS = 30_000;
 const ATTEMPT_TIMEOUT_MS = 5 * 60_000;
+const LOOKS_AFTER_REFUSAL = 3;
+const MOST_PREPARES = 50;
+/** Far more than one process sends while a blockhash lasts. */
+const MOST_CLAIMS = 20_000;
+
+type Sending = Pick<SmartSendOptions, 'pollIntervalMs' | 'abortSignal' | 'skipPreflight' | 'relaysOnly'>;
 
 function deadline(ms: number, signal?: AbortSignal): AbortSignal {
   return AbortSignal.any([AbortSignal.timeout(ms), ...(signal ? [signal] : [])]);
 }
 
-/** Hands the same bytes over until they have a final state. A server that forgot them is told again. */
+const pause = (ms = 400): Promise<void> => new Promise((resolve) => setTimeout(resolve, ms));
+
+/** What this process has prepared or signed lately, and how often. */
+const claimCounts = new Map<string, number>();
+
+/** Gives how many calls had it before. */
+function claim(text: string): number {
+  const count = claimCounts.get(text) ?? 0;
+  if (claimCounts.set(text, count + 1).size > MOST_CLAIMS)
+    claimCounts.delete(claimCounts.keys().next().value!);
+  return count;
+}
+
+/** Equal messages are one transaction, and so one payment. A few more compute units, or a new blockhash, make it two. */
+async function prepareDistinct(
+  rpc: Rpc<FeegaugeApi>,
+  transaction: string,
+  given: PrepareOptions,
+  { pollIntervalMs, abortSignal }: Sending,
+): Promise<Warned<PreparedTransaction>> {
+  for (let tries = 0, { computeUnitLimit } = given; tries < MOST_PREPARES; tries++) {
+    const options = { ...given, computeUnitLimit, transactionEncoding: 'base64' as const };
+    const prepared = await rpc
+      .prepareTransaction({ transaction, options })
+      .send({ abortSignal: deadline(CALL_TIMEOUT_MS, abortSignal) });
+    const twinCount = claim(prepared.transaction);
+    if (twinCount === 0) return prepared;
+    if (given.computeUnitLimit === undefined) computeUnitLimit = prepared.computeUnitLimit + twinCount;
+    if (tries > 0 || given.computeUnitLimit !== undefined) await pause(pollIntervalMs);
+  }
+  throw new Error(
+    'an equal transaction has been sent already, and this one could not be made to differ from it',
+  );
+}
+
+/** Whether every server would have refused it. Otherwise a balancer may have tried another first, which took it. */
+function isFaultOfTransaction({ code, message, data }: ServerError): boolean {
+  const isNodeBehind = /blockhash ?not ?found/i.test(message + JSON.stringify(data));
+  return code === -32002 ? !isNodeBehind : [-32003, -32601, -32602].includes(code);
+}
+
+/** Hands the same bytes over until they have a final state. A server that does not know them is told again. */
 async function followToEnd(
   rpc: Rpc<FeegaugeApi>,
   signed: { wire: string; signature: Signature; lastValidBlockHeight: number | undefined },
-  { pollIntervalMs = 400, abortSignal, skipPreflight = false }: Partial<SmartSendOptions>,
+  { pollIntervalMs, abortSignal, skipPreflight = false, relaysOnly }: Sending,
 ): Promise<ManagedStatus> {
   const { wire, signature, lastValidBlockHeight } = signed;
   const giveUp = { atMs: Date.now() + ATTEMPT_TIMEOUT_MS, cause: undefined as unknown };
-  for (let sends = 0, isKnown = false; Date.now() < giveUp.atMs && !abortSignal?.aborted;) {
+  let refusal: ServerError | undefined;
+  // Each hand-over is given one more status call than the last, so the two cannot keep in step with a round robin.
+  for (
+    let sends = 0, nullsLeft = 0;
+    Date.now() < giveUp.atMs && !abortSignal?.aborted;
+    await pause(pollIntervalMs)
+  ) {
     const call = { abortSignal: deadline(CALL_TIMEOUT_MS, abortSignal) };
+    if (nullsLeft === 0 && refusal)
+      throw isFaultOfTransaction(refusal) ? refusal : new SmartSendError('unknown', signature, refusal);
     try {
       // It may have landed since the first send, and would then fail preflight.
-      if (!isKnown)
-        await rpc
-          .sendManagedTransaction(wire, {
-            encoding: 'base64',
-            lastValidBlockHeight,
-            skipPreflight: sends++ > 0 || skipPreflight,
-          })
-          .send(call);
-      isKnown = true;
+      const config = {
+        encoding: 'base64' as const,
+        lastValidBlockHeight,
+        skipPreflight: sends > 0 || skipPreflight,
+        relaysOnly,
+      };
+      if (nullsLeft === 0) {
+        sends++;
+        await rpc.sendManagedTransaction(wire, config).send(call);
+        nullsLeft = sends;
+      }
       const [status] = await rpc.getManagedTransactionStatus([signature]).send(call);
       if (status && status.state !== 'broadcast') return status;
-      isKnown = Boolean(status);
+      if (status) refusal = undefined;
+      else nullsLeft--;
     } catch (error) {
-      if (error instanceof ServerError && sends === 1 && !isKnown) throw error;
       giveUp.cause = error;
+      if (refusal) nullsLeft--;
+      else if (error instanceof ServerError && sends === 1 && nullsLeft === 0)
+        [refusal, nullsLeft] = [error, LOOKS_AFTER_REFUSAL];
     }
-    await new Promise((resolve) => setTimeout(resolve, pollIntervalMs));
   }
   throw new SmartSendError('unknown', signature, abortSignal?.reason ?? giveUp.cause);
 }
@@ -115,7 +189,7 @@ export async function sendSmartTransaction(
   message: SmartSendMessage,
   options: SmartSendOptions,
 ): Promise<SmartSendResult> {
-  const { maxAttempts = 3, pollIntervalMs, abortSignal, skipPreflight, ...pricing } = options;
+  const { maxAttempts = 3, pollIntervalMs, abortSignal, skipPreflight, relaysOnly, ...pricing } = options;
   if (!Number.isSafeInteger(pricing.maxPrice)) throw new TypeError('maxPrice must be a whole number');
   const transaction = getBase64EncodedWireTransaction(
     compileTransaction({ lifetimeConstraint: PLACEHOLDER_LIFETIME, ...message }),
@@ -124,26 +198,18 @@ export async function sendSmartTransaction(
     (signer) => isTransactionPartialSigner(signer) || isTransactionModifyingSigner(signer),
   );
   for (let attempts = 1, { minPrice } = pricing; ; attempts++) {
-    const request = {
-      transaction,
-      options: { ...pricing, minPrice, transactionEncoding: 'base64' as const },
-    };
-    const prepared = await rpc
-      .prepareTransaction(request)
-      .send({ abortSignal: deadline(CALL_TIMEOUT_MS, abortSignal) });
+    const prepared = await prepareDistinct(rpc, transaction, { ...pricing, minPrice }, options);
     const unsigned = getTransactionDecoder().decode(getBase64Encoder().encode(prepared.transaction));
     const signed = await signTransactionWithSigners(signers, unsigned, { abortSignal });
     const signature = getSignatureFromTransaction(signed);
-    const handOver = {
-      wire: getBase64EncodedWireTransaction(signed),
-      signature,
-      lastValidBlockHeight: prepared.lastValidBlockHeight ?? undefined,
-    };
-    const { state, landedSlot, err } = await followToEnd(rpc, handOver, {
-      pollIntervalMs,
-      abortSignal,
-      skipPreflight,
-    });
+    if (claim(signature) > 0)
+      throw new Error(`a signer made it equal to ${signature}, which has been sent already`);
+    // A wallet may have put in a blockhash of its own.
+    const { lifetimeToken } = getCompiledTransactionMessageDecoder().decode(signed.messageBytes);
+    const lastValidBlockHeight =
+      (lifetimeToken === prepared.blockhash && prepared.lastValidBlockHeight) || undefined;
+    const handOver = { wire: getBase64EncodedWireTransaction(signed), signature, lastValidBlockHeight };
+    const { state, landedSlot, err } = await followToEnd(rpc, handOver, options);
     const { priorityFeeEstimate, priorityFeeLamports, warnings } = prepared;
     if (state === 'confirmed')
       return {

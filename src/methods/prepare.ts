@@ -1,11 +1,14 @@
+import { keyOf } from '../chain/account-key.js';
 import { NEWEST_RULES } from '../chain/cluster-rules.js';
 import { MOST_LOADED_BYTES, readComputeBudget } from '../chain/compute-budget.js';
 import { schedulerPriority } from '../chain/cost-model.js';
 import type { TransactionView } from '../chain/transaction-view.js';
+import { BUILT_IN_TIP_ACCOUNTS } from '../chain/tip-accounts.js';
+import { viewOf } from '../chain/wire-transaction.js';
 import { writeLockedKeys } from '../chain/write-locks.js';
 import { bidderOf } from '../quotes/bidder.js';
 import type { Job } from './preparing/choose-budget.js';
-import { readDraft, viewOf } from './preparing/draft.js';
+import { readDraft } from './preparing/draft.js';
 import { prepareDraft } from './preparing/prepare-draft.js';
 import { decimal, fields, flag, integer, reading, text } from '../support/lenient-schema.js';
 import { checkOneTarget, namesTarget, priceOptionFields, recommendedByDefault } from './estimate-options.js';
@@ -19,6 +22,9 @@ const loadedBytesOrFalse = reading(`false or a whole number between 1 and ${MOST
   flag.safeParse(value).data === false ? false : loadedBytes.safeParse(value).data,
 );
 
+/** Helius Sender asks for a priority fee as well as its tip. */
+const WANT_A_FEE_TOO = new Set(BUILT_IN_TIP_ACCOUNTS['helius-sender'].map(keyOf));
+
 function priorityOf(view: TransactionView): number | null {
   const budget = readComputeBudget(view, NEWEST_RULES);
   return budget ? schedulerPriority(view, budget) : null;
@@ -27,6 +33,7 @@ function priorityOf(view: TransactionView): number | null {
 export function prepareMethods(context: MethodContext): MethodTable {
   const optionsSchema = fields({
     ...priceOptionFields(context.settings),
+    minContextSlot: integer(0).optional(),
     computeUnitMargin: decimal(0, 10).default(0.1),
     loadedAccountsDataSizeLimit: loadedBytesOrFalse.optional(),
   }).superRefine(checkOneTarget);
@@ -37,10 +44,12 @@ export function prepareMethods(context: MethodContext): MethodTable {
     const view = readTransactionParam(context, transaction, options.transactionEncoding);
     const ofLookups = await withLookupsResolved(context, view, (found) => found ?? []);
     const accounts = writeLockedKeys(view);
+    const needsFee = accounts.some((account) => WANT_A_FEE_TOO.has(account));
+    const minPrice = Math.max(options.minPrice ?? 0, Number(needsFee));
     // `shape` has the instructions that the result will have, and `view` has the looked-up keys.
     const advise: Job['advise'] = (shape, limits, highestPrice) => {
       const { unitLimit } = limits;
-      const priceOptions = recommendedByDefault({ ...options, computeUnitLimit: unitLimit });
+      const priceOptions = recommendedByDefault({ ...options, minPrice, computeUnitLimit: unitLimit });
       const bidder = { ...bidderOf(shape, limits), accounts };
       const isOurChoice = !namesTarget(options) && !options.recommended;
       const question = { accounts, options: priceOptions, unitLimit, bidder, isOurChoice, highestPrice };
@@ -53,6 +62,8 @@ export function prepareMethods(context: MethodContext): MethodTable {
       advise,
     });
     const warnings = [...prepared.warnings, ...(advice?.warnings ?? [])];
+    if (needsFee && budget.priorityFeeLamports === 0)
+      warnings.push('it tips Helius Sender, which asks for a priority fee too, but none could be added');
     context.ceiling.count(warnings);
     if (context.ceiling.isPassedBy(budget.priorityFeeLamports, options))
       warnings.push(

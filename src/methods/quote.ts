@@ -40,7 +40,7 @@ export function adviceFor(
   priceAt: Pricer,
 ): Advice {
   if (!namesGoal(options)) {
-    const { adaptive } = context.sender;
+    const { adaptive } = context.sender.judge;
     const advice = adaptive.advise(bidder, priceAt);
     return { ...advice, goal: adaptive.goal };
   }

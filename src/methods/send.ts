@@ -1,11 +1,12 @@
 import { MalformedError } from '../chain/malformed-error.js';
+import { isFullySigned } from '../chain/signatures.js';
 import { readTransactionText } from '../chain/transaction-text.js';
-import { SIGNATURE_BYTES, type TransactionView } from '../chain/transaction-view.js';
 import { MOST_TRANSACTION_BYTES } from '../chain/wire-transaction.js';
 import { MOST_STATUSES_PER_CALL } from '../sending/chain-queries.js';
-import type { BucketStats, MissCounts } from '../sending/landing-stats.js';
-import { QueueFullError } from '../sending/sender.js';
+import type { BucketStats, MissCounts } from '../sending/outcomes/landing-stats.js';
+import { NotSentError } from '../sending/routes/send-failures.js';
 import { StoreError } from '../state/store.js';
+import { inQuotes } from '../support/in-quotes.js';
 import { choice, fields, flag, integer, isRecord, list, reading, text } from '../support/lenient-schema.js';
 import { transactionEncoding } from './estimate-options.js';
 import { type MethodContext, type MethodTable, usingUpstream } from './method.js';
@@ -29,27 +30,13 @@ const sendConfig = fields({
   // It limits a node's own resending, which is off here. Callers pass 0 by habit, and still want it to land.
   maxRetries: integer(0, Infinity).optional(),
   lastValidBlockHeight: integer(0).optional(),
+  relaysOnly: flag.optional(),
 });
 const signature = reading('a base58 signature', (value) =>
   typeof value === 'string' && /^[1-9A-HJ-NP-Za-km-z]{64,88}$/.test(value) ? value : undefined,
 );
 const signatures = list(signature, MOST_STATUSES_PER_CALL);
 const noParams = fields({});
-
-function isFullySigned({
-  wire,
-  signatureOffset,
-  signatureCount,
-  requiredSignatures,
-}: TransactionView): boolean {
-  const offsets = Array.from(
-    { length: signatureCount },
-    (_, index) => signatureOffset + index * SIGNATURE_BYTES,
-  );
-  const isBlank = (offset: number): boolean =>
-    wire.subarray(offset, offset + SIGNATURE_BYTES).every((byte) => byte === 0);
-  return signatureCount === requiredSignatures && !offsets.some(isBlank);
-}
 
 export interface LandingReport {
   buckets: BucketStats[];
@@ -69,10 +56,10 @@ export interface LandingReport {
 }
 
 export function landingReport({ sender, settings }: MethodContext): LandingReport {
-  const { percentile, correction } = sender.adaptive;
+  const { percentile, correction } = sender.judge.adaptive;
   const { isStuckAtCeiling } = correction;
   return {
-    buckets: sender.stats.buckets(sender.tracker.pending.values()),
+    buckets: sender.judge.stats.buckets(sender.register.pending.values()),
     misses: { ...sender.judge.misses },
     adaptive: {
       percentile,
@@ -97,7 +84,8 @@ export function followPlainSend({ sender }: MethodContext, params: unknown, sent
   try {
     const likely = isRecord(config) && config.encoding === 'base64' ? 'base64' : 'base58';
     const view = readTransactionText(transaction, likely, MOST_TRANSACTION_BYTES[1]);
-    if (isFullySigned(view)) sender.notePlainSend(view, sentSlot);
+    if (isFullySigned(view))
+      sender.notePlainSend(view, sentSlot, !(isRecord(config) && config.skipPreflight));
   } catch (error) {
     if (!(error instanceof MalformedError)) throw error;
   }
@@ -106,32 +94,49 @@ export function followPlainSend({ sender }: MethodContext, params: unknown, sent
 export function sendMethods(context: MethodContext): MethodTable {
   const { sender } = context;
   return {
-    sendManagedTransaction: usingUpstream('sendTransaction', async (params) => {
+    sendManagedTransaction: usingUpstream('sendTransaction', async (params, callerQuery) => {
       const [transaction, config] = positionalParams(params, 2);
-      const { encoding, skipPreflight, preflightCommitment, minContextSlot, lastValidBlockHeight } =
-        parseValue(sendConfig, config ?? {}, 'config');
-      const options = { skipPreflight, preflightCommitment, minContextSlot, lastValidBlockHeight };
+      const { encoding, lastValidBlockHeight, maxRetries, ...given } = parseValue(
+        sendConfig,
+        config ?? {},
+        'config',
+      );
+      const options = { ...given, query: callerQuery };
+      const forUpstream =
+        given.minContextSlot === undefined ? options.query?.[0]?.split('=')[0] : 'minContextSlot';
+      if (given.relaysOnly && forUpstream)
+        throw invalidParams(
+          `${inQuotes(forUpstream)} is for RPC_URL, which gets no copy with relaysOnly; leave one of them out`,
+        );
       const view = readTransactionParam(context, parseValue(text, transaction, 'transaction'), encoding);
       const mostBytes = MOST_TRANSACTION_BYTES[view.version];
       if (!isFullySigned(view)) throw invalidParams('transaction is not fully signed');
       if (view.wireLength > mostBytes)
         throw invalidParams(`transaction is ${view.wireLength} bytes, over the limit of ${mostBytes}`);
-      return sender.manage(view, options).catch((error: unknown) => {
+      return sender.manage(view, options, lastValidBlockHeight).catch((error: unknown) => {
         if (error instanceof StoreError)
           throw new RpcError(ErrorCode.Unavailable, `${error.message}; this transaction was not sent`);
-        throw error instanceof QueueFullError ? new RpcError(ErrorCode.Unavailable, error.message) : error;
+        if (!(error instanceof NotSentError)) throw error;
+        const isCallersFault = error.reason === 'noRelay' || error.reason === 'forged';
+        throw new RpcError(isCallersFault ? ErrorCode.InvalidParams : ErrorCode.Unavailable, error.message);
       });
     }),
     async getManagedTransactionStatus(params) {
       const sents = parseValue(signatures, positionalParams(params, 1)[0], 'signatures').map((each) =>
-        sender.tracker.find(each),
+        sender.register.find(each),
       );
-      await sender.lookUpErrors(sents.filter((sent) => sent !== undefined));
+      await sender.lookout.explain(sents.filter((sent) => sent !== undefined));
       // So that a restart does not take back what is said here.
       await sender.keeper?.flush().catch(() => undefined);
       return sents.map((sent) => {
         if (!sent) return null;
-        const { state, attempts, sentSlot, landedSlot = null, err = 'the upstream has not said why' } = sent;
+        const {
+          state,
+          attempts,
+          sentSlot,
+          landedSlot = null,
+          err = 'the upstream has not said why',
+        } = sent.life;
         return { state, attempts, sentSlot, landedSlot, err, missReason: sender.judge.reasonFor(sent) };
       });
     },

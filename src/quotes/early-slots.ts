@@ -6,8 +6,8 @@ import type { BlockReplay } from './replay.js';
 
 /** More than confirmation ever trails by, unless it has stopped. */
 export const MOST_EARLY_SLOTS = 8;
-/** Where space has been dear for a while, a rise in the logarithm must show a threefold price to be more than noise. */
-const LEAST_NEWS = 1.1;
+/** Where space has been dear for a while, a rise in the logarithm must show nearly a threefold price to be more than noise. */
+const LEAST_NEWS = 1;
 
 export class EarlySlots {
   /** Ascending by slot. */

@@ -1,11 +1,13 @@
 // Sends and their statistics in the store. These records are a released format.
 import { z } from 'zod';
 import { addressOf, keyOf } from '../chain/account-key.js';
+import { TransactionView } from '../chain/transaction-view.js';
+import { readLeadingTransaction } from '../chain/wire-transaction.js';
 import { jsonBytes, readJson, type Saved, type Store } from '../state/store.js';
 import type { Clock } from '../support/clock.js';
-import type { Bid } from './bid.js';
-import type { Sender, SendKeeper } from './sender.js';
-import { MISS_REASONS, type Sent } from './sent.js';
+import { MOST_LAG_SLOTS } from './lifecycle/proof.js';
+import type { Sender } from './sender.js';
+import { type Job, MISS_REASONS, type SendKeeper, type Sent } from './sent.js';
 
 const [SEND_PREFIX, BYTES_PREFIX, STATS_KEY] = ['send/', 'signed/', 'landing'];
 
@@ -21,28 +23,35 @@ const bidRecord = z.object({
   isTipped: z.boolean(),
 });
 const orUndefined = <T>(shape: z.ZodType<T>) => shape.nullish().transform((value) => value ?? undefined);
-const sendRecord = z.object({
+const slot = orUndefined(z.number());
+/** One flat record holds this and the rest. Format 1 has no `sentHeight`, `bornBySlot` or `deadAtSlot`. */
+const lifeRecord = z.object({
+  sentSlot: z.number(),
+  state: z.enum(['broadcast', 'confirmed', 'failed', 'expired', 'abandoned']),
+  landedSlot: slot,
+  err: z.unknown().optional(),
+  wasAccepted: z.boolean(),
+  attempts: z.int(),
+  wasBlockhashLive: orUndefined(z.boolean()),
+  lastValidBlockHeight: slot,
+  sentHeight: slot,
+  bornBySlot: slot,
+  deadAtSlot: slot,
+  unlandedAtSlot: slot,
+});
+const restRecord = z.object({
   prefix: z.tuple([z.int(), z.int()]),
+  /** One of these two is given. */
   blockhash: orUndefined(z.string()),
   nonce: orUndefined(z.string()),
   price: z.number(),
   priorityFeeLamports: z.number(),
-  sentSlot: z.number(),
   sentUnixMs: z.number(),
-  lastValidBlockHeight: orUndefined(z.number()),
-  isHeightAssumed: z.boolean(),
-  wasBlockhashLive: orUndefined(z.boolean()),
-  unlandedAtSlot: orUndefined(z.number()),
-  wasAccepted: z.boolean(),
   bucket: orUndefined(z.int()),
   bid: orUndefined(bidRecord),
   isJudged: z.boolean(),
   missReason: z.enum(MISS_REASONS).nullable(),
   isMissCounted: z.boolean(),
-  state: z.enum(['broadcast', 'confirmed', 'failed', 'expired', 'abandoned']),
-  attempts: z.int(),
-  landedSlot: orUndefined(z.number()),
-  err: z.unknown().optional(),
   job: z
     .object({
       state: z.enum(['checking', 'unchecked', 'resending', 'refused']),
@@ -50,6 +59,8 @@ const sendRecord = z.object({
         skipPreflight: z.boolean().optional(),
         preflightCommitment: z.enum(['processed', 'confirmed', 'finalized']).optional(),
         minContextSlot: z.number().optional(),
+        relaysOnly: z.boolean().optional(),
+        query: z.array(z.string()).optional(),
       }),
     })
     .optional(),
@@ -71,18 +82,9 @@ const statsRecord = z.object({
   unixMs: z.number(),
 });
 
-function recordOfBid({ bidder, advice, ...rest }: Bid): z.input<typeof bidRecord> {
-  const { price, neededPrice, isAtCeiling } = advice;
-  return {
-    ...rest,
-    bidder: { ...bidder, accounts: bidder.accounts.map(addressOf) },
-    advice: { price, neededPrice, isAtCeiling },
-  };
-}
-
 export class KeptSends implements SendKeeper {
-  /** Signatures whose signed bytes are in the store. */
-  readonly #withBytes = new Set<string>();
+  /** By signature, the jobs whose signed bytes are in the store. */
+  readonly #withBytes = new Map<string, Job | undefined>();
 
   constructor(
     private readonly sender: Sender,
@@ -95,39 +97,44 @@ export class KeptSends implements SendKeeper {
     const { sender, clock } = this;
     sender.keeper = this;
     const stats = readJson(statsRecord, saved.get(STATS_KEY));
-    stats?.tallies.forEach((tally, bucket) => (sender.stats.tallies[bucket] = tally));
-    Object.assign(sender.judge.misses, stats?.misses);
-    if (stats) sender.adaptive.correction.resume(stats.correction, (clock.unixMs() - stats.unixMs) / slotMs);
+    const { judge } = sender;
+    stats?.tallies.forEach((tally, bucket) => (judge.stats.tallies[bucket] = tally));
+    Object.assign(judge.misses, stats?.misses);
+    if (stats) judge.adaptive.correction.resume(stats.correction, (clock.unixMs() - stats.unixMs) / slotMs);
     const records = [...saved]
       .filter(([key]) => key.startsWith(SEND_PREFIX))
-      .map(([key, bytes]) => ({ signature: key.slice(SEND_PREFIX.length), ...readJson(sendRecord, bytes)! }));
-    for (const { sentUnixMs, bid, job, err, ...rest } of records.sort(
-      (a, b) => a.sentUnixMs - b.sentUnixMs,
-    )) {
+      .map(([key, bytes]) => ({
+        signature: key.slice(SEND_PREFIX.length),
+        kept: readJson(lifeRecord, bytes)!,
+        ...readJson(restRecord, bytes)!,
+      }))
+      .sort((a, b) => a.sentUnixMs - b.sentUnixMs);
+    for (const { sentUnixMs, kept, job, blockhash, nonce, ...rest } of records) {
       const sentAtMs = clock.monotonicMs() - Math.max(0, clock.unixMs() - sentUnixMs);
-      const sent = {
-        ...rest,
-        err,
-        sentAtMs,
-        bid: bid && { ...bid, advice: { ...bid.advice, bottleneck: null } },
-      };
-      const wire = saved.get(BYTES_PREFIX + sent.signature);
-      if (wire) this.#withBytes.add(sent.signature);
-      sender.resume(sent, job && wire && { ...job, wire });
+      // Nobody was watching for a while, so it is looked up at once.
+      const life = { ...kept, err: kept.err, mayBeDurable: !blockhash, mayBeOut: true, nextLookSlot: 0 };
+      // In format 1, only a bucket shows that `sentSlot` was fresh.
+      if (rest.bucket !== undefined) life.bornBySlot ??= life.sentSlot + MOST_LAG_SLOTS;
+      const bytes = saved.get(BYTES_PREFIX + rest.signature);
+      if (bytes) this.#withBytes.set(rest.signature, undefined);
+      // In format 1, some transactions are followed by their looked-up keys.
+      const wire = bytes && readLeadingTransaction(new TransactionView(), bytes).wire;
+      const resumed =
+        job && job.state !== 'refused' && wire ? { wire, options: job.options, phase: job.state } : undefined;
+      sender.resume({ ...rest, blockhash: (blockhash ?? nonce)!, life, sentAtMs }, resumed);
     }
   }
 
   keep(sent: Sent): void {
-    const { signature } = sent;
-    const broadcast = this.sender.broadcastOf(signature);
-    if (broadcast && !this.#withBytes.has(signature)) {
-      this.#withBytes.add(signature);
-      this.store.set(BYTES_PREFIX + signature, broadcast.wire);
+    const { signature, job } = sent;
+    if (!job) this.#dropBytes(signature);
+    else if (this.#withBytes.get(signature) !== job) {
+      this.#withBytes.set(signature, job);
+      this.store.set(BYTES_PREFIX + signature, job.wire);
     }
-    if (!broadcast) this.#dropBytes(signature);
     this.store.set(SEND_PREFIX + signature, () => jsonBytes(this.#recordOf(sent)));
     // In the same write, so that an outcome is never counted twice, or not at all.
-    if (sent.state !== 'broadcast' || sent.missReason !== null) this.#keepStats();
+    if (sent.life.state !== 'broadcast' || sent.missReason !== null) this.#keepStats();
   }
 
   forget({ signature }: Sent): void {
@@ -141,7 +148,7 @@ export class KeptSends implements SendKeeper {
 
   /** For what changes too often to write each time: counts of attempts, and the correction. */
   checkpoint(): void {
-    for (const sent of this.sender.tracker.pending.values())
+    for (const sent of this.sender.register.pending.values())
       if (this.#withBytes.has(sent.signature)) this.keep(sent);
     this.#keepStats();
   }
@@ -151,24 +158,25 @@ export class KeptSends implements SendKeeper {
   }
 
   #keepStats(): void {
-    const { stats, judge, adaptive } = this.sender;
+    const { stats, misses, adaptive } = this.sender.judge;
     this.store.set(STATS_KEY, () =>
       jsonBytes({
         tallies: stats.tallies,
-        misses: judge.misses,
+        misses,
         correction: adaptive.correction.state,
         unixMs: this.clock.unixMs(),
       } satisfies z.input<typeof statsRecord>),
     );
   }
 
-  #recordOf({ signature, sentAtMs, bid, ...rest }: Sent): z.input<typeof sendRecord> {
-    const broadcast = this.sender.broadcastOf(signature);
+  #recordOf({ signature, sentAtMs, blockhash, bid, job, life, ...rest }: Sent): z.input<typeof restRecord> {
     return {
       ...rest,
+      ...lifeRecord.parse(life),
+      [life.mayBeDurable ? 'nonce' : 'blockhash']: blockhash,
       sentUnixMs: Math.round(this.clock.unixMs() - (this.clock.monotonicMs() - sentAtMs)),
-      bid: bid && recordOfBid(bid),
-      job: broadcast && { state: broadcast.state, options: broadcast.options },
+      bid: bid && { ...bid, bidder: { ...bid.bidder, accounts: bid.bidder.accounts.map(addressOf) } },
+      job: job && life.delivery && { state: life.delivery.phase, options: job.options },
     };
   }
 }

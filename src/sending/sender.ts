@@ -1,267 +1,232 @@
+// The one writer of every send's state: it gives each fact to `step`, and carries out what comes back.
 import { LRUCache } from 'lru-cache';
-import type { BlockFees } from '../chain/block-fees.js';
-import { TransactionView } from '../chain/transaction-view.js';
-import { readLeadingTransaction } from '../chain/wire-transaction.js';
-import { Adaptive } from './adaptive.js';
-import { BidReader } from './bid.js';
-import { Broadcast, type BroadcastState, type SendListener, type SendOptions } from './broadcast.js';
-import { fetchStatuses, searchHistory } from './chain-queries.js';
-import { Expiry } from './expiry.js';
-import { Judge } from './judge.js';
-import { LandingStats } from './landing-stats.js';
-import type { RelayRoute } from './relays.js';
+import { hasValidSignatures } from '../chain/signatures.js';
+import type { TransactionView } from '../chain/transaction-view.js';
+import { viewOf } from '../chain/wire-transaction.js';
+import type { Action, Delivery, Fact, Life } from './lifecycle/life.js';
+import { step } from './lifecycle/step.js';
+import { Lookout } from './lookout.js';
+import { Judge } from './outcomes/judge.js';
+import { Register } from './register.js';
+import { Routes, SEND_TIMEOUT_MS } from './routes/routes.js';
+import { NotSentError } from './routes/send-failures.js';
 import type { SendingContext } from './sending-context.js';
-import { describeSent, type Sent, signatureOf } from './sent.js';
-import { Tracker } from './tracker.js';
+import { describeSent, type Job, type SendKeeper, type SendOptions, type Sent } from './sent.js';
 
-export interface ManagedOptions extends SendOptions {
-  lastValidBlockHeight?: number;
-}
-
-interface Job {
-  broadcast: Broadcast;
-  firstSend: Promise<void>;
-}
-
-/** Where sends outlive the process. */
-export interface SendKeeper {
-  /** Notes that it has changed. */
-  keep(sent: Sent): void;
-  forget(sent: Sent): void;
-  /** Throws if what was noted is not on disk. */
-  flush(): Promise<void>;
-}
-
-export class QueueFullError extends Error {}
-
-const EXPIRY_CHECK_EVERY_MS = 400;
 const LONGEST_TICK_MS = 100;
 const MOST_PLAIN_SENDS = 20_000;
-const MOST_LANDED_JOBS = 2_000;
-const MOST_ERRORS_SEARCHED = 32;
-const MOST_SIGNATURES_LOGGED = 1_000;
+/** Copies come and go too often to be worth a write each. */
+const ROUTINE_FACTS = new Set<Fact['kind']>(['resendDue', 'turnCame', 'copyAnswered']);
 
-/** Follows every transaction sent through this server, and resends those that it was asked to manage. */
 export class Sender {
-  readonly tracker: Tracker;
-  readonly stats: LandingStats;
-  readonly adaptive: Adaptive;
+  readonly register = new Register((sent) => this.keeper?.forget(sent));
+  readonly routes: Routes;
+  readonly lookout: Lookout;
   readonly judge: Judge;
-  onSend: SendListener = () => undefined;
   keeper: SendKeeper | undefined;
-  readonly #expiry: Expiry;
-  readonly #bids: BidReader;
-  readonly #jobs = new Map<string, Job>();
+  /** Whatever is sent next may depend on a transaction that landed in this slot. */
+  newestLandedSlot: number | undefined;
+  /** Those that are being resent, and when they last were. */
+  readonly #resentAtMs = new Map<Sent, number>();
+  readonly #replies = new Map<Sent, { reply: Promise<void>; settle: (failure?: Error) => void }>();
   /** In case their block turns out to be of a fork that lost. */
-  readonly #landedJobs = new LRUCache<string, Job>({ max: MOST_LANDED_JOBS });
-  /** These may yet be refused, and must then leave no verdict behind. */
-  readonly #unanswered = new WeakSet<Sent>();
+  readonly #landedJobs = new LRUCache<Sent, Job>({ max: 2_000 });
+  /** Blockhashes that a node has taken, each with a slot at or after which it was alive. */
+  readonly #liveBlockhashes = new LRUCache<string, number>({ max: 1_000 });
   #cancelTick: (() => void) | undefined;
-  #checkedAtMs = -Infinity;
+  #isClosed = false;
 
-  constructor(
-    private readonly context: SendingContext,
-    readonly relays: readonly RelayRoute[],
-  ) {
-    this.tracker = new Tracker(context.market.ring);
-    this.stats = new LandingStats(context.settings.adaptiveTargetSlots);
-    this.adaptive = new Adaptive(context);
-    this.judge = new Judge(this.adaptive, context, this.#unanswered);
-    this.#expiry = new Expiry(this.tracker, context, this.#unanswered);
-    this.#bids = new BidReader(this.adaptive, context);
-    this.tracker.on('finished', (sent) => {
-      const job = this.#jobs.get(sent.signature);
-      if (job && sent.landedSlot !== undefined) this.#landedJobs.set(sent.signature, job);
-      this.#jobs.delete(sent.signature);
-      this.stats.record(sent);
-    });
-    this.judge.onChange = (sent) => this.#keep(sent);
-    this.tracker.on('forgotten', (sent) => this.keeper?.forget(sent));
-    this.tracker.on('reopened', ({ signature }) => {
-      const job = this.#landedJobs.get(signature);
-      if (job) this.#jobs.set(signature, job);
-      this.#startTicking();
-    });
-    for (const event of ['finished', 'corrected'] as const)
-      this.tracker.on(event, (sent) => this.#keep(sent));
-    this.tracker.on('reopened', (sent) => this.keeper?.keep(sent));
+  constructor(private readonly context: SendingContext) {
+    this.routes = new Routes(context);
+    this.judge = new Judge(context, this.#keep);
+    this.lookout = new Lookout(context, this.register, this.#apply, (slot) => this.judge.review(slot));
   }
 
   get jobCount(): number {
-    return this.#jobs.size;
+    return this.#resentAtMs.size;
   }
 
-  broadcastOf(signature: string): Broadcast | undefined {
-    return this.#jobs.get(signature)?.broadcast;
-  }
-
-  /** Takes over a send of an earlier process. */
-  resume(sent: Sent, job?: { wire: Buffer; options: SendOptions; state: BroadcastState }): void {
-    if (!sent.isJudged) this.judge.add(sent);
-    if (sent.state !== 'broadcast') return this.tracker.addFinished(sent);
-    this.tracker.add(sent, 0);
-    this.#expiry.unwatched.add(sent);
-    this.#startTicking();
-    if (!job) return;
-    // Some stored transactions are followed by their looked-up keys.
-    const view = readLeadingTransaction(new TransactionView(), job.wire);
-    const broadcast = this.#newBroadcast(sent, view, job.options, job.state);
-    broadcast.lastSentAtMs = -Infinity;
-    this.#jobs.set(sent.signature, { broadcast, firstSend: Promise.resolve() });
-  }
-
-  /** Gives the signature once the first send is answered. The same signature again joins the same job. */
-  async manage(view: TransactionView, { lastValidBlockHeight, ...options }: ManagedOptions): Promise<string> {
-    const { settings, market } = this.context;
-    const signature = signatureOf(view);
-    const known = this.tracker.find(signature);
-    const isSettled = known && known.state !== 'broadcast' && known.state !== 'abandoned';
-    if (isSettled || this.#jobs.has(signature))
-      return this.#jobs.get(signature)?.firstSend.then(() => signature) ?? signature;
-    if (this.#jobs.size >= settings.maxManagedTransactions) {
-      throw new QueueFullError(
-        `the send queue is full, with ${this.#jobs.size} transactions; this one was not sent`,
-      );
+  /** Gives the signature once a copy may be out. The same transaction again joins the same job. */
+  async manage(view: TransactionView, asked: SendOptions, lastValidBlockHeight?: number): Promise<string> {
+    const { settings, market, clock } = this.context;
+    const given = describeSent(view, market.slot, clock.monotonicMs());
+    const { signature, blockhash } = given;
+    let known = this.register.find(signature);
+    // An earlier call's refusal is its own: these bytes, or these options, may do better.
+    for (; known && this.#replies.has(known); known = this.register.find(signature))
+      await this.#replies.get(known)!.reply.catch(() => undefined);
+    if (this.routes.namesFor(view, asked).length === 0) throw new NotSentError('noRelay');
+    if (known && known.blockhash !== blockhash && known.life.landedSlot === undefined) {
+      if (!hasValidSignatures(view)) throw new NotSentError('forged');
+      known = this.#drop(known);
     }
-    const wasPending = known?.state === 'broadcast';
-    const sent = wasPending ? known : this.#follow(view, market.slot, 0);
-    sent.lastValidBlockHeight = lastValidBlockHeight ?? sent.lastValidBlockHeight;
-    if (sent.state !== 'broadcast') return signature;
-    const job = { broadcast: this.#newBroadcast(sent, view, options), firstSend: Promise.resolve() };
-    this.#jobs.set(signature, job);
-    this.#unanswered.add(sent);
-    try {
-      await (job.firstSend = this.#start(job.broadcast));
-    } catch (error) {
-      this.#jobs.delete(signature);
-      if (!wasPending) for (const holder of [this.tracker, this.judge]) holder.discard(sent);
-      // An abandoned copy may still land, so its status stands.
-      if (known && !this.tracker.find(signature)) this.tracker.addFinished(known);
-      const standing = this.tracker.find(signature);
-      if (standing) this.#keep(standing);
-      else this.keeper?.forget(sent);
-      // Otherwise a restart could send what the caller was told had not been sent.
+    if (known?.job && !isBetter({ wire: view.wire, options: asked }, known.job)) return signature;
+    if (!known && this.jobCount >= settings.maxManagedTransactions) throw new NotSentError('full');
+    const sent = known ?? this.#follow(given, view, 0);
+    const options = { ...asked, relaysOnly: asked.relaysOnly || sent.job?.options.relaysOnly };
+    const phase = options.skipPreflight || options.relaysOnly ? 'resending' : 'checking';
+    const liveAtSlot = this.#liveBlockhashes.get(blockhash);
+    if (liveAtSlot !== undefined) this.#apply(sent, { kind: 'blockhashLived', slot: liveAtSlot });
+    if (sent.life.state === 'abandoned') sent.sentAtMs = given.sentAtMs;
+    // Only one whose blockhash was seen alive can be proven expired, so that is known, and kept, before we answer.
+    const isShownByPreflight = phase === 'checking' && market.slot > 0 && !sent.life.mayBeDurable;
+    const checked = liveAtSlot === undefined && !isShownByPreflight && this.lookout.checkBlockhashOf(sent);
+    await this.#handOver(sent, { wire: view.wire, options }, phase, lastValidBlockHeight);
+    await checked;
+    // One that ended meanwhile is kept too, or a restart would forget what we acknowledged.
+    if (liveAtSlot === undefined || sent.life.state !== 'broadcast')
       await this.keeper?.flush().catch(() => undefined);
-      if (sent.landedSlot === undefined) throw error;
-    } finally {
-      this.#unanswered.delete(sent);
-    }
+    if (sent.life.state === 'broadcast' && sent.life.nextLookSlot === 0) void this.lookout.look();
     return signature;
   }
 
   /** For a plain sendTransaction that the upstream took. `sentSlot` is the newest slot when it went out. */
-  notePlainSend(view: TransactionView, sentSlot: number): void {
-    const hasRoom = this.tracker.pending.size - this.#jobs.size < MOST_PLAIN_SENDS;
-    const sent =
-      this.tracker.find(signatureOf(view)) ?? (hasRoom ? this.#follow(view, sentSlot, sentSlot) : undefined);
-    if (!sent) return;
-    sent.attempts++;
-    sent.wasAccepted = true;
-    this.#expiry.noteSending(sent);
-    this.#keep(sent);
+  notePlainSend(view: TransactionView, sentSlot: number, passedPreflight: boolean): void {
+    const given = describeSent(view, sentSlot, this.context.clock.monotonicMs());
+    const hasRoom = this.register.pending.size - this.jobCount < MOST_PLAIN_SENDS;
+    const sent = this.register.find(given.signature) ?? (hasRoom && this.#follow(given, view, sentSlot));
+    if (sent) this.#apply(sent, { kind: 'sentPlainly', passedPreflight });
   }
 
-  noteBlock(block: BlockFees): void {
-    this.tracker.noteSkippedSlots(block);
-    this.tracker.noteBlock(block);
-    this.#review();
-    this.adaptive.correction.step();
+  /** Takes over a send of an earlier process. */
+  resume(sent: Sent, job?: Job & { phase: Delivery['phase'] }): void {
+    if (!sent.isJudged) this.judge.add(sent);
+    this.#file(sent);
+    if (job && sent.life.state === 'broadcast') void this.#handOver(sent, job, job.phase);
   }
 
-  /** The heights seen so far were another chain's. */
-  noteRewind(): void {
-    this.#expiry.point = { slot: 0, blockHeight: 0 };
-    for (const sent of this.tracker.pending.values()) {
-      if (sent.isHeightAssumed) sent.lastValidBlockHeight = undefined;
-      sent.unlandedAtSlot = undefined;
+  /** No process may take over from this one, so the node is asked to go on resending. */
+  close(): Promise<void> {
+    this.#isClosed = true;
+    this.#cancelTick?.();
+    return this.routes.close([...this.#resentAtMs.keys()]);
+  }
+
+  /** True if a copy was posted. */
+  readonly #apply = (sent: Sent, fact: Fact): boolean => {
+    if (this.register.find(sent.signature) !== sent) return false;
+    const before = sent.life;
+    const [life, ...actions] = step(before, fact);
+    sent.life = life;
+    if (life.state !== before.state && actions[0]?.kind !== 'refuse') this.#noteNewState(sent, before);
+    const isVerdict = fact.kind === 'copyAnswered' && fact.wasChecked;
+    if (fact.kind === 'blockhashLived') this.#liveBlockhashes.set(sent.blockhash, fact.slot);
+    else if (isVerdict && fact.result === 'taken' && !life.mayBeDurable && life.unlandedAtSlot! > 0)
+      this.#liveBlockhashes.set(sent.blockhash, life.unlandedAtSlot!);
+    if (life !== before && (isVerdict || !ROUTINE_FACTS.has(fact.kind))) this.#keep(sent);
+    for (const action of actions) this.#carryOut(sent, action);
+    return actions[0]?.kind === 'post';
+  };
+
+  #carryOut(sent: Sent, action: Action): void {
+    switch (action.kind) {
+      case 'save':
+        this.#keep(sent);
+        return void Promise.resolve(this.keeper?.flush()).then(
+          () => this.#apply(sent, { kind: 'saved' }),
+          (failure: Error) => this.#apply(sent, { kind: 'notSaved', failure }),
+        );
+      case 'queue': {
+        const { route, isFirst } = action;
+        return this.routes.queueOf(route).add(() => {
+          if (isFirst && sent.life.state !== 'broadcast') this.routes.warnOfLateTurn(route);
+          return !this.#isClosed && this.#apply(sent, { kind: 'turnCame', route });
+        }, isFirst);
+      }
+      case 'post': {
+        const { route, isChecked: wasChecked } = action;
+        return void this.routes
+          .post(route, { ...sent.job!, ...action, landedSlot: this.newestLandedSlot })
+          .then((answer) => this.#apply(sent, { kind: 'copyAnswered', route, wasChecked, ...answer }));
+      }
+      case 'searchHistory':
+        return this.lookout.wantSearch(sent);
+      case 'acknowledge':
+        return this.#replies.get(sent)?.settle();
+      case 'refuse':
+        this.#drop(sent);
+        return this.#replies.get(sent)?.settle(action.failure ?? new NotSentError('limited'));
     }
   }
 
-  /** A block shows that a transaction failed but not why, so that is fetched when someone asks. */
-  async lookUpErrors(sents: readonly Sent[]): Promise<void> {
-    const { upstream } = this.context;
-    const explain = async (lookUp: typeof searchHistory, most: number): Promise<void> => {
-      const unexplained = sents.filter(({ err }) => err === undefined).slice(0, most);
-      if (unexplained.length === 0) return;
-      const signatures = unexplained.map(({ signature }) => signature);
-      const statuses = await lookUp(upstream, signatures);
-      unexplained.forEach((sent, index) => (sent.err = statuses?.value[index]?.err ?? undefined));
-    };
-    await explain(fetchStatuses, sents.length)
-      .then(() => explain(searchHistory, MOST_ERRORS_SEARCHED))
-      .catch(() => undefined);
-  }
-
-  async close(): Promise<void> {
-    this.#cancelTick?.();
-    const signatures = this.keeper ? [] : [...this.#jobs.keys()];
-    const listed = signatures.slice(0, MOST_SIGNATURES_LOGGED).join(' ');
-    if (listed)
-      this.context.log.warn(
-        `${signatures.length} managed transactions are unfinished, and may still land: ${listed}`,
-      );
-    for (const { queue } of this.relays) queue.close();
-    await Promise.all(this.relays.map(({ upstream }) => upstream.close()));
-  }
-
-  /** It is on disk before it leaves, so that a disk which is full refuses a transaction that was never sent. */
-  async #start(broadcast: Broadcast): Promise<void> {
-    const { sent } = broadcast;
-    this.#expiry.noteSending(sent);
-    this.#keep(sent);
-    if (this.keeper) await this.keeper.flush();
-    void this.#expiry.checkNonce(sent);
-    await broadcast.start();
-    this.#keep(sent);
-  }
-
-  /** One that has been forgotten or replaced must not come back. */
-  #keep(sent: Sent): void {
-    if (this.keeper && this.tracker.find(sent.signature) === sent) this.keeper.keep(sent);
-  }
-
-  #startTicking(): void {
-    this.#cancelTick ??= this.context.clock.after(this.#tickMs, this.#tick);
-  }
-
-  #newBroadcast(sent: Sent, view: TransactionView, options: SendOptions, state?: BroadcastState): Broadcast {
-    const { upstream, clock } = this.context;
-    const relays = this.relays.filter((relay) => relay.accepts(view));
-    const onSend: SendListener = (route, wasAccepted) => this.onSend(route, wasAccepted);
-    return new Broadcast(sent, view.wire, options, { upstream, relays, clock, onSend }, state);
-  }
-
-  #follow(view: TransactionView, sentSlot: number, searchFromSlot: number): Sent {
+  #handOver(sent: Sent, job: Job, phase: Delivery['phase'], lastValidBlockHeight?: number): Promise<void> {
     const { clock } = this.context;
-    const sent = describeSent(view, sentSlot, clock.monotonicMs());
-    this.#bids.place(sent, view);
-    this.judge.add(sent);
-    this.tracker.add(sent, searchFromSlot);
-    this.#startTicking();
+    let settle!: (failure?: Error) => void;
+    const reply = new Promise<void>((resolve, reject) => {
+      const remind = (): void => {
+        cancel = clock.after(SEND_TIMEOUT_MS, remind);
+        this.#apply(sent, { kind: 'replyDue' });
+      };
+      let cancel = clock.after(SEND_TIMEOUT_MS, remind);
+      settle = (failure) => (cancel(), this.#replies.delete(sent), failure ? reject(failure) : resolve());
+    });
+    this.#replies.set(sent, { reply, settle });
+    if (sent.life.state === 'broadcast' || sent.life.state === 'abandoned') {
+      sent.job = job;
+      this.#resentAtMs.set(sent, clock.monotonicMs());
+    }
+    const routes = this.routes.namesFor(viewOf(job.wire), job.options);
+    this.#apply(sent, { kind: 'handedOver', routes, phase, lastValidBlockHeight });
+    return reply;
+  }
+
+  #follow(sent: Sent, view: TransactionView, searchFromSlot: number): Sent {
+    this.judge.add(sent, view);
+    this.#file(sent);
+    this.lookout.catchUpOn(sent, searchFromSlot);
     return sent;
   }
 
-  /** When the stream has stalled, the upstream's slot still says whose time is up. */
-  #review(): void {
-    this.judge.review(Math.max(this.context.market.slot, this.#expiry.point.slot));
+  #noteNewState(sent: Sent, before: Life): void {
+    const { state, landedSlot } = sent.life;
+    this.#file(sent);
+    this.judge.noteNewState(sent, before.state);
+    if (before.landedSlot === this.newestLandedSlot) this.newestLandedSlot = undefined;
+    if (state === 'broadcast') {
+      const job = before.landedSlot !== undefined && this.#landedJobs.get(sent);
+      return void (job && this.#handOver(sent, job, 'resending'));
+    }
+    if (landedSlot !== undefined) this.newestLandedSlot = Math.max(landedSlot, this.newestLandedSlot ?? 0);
+    if (landedSlot !== undefined && sent.job) this.#landedJobs.set(sent, sent.job);
+    sent.job = undefined;
+    this.#resentAtMs.delete(sent);
   }
 
-  get #tickMs(): number {
-    return Math.min(LONGEST_TICK_MS, this.context.settings.resendIntervalMs);
+  #file(sent: Sent): void {
+    this.register.file(sent);
+    if (sent.life.state === 'broadcast' && !this.#isClosed)
+      this.#cancelTick ??= this.context.clock.after(0, this.#tick);
   }
+
+  /** For one that was never out, and so must leave no trace. */
+  #drop(sent: Sent): undefined {
+    this.register.remove(sent);
+    this.judge.discard(sent);
+    this.#resentAtMs.delete(sent);
+    this.keeper?.forget(sent);
+  }
+
+  readonly #keep = (sent: Sent): void => {
+    if (this.register.find(sent.signature) !== sent) return;
+    if (sent.life.delivery?.caller === 'withdrawing') this.keeper?.forget(sent);
+    else this.keeper?.keep(sent);
+  };
 
   readonly #tick = (): void => {
     const { clock, settings } = this.context;
-    const nowMs = clock.monotonicMs();
-    this.#cancelTick = this.tracker.pending.size > 0 ? clock.after(this.#tickMs, this.#tick) : undefined;
-    for (const { broadcast } of this.#jobs.values()) {
-      if (nowMs - broadcast.lastSentAtMs < settings.resendIntervalMs || this.#expiry.isDue(broadcast.sent))
-        continue;
-      broadcast.lastSentAtMs = nowMs;
-      broadcast.resend();
+    const [nowMs, tickMs] = [clock.monotonicMs(), Math.min(LONGEST_TICK_MS, settings.resendIntervalMs)];
+    this.#cancelTick = this.register.pending.size > 0 ? clock.after(tickMs, this.#tick) : undefined;
+    for (const [sent, resentAtMs] of this.#resentAtMs) {
+      if (nowMs - resentAtMs < settings.resendIntervalMs || this.lookout.isDue(sent)) continue;
+      this.#resentAtMs.set(sent, nowMs);
+      this.#apply(sent, { kind: 'resendDue' });
     }
-    if (nowMs - this.#checkedAtMs < EXPIRY_CHECK_EVERY_MS || this.tracker.pending.size === 0) return;
-    this.#checkedAtMs = nowMs;
-    void this.#expiry.check().then(() => this.#review());
+    if (this.#cancelTick) this.lookout.lookIfDue();
   };
+}
+
+/** Only the first signature is a transaction's id, so a copy may correct another. Or it may ask for more privacy. */
+function isBetter(given: Job, held: Job): boolean {
+  if (given.options.relaysOnly && !held.options.relaysOnly) return true;
+  return !given.wire.equals(held.wire) && !hasValidSignatures(viewOf(held.wire));
 }

@@ -3,86 +3,84 @@ import { encodeBase58 } from '../chain/base58.js';
 import { NEWEST_RULES } from '../chain/cluster-rules.js';
 import { readComputeBudget } from '../chain/compute-budget.js';
 import { usesDurableNonce } from '../chain/system-instructions.js';
-import { SIGNATURE_BYTES, type TransactionView } from '../chain/transaction-view.js';
-import type { Bid } from './bid.js';
-
-/** `abandoned`: we have stopped, but it may yet land. `expired`: it is proven that it never will. */
-export type SendState = 'broadcast' | 'confirmed' | 'failed' | 'expired' | 'abandoned';
+import { SIGNATURE_BYTES, type TransactionView, type Wire } from '../chain/transaction-view.js';
+import type { Bidder } from '../quotes/bidder.js';
+import { type Life, newLife } from './lifecycle/life.js';
 
 export const MISS_REASONS = ['outbid', 'notDelivered', 'unknown'] as const;
 export type MissReason = (typeof MISS_REASONS)[number];
 
+export interface SendOptions {
+  skipPreflight?: boolean;
+  preflightCommitment?: 'processed' | 'confirmed' | 'finalized';
+  minContextSlot?: number;
+  relaysOnly?: boolean;
+  /** The `name=value` pairs of the caller's URL, which a plain send would have taken to the upstream. */
+  query?: string[];
+}
+
+/** What we were asked to resend. */
+export interface Job {
+  wire: Wire;
+  options: SendOptions;
+}
+
+/** What a send was up against, noted as it goes out, for the verdict on it later. */
+export interface Bid {
+  bidder: Bidder;
+  /** What Adaptive would have had it pay, and whether it could have gone higher. */
+  advice: { price: number; neededPrice: number; isAtCeiling: boolean };
+  /** False while a lookup table is being fetched, and for good if that fails. */
+  hasAllAccounts: boolean;
+  isTipped: boolean;
+}
+
 /** A transaction that went out through this server, by either method. */
 export interface Sent {
-  signature: string;
+  readonly signature: string;
   /** The signature's first two words, as `BlockFees` holds them. */
-  prefix: [number, number];
-  /** Undefined for a durable nonce. */
-  blockhash: string | undefined;
-  /** The blockhash field after a leading AdvanceNonce. It moves to `blockhash` if it proves to be one. */
-  nonce: string | undefined;
-  price: number;
-  priorityFeeLamports: number;
-  sentSlot: number;
+  readonly prefix: [number, number];
+  /** Or its nonce. */
+  readonly blockhash: string;
+  readonly price: number;
+  readonly priorityFeeLamports: number;
+  /** Only `Sender` writes these three. */
+  life: Life;
   sentAtMs: number;
-  /** Given by the caller, or else a bound that is worked out once a height is known. */
-  lastValidBlockHeight: number | undefined;
-  isHeightAssumed: boolean;
-  /** Whether the upstream accepted its blockhash at or after the time of sending, once it has said. */
-  wasBlockhashLive: boolean | undefined;
-  /** The upstream has shown that no block up to this slot holds it. */
-  unlandedAtSlot: number | undefined;
-  /** Some destination has taken it. */
-  wasAccepted: boolean;
-  /** Where its price stood in its market. Undefined if there was no fresh market to compare with. */
-  bucket: number | undefined;
+  job?: Job;
+  /** The rest is for `outcomes`. This is where its price stood, if there was a fresh market to compare with. */
+  bucket?: number;
   /** Held only until it is judged. */
-  bid: Bid | undefined;
+  bid?: Bid;
   isJudged: boolean;
   missReason: MissReason | null;
   isMissCounted: boolean;
-  state: SendState;
-  attempts: number;
-  landedSlot: number | undefined;
-  /** Undefined for a failure that has not been looked up yet. */
-  err: unknown;
 }
 
-export function landedWithin({ landedSlot, sentSlot }: Sent, slots: number): boolean {
-  return landedSlot !== undefined && landedSlot <= sentSlot + slots;
+/** Where sends outlive the process. `flush` throws if what was noted is not on disk. */
+export interface SendKeeper {
+  keep(sent: Sent): void;
+  forget(sent: Sent): void;
+  flush(): Promise<void>;
 }
 
-export function signatureOf({ wire, signatureOffset }: TransactionView): string {
-  return encodeBase58(wire.subarray(signatureOffset, signatureOffset + SIGNATURE_BYTES));
+export function landedWithin({ life }: Sent, slots: number): boolean {
+  return life.landedSlot !== undefined && life.landedSlot <= life.sentSlot + slots;
 }
 
 export function describeSent(view: TransactionView, sentSlot: number, sentAtMs: number): Sent {
   const { wire, data, signatureOffset, blockhashOffset } = view;
   const budget = readComputeBudget(view, NEWEST_RULES);
-  const lifetime = encodeBase58(wire.subarray(blockhashOffset, blockhashOffset + KEY_BYTES));
-  const advancesNonce = usesDurableNonce(view);
   return {
-    signature: signatureOf(view),
+    signature: encodeBase58(wire.subarray(signatureOffset, signatureOffset + SIGNATURE_BYTES)),
     prefix: [data.getInt32(signatureOffset, true), data.getInt32(signatureOffset + 4, true)],
-    blockhash: advancesNonce ? undefined : lifetime,
-    nonce: advancesNonce ? lifetime : undefined,
+    blockhash: encodeBase58(wire.subarray(blockhashOffset, blockhashOffset + KEY_BYTES)),
     price: budget?.price ?? 0,
     priorityFeeLamports: budget?.priorityFeeLamports ?? 0,
-    sentSlot,
+    life: newLife(sentSlot, usesDurableNonce(view)),
     sentAtMs,
-    lastValidBlockHeight: undefined,
-    isHeightAssumed: false,
-    wasBlockhashLive: undefined,
-    unlandedAtSlot: undefined,
-    wasAccepted: false,
-    bucket: undefined,
-    bid: undefined,
     isJudged: false,
     missReason: null,
     isMissCounted: false,
-    state: 'broadcast',
-    attempts: 0,
-    landedSlot: undefined,
-    err: null,
   };
 }

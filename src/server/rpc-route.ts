@@ -106,7 +106,7 @@ export function addRpcRoute(
   }
 
   function answerOne(response: FastifyReply, call: Envelope['calls'][number]): void {
-    const reply = dispatcher.dispatch(call, () => askerOf(response));
+    const reply = dispatcher.dispatch(call, response.request.url, () => askerOf(response));
     if (reply instanceof Promise)
       reply.then(
         (done) => finish(response, done),

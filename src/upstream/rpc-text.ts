@@ -72,3 +72,19 @@ export function resultOf({ status, body }: HttpReply, redact: Redact): unknown {
   if (isRecord(reply) && 'result' in reply) return reply.result;
   throw new UpstreamError(`answered HTTP ${status} with something that is not JSON-RPC`);
 }
+
+export interface RpcReply {
+  id?: unknown;
+  result?: unknown;
+  error?: { code?: unknown };
+}
+
+/** Empty unless the body is a batch's reply. */
+export function repliesOf({ body }: HttpReply): (RpcReply | undefined)[] {
+  try {
+    const replies: unknown = JSON.parse(Buffer.isBuffer(body) ? body.toString() : (body.destroy(), ''));
+    return Array.isArray(replies) ? (replies as RpcReply[]) : [];
+  } catch {
+    return [];
+  }
+}

@@ -5,7 +5,7 @@ import type { Log } from '../support/log.js';
 import type { Redact } from '../support/redact.js';
 import { Endpoint } from './endpoint.js';
 import type { HttpReply, OpenHttp } from './http-post.js';
-import { callText, resultOf } from './rpc-text.js';
+import { callText, repliesOf, resultOf, type RpcReply } from './rpc-text.js';
 import {
   ConnectionError,
   RateLimitedError,
@@ -103,6 +103,18 @@ export class Upstream {
       return (reply.body as Buffer).toString();
     };
     return this.exchange(callText(method, params), MOST_REPLY_BYTES, read, {});
+  }
+
+  /** One request, so that one node answers them all. The replies are in order, and absent if it refuses batches. */
+  async callTogether(
+    calls: [method: string, params: unknown[]][],
+    options: CallOptions,
+  ): Promise<(RpcReply | undefined)[]> {
+    const body = JSON.stringify(
+      calls.map(([method, params], id) => ({ jsonrpc: '2.0', id, method, params })),
+    );
+    const replies = await this.exchange(body, MOST_REPLY_BYTES, repliesOf, options);
+    return calls.map((_, id) => replies.find((reply) => reply?.id === id));
   }
 
   /** Posts `body` to each URL in turn until `read` accepts a reply. */

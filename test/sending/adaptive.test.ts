@@ -1,7 +1,7 @@
 import * as kit from '@solana/kit';
 import { expect, it } from 'vitest';
 import { createFeegaugeApi, sendSmartTransaction } from '../../src/client/index.js';
-import { Correction } from '../../src/sending/correction.js';
+import { Correction } from '../../src/sending/outcomes/correction.js';
 import { OTHER, POOL } from '../support/blocks.js';
 import { setLimit, wireOf, writing } from '../support/kit-transactions.js';
 import { startSending } from '../support/sending.js';

@@ -100,7 +100,8 @@ it('sends the same bytes again when a reply is lost or the server has forgotten 
     const { method } = request.payload;
     const [reply, count] = [await http(request), (counts[method] = (counts[method] ?? 0) + 1)];
     if (count === 1 && method === 'sendManagedTransaction') throw new Error('connection reset');
-    return count === 1 && method === 'getManagedTransactionStatus' ? { result: [null] } : reply;
+    const isForgotten = method === 'getManagedTransactionStatus' && counts.sendManagedTransaction < 3;
+    return isForgotten ? { result: [null] } : reply;
   };
   const sending = send();
   await expect.poll(() => counts.sendManagedTransaction).toBe(3);

@@ -13,7 +13,7 @@ async function startOnArchive(settings = {}) {
   const { getSignatureStatuses } = node.methods;
   const searched = [];
   node.methods.getSignatureStatuses = async (signatures, { searchTransactionHistory }) => {
-    const { value } = getSignatureStatuses(signatures);
+    const { value } = getSignatureStatuses(signatures, { searchTransactionHistory: true });
     const recent = value.map((status) => (status?.slot > node.ledger.tipSlot - 300 ? status : null));
     if (!searchTransactionHistory) return inContext(node.ledger, recent);
     searched.push(...signatures);
@@ -41,13 +41,13 @@ it('proves expiry from the status cache, with or without a preflight or a height
   expect(searched).toEqual([]);
 });
 
-it('gets through 256 transactions that need history', async () => {
+it('gets through 256 transactions that need history, and proves nothing of a blockhash of unknown age', async () => {
   const { node, signed, manage, mineEmpty, searched, statesOf } = await startOnArchive();
   const transactions = Array.from({ length: 256 }, () => signed(1, { blockhash: OTHER }));
   const config = { skipPreflight: true, lastValidBlockHeight: node.ledger.blockHeight - 200 };
   await Promise.all(transactions.map((each) => manage(each, config)));
-  await mineEmpty(1);
-  await expect.poll(() => statesOf(transactions), { timeout: 20_000 }).toEqual(['expired']);
+  await mineEmpty(65);
+  await expect.poll(() => statesOf(transactions), { timeout: 20_000 }).toEqual(['abandoned']);
   expect(searched).toHaveLength(256);
 });
 

@@ -7,7 +7,7 @@ import { readComputeBudget } from '../../src/chain/compute-budget.js';
 import { COMPUTE_BUDGET_PROGRAM } from '../../src/chain/reserved-accounts.js';
 import { inContext } from '../../src/demo/node-methods.js';
 import { addressFor } from '../../src/demo/seeded-random.js';
-import { viewOf } from '../../src/methods/preparing/draft.js';
+import { viewOf } from '../../src/chain/wire-transaction.js';
 import { block, bytesOf, POOL, START, txs } from '../support/blocks.js';
 import {
   budgetInstruction,

@@ -31,7 +31,28 @@ export class TestNode {
   /** Transactions that have reached the leader. A test puts them in a block, or does not. */
   mempool = new Set();
   desk = new TransactionDesk(this.ledger, (transaction) => this.mempool.add(transaction));
-  methods = { ...chainMethods(this.ledger), ...this.desk.methods };
+  /** Its history holds no slot before this one. As on Agave, a search of those gives null, and no error. */
+  historyFromSlot = 0;
+  methods = {
+    ...chainMethods(this.ledger),
+    ...this.desk.methods,
+    getFirstAvailableBlock: () => this.historyFromSlot,
+    minimumLedgerSlot: () => this.historyFromSlot,
+    getBlocks: (first, last) =>
+      last - first > 500_000
+        ? failWith(-32602, 'Slot range too large; max 500000')
+        : Array.from({ length: last - first + 1 }, (_, i) => first + i).filter(
+            (slot) => slot >= this.historyFromSlot,
+          ),
+    getSignatureStatuses: (signatures, config) => {
+      const reply = this.desk.methods.getSignatureStatuses(signatures);
+      const firstSlot = Math.min(
+        this.ledger.tipSlot - 299,
+        config?.searchTransactionHistory ? this.historyFromSlot : Infinity,
+      );
+      return { ...reply, value: reply.value.map((status) => (status?.slot >= firstSlot ? status : null)) };
+    },
+  };
   pubSub;
   wsUrl = '';
   /** Every JSON-RPC call, and every HTTP request that carried some. */

@@ -14,6 +14,7 @@ export type Advice = Estimate & { warnings?: string[] };
 export interface BudgetOptions extends LimitOptions {
   maxPrice?: number;
   maxLamports?: number;
+  minContextSlot?: number;
 }
 
 export interface Job {

@@ -9,8 +9,7 @@ import {
   readComputeBudget,
 } from '../../chain/compute-budget.js';
 import { Trait } from '../../chain/reserved-accounts.js';
-import { TransactionView, type V1Config } from '../../chain/transaction-view.js';
-import { readWireTransaction } from '../../chain/wire-transaction.js';
+import type { TransactionView, V1Config } from '../../chain/transaction-view.js';
 
 export interface Draft {
   view: TransactionView;
@@ -30,8 +29,6 @@ export const SETTINGS: readonly number[] = [
   BudgetTag.UnitPrice,
   BudgetTag.LoadedBytesLimit,
 ];
-
-export const viewOf = (wire: Buffer): TransactionView => readWireTransaction(new TransactionView(), wire);
 
 export function addressAt({ memory }: TransactionView, offset: number): string {
   return encodeBase58(memory.subarray(offset, offset + KEY_BYTES));

@@ -7,9 +7,9 @@ import {
   readComputeBudget,
 } from '../../chain/compute-budget.js';
 import type { TransactionView } from '../../chain/transaction-view.js';
-import { MOST_TRANSACTION_BYTES } from '../../chain/wire-transaction.js';
+import { MOST_TRANSACTION_BYTES, viewOf } from '../../chain/wire-transaction.js';
 import { invalidParams, RpcError } from '../rpc-error.js';
-import { type Draft, viewOf } from './draft.js';
+import type { Draft } from './draft.js';
 import { positionsFor } from './layouts.js';
 import { type Layout, rewriteBudget } from './rewrite-budget.js';
 import type { Outcome, Simulation } from './simulator.js';

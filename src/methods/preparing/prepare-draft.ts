@@ -1,13 +1,13 @@
 // Takes a draft through simulation to a transaction that is ready to sign.
 import { usesDurableNonce } from '../../chain/system-instructions.js';
-import { RpcError } from '../rpc-error.js';
+import { ErrorCode, RpcError } from '../rpc-error.js';
 import type { MethodContext } from '../method.js';
 import { chooseBudget, type Chosen, type Job, keepOwnBudget } from './choose-budget.js';
 import type { Draft } from './draft.js';
 import { additionsFor } from './layouts.js';
 import { measure, type Simulate } from './measure.js';
 import { type Lifetime, Simulator } from './simulator.js';
-import { layoutWarnings, signatureWarnings } from './warnings.js';
+import { cosignerWarnings, layoutWarnings, signatureWarnings } from './warnings.js';
 
 /** All zeros, as libraries put in a message that has no lifetime yet. */
 const PLACEHOLDER_BLOCKHASH = '1'.repeat(32);
@@ -32,7 +32,7 @@ export async function prepareDraft(
   request: Omit<Job, 'simulate'>,
 ): Promise<Chosen & { lifetime?: Lifetime }> {
   const { draft, options } = request;
-  const simulator = new Simulator(context);
+  const simulator = new Simulator(context, options.minContextSlot);
   const usesNonce = await isDurable(draft, simulator);
   const simulate: Simulate = (wire) => simulator.simulate(wire, usesNonce);
   const job = { ...request, simulate };
@@ -50,7 +50,18 @@ export async function prepareDraft(
     const ofLayout = layoutWarnings(draft, additions[0]!, measured.layout, measured.budget);
     return { ...chosen, warnings: [...ofLayout, ...chosen.warnings] };
   }
-  const chosen = await choose();
-  const warnings = [...signatureWarnings(draft, blockhash), ...chosen.warnings, ...simulator.warnings];
+  const chosen = await choose().catch((error: unknown) => {
+    // On a node that lags, a failure may be no fault of the draft.
+    const [lag] = simulator.warnings;
+    throw lag && error instanceof RpcError
+      ? new RpcError(ErrorCode.Unavailable, `${error.message}; but ${lag}`, error.data)
+      : error;
+  });
+  const warnings = [
+    ...signatureWarnings(draft, blockhash),
+    ...cosignerWarnings(draft, chosen.wire),
+    ...chosen.warnings,
+    ...simulator.warnings,
+  ];
   return { ...chosen, lifetime, warnings };
 }

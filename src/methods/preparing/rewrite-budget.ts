@@ -3,6 +3,7 @@ import { getCompiledTransactionMessageCodec } from '@solana/transaction-messages
 import { decodeBase58 } from '../../chain/base58.js';
 import { BudgetTag, priorityFeeLamports } from '../../chain/compute-budget.js';
 import { COMPUTE_BUDGET_PROGRAM } from '../../chain/reserved-accounts.js';
+import { messageOf } from '../../chain/signatures.js';
 import { SIGNATURE_BYTES, type TransactionView, type V1Config } from '../../chain/transaction-view.js';
 
 export interface NewBudget {
@@ -122,8 +123,7 @@ export function rewriteBudget(
 
 /** Like `rewriteBudget`, but the draft's own budget stays too. */
 export function keepBudget(view: TransactionView, blockhash?: string): Buffer {
-  const end = view.version === 1 ? view.signatureOffset : view.wireLength;
-  const message = Buffer.from(view.wire.subarray(view.messageOffset, end));
+  const message = Buffer.from(messageOf(view));
   if (blockhash !== undefined)
     message.set(decodeBase58(blockhash)!, view.blockhashOffset - view.messageOffset);
   return unsigned(view, message);

@@ -44,14 +44,25 @@ export class Simulator {
   /** Once a node that lags has been settled for, later calls do not wait for it again. */
   #settledForLag = false;
 
-  constructor(private readonly context: MethodContext) {
+  readonly #landedSlot: number;
+
+  /** No node short of `minContextSlot` is ever used. */
+  constructor(
+    private readonly context: MethodContext,
+    private readonly minContextSlot = 0,
+  ) {
     this.#newestSlot = context.market.slot;
+    this.#landedSlot = context.sender.newestLandedSlot ?? 0;
   }
 
   get warnings(): string[] {
     if (!this.#settledForLag) return [];
+    const lag =
+      this.#landedSlot > this.#newestSlot - USUAL_LAG_SLOTS
+        ? 'behind a send that has landed'
+        : `over ${USUAL_LAG_SLOTS} slots behind`;
     return [
-      `the RPC node is over ${USUAL_LAG_SLOTS} slots behind, so the simulation saw old accounts and a blockhash from it expires sooner`,
+      `the RPC node is ${lag}, so the simulation saw old accounts and a blockhash from it expires sooner`,
     ];
   }
 
@@ -102,7 +113,9 @@ export class Simulator {
     const { upstream, clock } = this.context;
     for (const { afterMs, lagSlots } of this.#settledForLag ? TRIES.slice(-1) : TRIES) {
       if (afterMs > 0) await sleep(clock, afterMs);
-      const minContextSlot = Math.max(0, this.#newestSlot - lagSlots);
+      // The draft may depend on a send that we have just called confirmed.
+      const landedSlot = lagSlots === USUAL_LAG_SLOTS ? this.#landedSlot : 0;
+      const minContextSlot = Math.max(this.minContextSlot, landedSlot, this.#newestSlot - lagSlots);
       try {
         const reply = await upstream.callFor(shape, method, [
           ...params,
@@ -116,7 +129,9 @@ export class Simulator {
     }
     throw new RpcError(
       ErrorCode.Unavailable,
-      `no RPC_URL that answers is within ${MOST_LAG_SLOTS} slots of the newest block, in slot ${this.#newestSlot}`,
+      this.minContextSlot > this.#newestSlot - MOST_LAG_SLOTS
+        ? `no RPC_URL that answers has reached minContextSlot, ${this.minContextSlot}`
+        : `no RPC_URL that answers is within ${MOST_LAG_SLOTS} slots of the newest block, in slot ${this.#newestSlot}`,
     );
   }
 }

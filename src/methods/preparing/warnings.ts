@@ -1,14 +1,14 @@
 // What a caller should know about the difference between their draft and the result.
 import { BudgetTag, type ComputeBudget } from '../../chain/compute-budget.js';
-import { SIGNATURE_BYTES } from '../../chain/transaction-view.js';
-import { addressAt, type Draft } from './draft.js';
+import { isBlank, signaturesOf } from '../../chain/signatures.js';
+import { viewOf } from '../../chain/wire-transaction.js';
+import { addressAt, type Draft, readDraft } from './draft.js';
 import type { Layout } from './rewrite-budget.js';
 
 export function signatureWarnings({ view, blockhash }: Draft, newBlockhash: string | undefined): string[] {
-  const signers = view.keyOffsets.slice(0, view.signatureCount).filter((_, index) => {
-    const at = view.signatureOffset + index * SIGNATURE_BYTES;
-    return view.memory.subarray(at, at + SIGNATURE_BYTES).some((byte) => byte !== 0);
-  });
+  const signers = signaturesOf(view).flatMap((signature, index) =>
+    isBlank(signature) ? [] : view.keyOffsets[index]!,
+  );
   if (signers.length === 0) return [];
   const names = signers.map((offset) => addressAt(view, offset)).join(', ');
   const warnings = [`every signature in the draft is void and was removed: ${names} must sign again`];
@@ -18,6 +18,28 @@ export function signatureWarnings({ view, blockhash }: Draft, newBlockhash: stri
   return [
     ...warnings,
     `${change}the signed draft is a separate transaction: if it is sent too before its blockhash expires, both can land`,
+  ];
+}
+
+/** Others may hold the draft, or have checked it, so every difference is named. */
+export function cosignerWarnings(draft: Draft, wire: Buffer): string[] {
+  const { requiredSignatures } = draft.view;
+  if (requiredSignatures === 1) return [];
+  const [before, after] = [draft, readDraft(viewOf(wire))].map(({ view, blockhash, budget }) => ({
+    blockhash,
+    'compute-unit limit': budget?.unitLimit,
+    price: budget?.price,
+    'loaded-data limit': budget?.loadedBytesLimit,
+    'number of instructions': view.instructions.length,
+    'number of accounts': view.staticKeyCount,
+  }));
+  const changes = Object.entries(before!).flatMap(([name, old]) => {
+    const now = after![name as keyof typeof after];
+    return old === now ? [] : `the ${name} from ${old ?? 'none'} to ${now}`;
+  });
+  if (changes.length === 0) return [];
+  return [
+    `all ${requiredSignatures} signers must sign this result and not the draft, since it changes ${changes.join(', ')}`,
   ];
 }
 

@@ -43,15 +43,15 @@ export class Dispatcher {
   constructor(private readonly options: DispatcherOptions) {}
 
   /** `askerOf` is called only if the call is forwarded. */
-  dispatch(call: Call | Refusal, askerOf: () => Asker): Reply | Promise<Reply> {
+  dispatch(call: Call | Refusal, url: string, askerOf: () => Asker): Reply | Promise<Reply> {
     if (this.isForwarded(call)) return this.#forwardOne(call, askerOf());
-    const body = this.#answerHere(call);
+    const body = this.#answerHere(call, url);
     return body instanceof Promise ? body.then((text) => ({ body: text })) : { body };
   }
 
   /** Answers with `method`, which a socket may have of its own, or else with one of ours. Undefined if neither. */
-  answerIfOurs(call: Call, method = this.#methodFor(call)): Promise<ReplyText> | undefined {
-    return method && Promise.resolve(this.#answerHere(call, method));
+  answerIfOurs(call: Call, url: string, method = this.#methodFor(call)): Promise<ReplyText> | undefined {
+    return method && Promise.resolve(this.#answerHere(call, url, method));
   }
 
   openBatch(calls: Envelope['calls'], asker: Asker): Batch {
@@ -68,7 +68,8 @@ export class Dispatcher {
       size: calls.length,
       forward: forwarded.length > 0 ? forward : () => undefined,
       warmUp: (position) => this.warmUp(calls[position]!),
-      answer: (position) => (forwardedSet.has(calls[position]!) ? null : this.#answerHere(calls[position]!)),
+      answer: (position) =>
+        forwardedSet.has(calls[position]!) ? null : this.#answerHere(calls[position]!, asker.url),
     };
     return batch;
   }
@@ -114,7 +115,7 @@ export class Dispatcher {
     return replies;
   }
 
-  #answerHere(call: Call | Refusal, given?: Method): ReplyText | Promise<ReplyText> {
+  #answerHere(call: Call | Refusal, url: string, given?: Method): ReplyText | Promise<ReplyText> {
     const { forwardFilter, metrics, clock } = this.options;
     if ('error' in call) {
       metrics.observe('', 'error', 0);
@@ -136,7 +137,10 @@ export class Dispatcher {
       : forwardFilter(call.method);
     if (barred || !method) return fail(barred);
     try {
-      const result = method(call.params);
+      const result = method(
+        call.params,
+        method.upstreamMethod ? this.options.forwarder.queryOf(url) : undefined,
+      );
       return result instanceof Promise ? result.then(succeed, fail) : succeed(result);
     } catch (error) {
       return fail(error);

@@ -56,6 +56,10 @@ export class Forwarder {
     private readonly apiKeys: readonly string[],
   ) {}
 
+  queryOf(url: string): string[] {
+    return clientQueryOf(url, this.apiKeys);
+  }
+
   async forwardOne(call: Call, { url, signal }: Asker): Promise<Reply> {
     const read = (reply: HttpReply, isLastChance: boolean): Reply => {
       if (!Buffer.isBuffer(reply.body)) {
@@ -67,7 +71,7 @@ export class Forwarder {
     try {
       const options = {
         signal,
-        query: clientQueryOf(url, this.apiKeys),
+        query: this.queryOf(url),
         onlyOnce: ONCE_ONLY.test(call.method),
       };
       const { body } = await this.upstream.exchange(
@@ -93,7 +97,7 @@ export class Forwarder {
     try {
       const options = {
         signal,
-        query: clientQueryOf(url, this.apiKeys),
+        query: this.queryOf(url),
         onlyOnce: calls.some(({ method }) => ONCE_ONLY.test(method)),
       };
       return { replies: await this.upstream.exchange(body, MOST_BATCH_REPLY_BYTES, read, options) };

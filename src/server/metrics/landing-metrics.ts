@@ -1,5 +1,5 @@
 import { Counter, Histogram, type Registry } from 'prom-client';
-import { BUCKET_EDGES, slotsToLand } from '../../sending/landing-stats.js';
+import { BUCKET_EDGES, slotsToLand } from '../../sending/outcomes/landing-stats.js';
 import type { Sender } from '../../sending/sender.js';
 import { MISS_REASONS } from '../../sending/sent.js';
 import { liveGauge } from './live-gauge.js';
@@ -50,30 +50,30 @@ export function registerLandingMetrics(registry: Registry, sender: Sender): void
     for (const each of [slots, fees]) each.zero({ percentiles });
     for (const outcome of ['landed', 'expired', 'abandoned']) outcomes.inc({ percentiles, outcome }, 0);
   }
-  sender.onSend = (route, wasAccepted) => sends.inc({ route, accepted: String(wasAccepted) });
-  sender.tracker.on('finished', (sent) => {
+  sender.routes.onSend = (route, wasAccepted) => sends.inc({ route, accepted: String(wasAccepted) });
+  sender.judge.onFinished = (sent) => {
     const percentiles = PRICE_BANDS[sent.bucket ?? -1];
     const slotsTaken = slotsToLand(sent);
     if (percentiles === undefined) return;
-    outcomes.inc({ percentiles, outcome: slotsTaken === undefined ? sent.state : 'landed' });
+    outcomes.inc({ percentiles, outcome: slotsTaken === undefined ? sent.life.state : 'landed' });
     if (slotsTaken === undefined) return;
     slots.observe({ percentiles }, slotsTaken);
     fees.observe({ percentiles }, sent.priorityFeeLamports);
-  });
+  };
   liveGauge(registry, 'managed_transactions', 'Transactions being resent', () => sender.jobCount);
   liveGauge(
     registry,
     'adaptive_percentile',
     "Where Adaptive's price for a typical transaction stands in the market",
-    () => sender.adaptive.percentile,
+    () => sender.judge.adaptive.percentile,
   );
   liveGauge(
     registry,
     'adaptive_correction',
     'What Adaptive multiplies the quote by',
-    () => sender.adaptive.correction.factor,
+    () => sender.judge.adaptive.correction.factor,
   );
   liveGauge(registry, 'adaptive_stuck_at_ceiling', '1 while sends still miss at the ceiling', () =>
-    Number(sender.adaptive.correction.isStuckAtCeiling),
+    Number(sender.judge.adaptive.correction.isStuckAtCeiling),
   );
 }

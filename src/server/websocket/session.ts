@@ -107,7 +107,7 @@ export class Session {
       const { status, message } = rateLimitRejection(waitSeconds);
       return this.#refuse(call.idText, new RpcError(status, message));
     }
-    const answer = dispatcher.answerIfOurs(call, this.#subscriptions.methodFor(call.method));
+    const answer = dispatcher.answerIfOurs(call, this.url, this.#subscriptions.methodFor(call.method));
     if (answer) return void this.#sendWhenReady(answer);
     const refusal = relayFilter(call.method);
     if (refusal) return this.#refuse(call.idText, refusal);

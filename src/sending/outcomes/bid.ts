@@ -1,24 +1,15 @@
 // What a send was up against, noted as it goes out, for the verdict on it later.
-import { type AccountKey, keyOf } from '../chain/account-key.js';
-import { NEWEST_RULES } from '../chain/cluster-rules.js';
-import { readComputeBudget } from '../chain/compute-budget.js';
-import type { TransactionView } from '../chain/transaction-view.js';
-import { writeLockedKeys } from '../chain/write-locks.js';
-import { tipAccountsOf } from '../config/relays.js';
-import { type Bidder, bidderOf } from '../quotes/bidder.js';
-import type { Adaptive, Advice } from './adaptive.js';
+import { type AccountKey, keyOf } from '../../chain/account-key.js';
+import { NEWEST_RULES } from '../../chain/cluster-rules.js';
+import { readComputeBudget } from '../../chain/compute-budget.js';
+import type { TransactionView } from '../../chain/transaction-view.js';
+import { writeLockedKeys } from '../../chain/write-locks.js';
+import { tipAccountsOf } from '../../config/relays.js';
+import { bidderOf } from '../../quotes/bidder.js';
+import type { Adaptive } from './adaptive.js';
 import { bucketOf } from './landing-stats.js';
-import type { SendingContext } from './sending-context.js';
-import type { Sent } from './sent.js';
-
-export interface Bid {
-  bidder: Bidder;
-  /** What Adaptive would have had it pay. */
-  advice: Advice;
-  /** False while a lookup table is being fetched, and for good if that fails. */
-  hasAllAccounts: boolean;
-  isTipped: boolean;
-}
+import type { SendingContext } from '../sending-context.js';
+import type { Sent } from '../sent.js';
 
 export class BidReader {
   readonly #tipAccounts: Set<AccountKey>;
@@ -39,7 +30,7 @@ export class BidReader {
     if (hasAllAccounts) return;
     lookupTables.resolve(view).then(
       (failures) => {
-        if (sent.state === 'broadcast' || sent.bid) this.#read(sent, view, failures.length === 0);
+        if (sent.life.state === 'broadcast' || sent.bid) this.#read(sent, view, failures.length === 0);
       },
       () => undefined,
     );
@@ -48,11 +39,12 @@ export class BidReader {
   #read(sent: Sent, view: TransactionView, hasAllAccounts: boolean): void {
     const { samples } = this.context.market;
     const priceAt = samples.pricer(writeLockedKeys(view), samples.lookback());
-    if (sent.state === 'broadcast') sent.bucket = bucketOf(sent.price, priceAt);
+    if (sent.life.state === 'broadcast') sent.bucket = bucketOf(sent.price, priceAt);
     const budget = readComputeBudget(view, NEWEST_RULES);
     if (!budget || sent.isJudged) return;
     const bidder = bidderOf(view, budget);
     const isTipped = bidder.accounts.some((account) => this.#tipAccounts.has(account));
-    sent.bid = { bidder, advice: this.adaptive.advise(bidder, priceAt), hasAllAccounts, isTipped };
+    const { price, neededPrice, isAtCeiling } = this.adaptive.advise(bidder, priceAt);
+    sent.bid = { bidder, advice: { price, neededPrice, isAtCeiling }, hasAllAccounts, isTipped };
   }
 }

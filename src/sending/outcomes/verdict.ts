@@ -1,8 +1,8 @@
 // Why one send missed, by the replay, and whether that says anything about Adaptive's advice.
-import { UNREACHABLE_SLOTS } from '../quotes/goal.js';
-import type { Quotes } from '../quotes/quotes.js';
+import { UNREACHABLE_SLOTS } from '../../quotes/goal.js';
+import type { Quotes } from '../../quotes/quotes.js';
 import type { Lesson } from './correction.js';
-import { landedWithin, type MissReason, type Sent } from './sent.js';
+import { landedWithin, type MissReason, type Sent } from '../sent.js';
 
 export interface Verdict {
   /** Null if it was in time. */
@@ -17,11 +17,8 @@ const LEAST_SHARE_OF_ADVICE = 0.5;
 const UNKNOWN: Verdict = { reason: 'unknown', isFinal: false };
 
 /** A tip or a used nonce can decide a send whatever its price, and a send that nobody took never bid. */
-function lessonOf(
-  { bid, blockhash, bucket, wasAccepted }: Sent,
-  outcome: Lesson['outcome'],
-): Lesson | undefined {
-  if (!bid || bid.isTipped || blockhash === undefined || bucket === undefined || !wasAccepted)
+function lessonOf({ bid, bucket, life }: Sent, outcome: Lesson['outcome']): Lesson | undefined {
+  if (!bid || bid.isTipped || life.mayBeDurable || bucket === undefined || !life.wasAccepted)
     return undefined;
   return { outcome, wasAtCeiling: bid.advice.isAtCeiling };
 }
@@ -32,18 +29,19 @@ function hasBlockIn({ replays }: Quotes, afterSlot: number, lastSlot: number): b
 
 /** For a send that has landed, or whose time is up. */
 export function verdictOn(sent: Sent, quotes: Quotes, withinSlots: number): Verdict {
-  const { bid, sentSlot, landedSlot, price } = sent;
+  const { bid, price, life } = sent;
+  const { sentSlot, landedSlot } = life;
   if (landedWithin(sent, withinSlots))
     return { reason: null, isFinal: true, lesson: lessonOf(sent, 'enough') };
   if (!bid) return UNKNOWN;
   // The first slots are taken to be out of reach, but a quick send does land in them.
   const seesFirstSlots =
     quotes.leastToLand(bid.bidder, sentSlot - UNREACHABLE_SLOTS, 2 * UNREACHABLE_SLOTS) !== undefined;
-  const mayHaveLandedUnseen = landedSlot === undefined && sent.state !== 'expired' && !seesFirstSlots;
+  const mayHaveLandedUnseen = landedSlot === undefined && life.state !== 'expired' && !seesFirstSlots;
   const leastPrice = quotes.leastToLand(bid.bidder, sentSlot, withinSlots);
   if (leastPrice === undefined || mayHaveLandedUnseen) return UNKNOWN;
 
-  const wasLive = landedSlot !== undefined || sent.blockhash === undefined || sent.wasBlockhashLive;
+  const wasLive = landedSlot !== undefined || life.mayBeDurable || life.wasBlockhashLive;
   const hadNoLeader =
     leastPrice === Infinity && !hasBlockIn(quotes, sentSlot + UNREACHABLE_SLOTS, sentSlot + withinSlots);
   if (wasLive === false || hadNoLeader) return { reason: 'notDelivered', isFinal: true };

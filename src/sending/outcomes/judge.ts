@@ -1,16 +1,16 @@
 // Keeps each send until the verdict on it is final, and passes verdicts on to the statistics and to Adaptive.
-import type { Adaptive } from './adaptive.js';
-import { checkBlockhash } from './chain-queries.js';
-import type { MissCounts } from './landing-stats.js';
-import type { SendingContext } from './sending-context.js';
-import { landedWithin, type MissReason, type Sent } from './sent.js';
+import type { TransactionView } from '../../chain/transaction-view.js';
+import type { SendState } from '../lifecycle/life.js';
+import { isAnswered } from '../lifecycle/step.js';
+import type { SendingContext } from '../sending-context.js';
+import { landedWithin, type MissReason, type Sent } from '../sent.js';
+import { Adaptive } from './adaptive.js';
+import { BidReader } from './bid.js';
+import { LandingStats, type MissCounts } from './landing-stats.js';
 import { verdictOn } from './verdict.js';
 
 /** How long past its time a send waits for missing blocks, and for the upstream's word on its blockhash. */
 const PATIENCE_SLOTS = 150;
-/** With a long goal, asking only when time is up would find every blockhash dead. */
-const CHECK_BLOCKHASH_AFTER_SLOTS = 10;
-const MOST_CHECKS_AT_ONCE = 20;
 const MOST_OPEN = 50_000;
 
 export class Judge {
@@ -18,21 +18,36 @@ export class Judge {
   readonly misses: MissCounts = { outbid: 0, notDelivered: 0, unknown: 0 };
   /** Called once for each miss, when its reason can no longer change. */
   onMiss: (reason: MissReason) => void = () => undefined;
-  /** Called when a send's reason changes, and when it becomes final. */
-  onChange: (sent: Sent) => void = () => undefined;
+  onFinished: (sent: Sent) => void = () => undefined;
+  readonly adaptive: Adaptive;
+  readonly stats: LandingStats;
+  readonly #bids: BidReader;
   readonly #open = new Set<Sent>();
-  /** Many transactions share a blockhash, and one answer serves all that wait together. */
-  readonly #checks = new Map<string, Set<Sent>>();
 
+  /** `onChange` is called when a send's reason changes, and when it becomes final. */
   constructor(
-    private readonly adaptive: Adaptive,
     private readonly context: SendingContext,
-    private readonly unanswered: WeakSet<Sent>,
-  ) {}
+    private readonly onChange: (sent: Sent) => void,
+  ) {
+    this.adaptive = new Adaptive(context);
+    this.stats = new LandingStats(context.settings.adaptiveTargetSlots);
+    this.#bids = new BidReader(this.adaptive, context);
+  }
 
-  add(sent: Sent): void {
+  /** `view` is given for a new send, whose bid is then noted. */
+  add(sent: Sent, view?: TransactionView): void {
+    if (view) this.#bids.place(sent, view);
     if (this.#open.size >= MOST_OPEN) this.#close(this.#open.values().next().value!);
     this.#open.add(sent);
+  }
+
+  noteNewState(sent: Sent, before: SendState): void {
+    const { state, landedSlot = Infinity, sentSlot } = sent.life;
+    // One that is out again has been counted. One that had landed before it was sent measures nothing.
+    if (state === 'broadcast' || landedSlot <= sentSlot) sent.bucket = undefined;
+    if (before !== 'broadcast') return;
+    this.stats.record(sent);
+    this.onFinished(sent);
   }
 
   /** For a transaction that was refused, and so was never out. */
@@ -45,10 +60,9 @@ export class Judge {
   review(chainSlot: number): void {
     const { withinSlots } = this.adaptive.goal;
     for (const sent of this.#open) {
-      const slotsOut = chainSlot - sent.sentSlot;
-      const isOut = sent.landedSlot === undefined;
-      if (isOut && slotsOut >= Math.min(withinSlots, CHECK_BLOCKHASH_AFTER_SLOTS)) this.#checkBlockhash(sent);
-      if (isOut && (slotsOut < withinSlots || this.unanswered.has(sent))) continue;
+      const slotsOut = chainSlot - sent.life.sentSlot;
+      // One that may yet be refused must leave no verdict behind.
+      if (sent.life.landedSlot === undefined && (slotsOut < withinSlots || !isAnswered(sent.life))) continue;
       const { reason, isFinal, lesson } = verdictOn(sent, this.context.quotes, withinSlots);
       const hasChanged = reason !== sent.missReason;
       this.#setReason(sent, reason);
@@ -75,20 +89,5 @@ export class Judge {
     [sent.isJudged, sent.bid] = [true, undefined];
     this.onChange(sent);
     if (sent.isMissCounted) this.onMiss(sent.missReason!);
-  }
-
-  /** Without an answer it asks again at the next review: dropping only misses would bias the correction. */
-  #checkBlockhash(sent: Sent): void {
-    const { blockhash } = sent;
-    if (blockhash === undefined || !sent.bid || sent.wasBlockhashLive !== undefined) return;
-    if (this.#checks.get(blockhash)?.add(sent) || this.#checks.size >= MOST_CHECKS_AT_ONCE) return;
-    const waiting = new Set([sent]);
-    this.#checks.set(blockhash, waiting);
-    void checkBlockhash(this.context.upstream, blockhash)
-      .then(
-        (check) => waiting.forEach((each) => (each.wasBlockhashLive ??= check?.isValid ?? true)),
-        () => undefined,
-      )
-      .finally(() => this.#checks.delete(blockhash));
   }
 }

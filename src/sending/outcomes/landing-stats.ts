@@ -1,6 +1,6 @@
-import type { Pricer } from '../market/levels/levels.js';
-import { median } from '../market/levels/sample-set.js';
-import { landedWithin, type MissReason, type Sent } from './sent.js';
+import type { Pricer } from '../../market/levels/levels.js';
+import { median } from '../../market/levels/sample-set.js';
+import { landedWithin, type MissReason, type Sent } from '../sent.js';
 
 /** Bucket i runs from edge i up to edge i + 1. The edges are the priority levels. */
 export const BUCKET_EDGES = [0, 25, 50, 75, 95, 100];
@@ -27,7 +27,7 @@ export function bucketOf(price: number, priceAt: Pricer): number {
   return BUCKET_EDGES.slice(1, -1).filter((percent) => price >= priceAt(percent)).length;
 }
 
-export function slotsToLand({ landedSlot, sentSlot }: Sent): number | undefined {
+export function slotsToLand({ life: { landedSlot, sentSlot } }: Sent): number | undefined {
   return landedSlot === undefined ? undefined : Math.max(0, landedSlot - sentSlot);
 }
 
@@ -48,7 +48,7 @@ export class LandingStats {
     const tally = this.tallies[sent.bucket ?? -1];
     const slots = slotsToLand(sent);
     if (!tally) return;
-    if (slots === undefined) return void tally[sent.state === 'expired' ? 'expired' : 'abandoned']++;
+    if (slots === undefined) return void tally[sent.life.state === 'expired' ? 'expired' : 'abandoned']++;
     if (landedWithin(sent, this.targetSlots)) tally.landedInTime++;
     const place = tally.landed++ % LANDINGS_IN_MEDIANS;
     tally.slots[place] = slots;

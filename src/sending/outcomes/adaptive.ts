@@ -1,11 +1,11 @@
 // The quote for the operator's goal, corrected by this server's own sends and kept within the operator's bounds.
-import { HIGHEST_PRICE, PROGRAM_DEFAULT_UNITS } from '../chain/compute-budget.js';
-import type { Pricer } from '../market/levels/levels.js';
-import { type Bidder, typicalBidder } from '../quotes/bidder.js';
-import { type Goal, GOAL_RANGES } from '../quotes/goal.js';
-import type { Price } from '../quotes/quotes.js';
+import { HIGHEST_PRICE, PROGRAM_DEFAULT_UNITS } from '../../chain/compute-budget.js';
+import type { Pricer } from '../../market/levels/levels.js';
+import { type Bidder, typicalBidder } from '../../quotes/bidder.js';
+import { type Goal, GOAL_RANGES } from '../../quotes/goal.js';
+import type { Price } from '../../quotes/quotes.js';
 import { Correction } from './correction.js';
-import type { SendingContext } from './sending-context.js';
+import type { SendingContext } from '../sending-context.js';
 
 export interface Advice extends Price {
   /** What the goal takes, whatever the bounds. */

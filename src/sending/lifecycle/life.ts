@@ -1,0 +1,124 @@
+// A send's state, the facts that move it, and the actions that follow. This folder has no I/O and no clock.
+
+/** `abandoned`: we have stopped, but it may have landed, or may yet. `expired`: it is proven that it never will. */
+export type SendState = 'broadcast' | 'confirmed' | 'failed' | 'expired' | 'abandoned';
+
+/** The route to RPC_URL. No relay can have this name. */
+export const UPSTREAM = '';
+
+export interface Delivery {
+  /**
+   * - `checking`: it has yet to pass preflight, so it goes only to the upstream.
+   * - `unchecked`: the upstream gave no verdict. It is asked again, and relays get copies meanwhile.
+   * - `resending`: it passed, or needs no check. It goes everywhere, without preflight.
+   */
+  phase: 'checking' | 'unchecked' | 'resending';
+  /** No copy leaves while it is being put on disk (`saving`), or taken off it again (`withdrawing`). */
+  caller: 'saving' | 'waiting' | 'withdrawing' | 'answered';
+  /** What the caller is told if no copy gets out. */
+  failure?: Error;
+  routes: Record<string, { copy: 'none' | 'queued' | 'posted'; isReached: boolean }>;
+}
+
+/** What is known about whether it can be, or can yet get, in a block. */
+export interface Evidence {
+  /** It begins with AdvanceNonce, and no node has taken its blockhash field for a blockhash. */
+  mayBeDurable: boolean;
+  /** Our confirmed height when we first had one after it was sent. */
+  sentHeight?: number;
+  /** Its blockhash existed by this slot, so a node that far which does not know it has seen it die. */
+  bornBySlot?: number;
+  /** No block after this slot can take it. */
+  deadAtSlot?: number;
+  /** No block up to this slot holds it. */
+  unlandedAtSlot?: number;
+}
+
+export interface Life extends Evidence {
+  readonly sentSlot: number;
+  state: SendState;
+  landedSlot?: number;
+  /** Null for success, and undefined for a failure whose cause is not known yet. */
+  err: unknown;
+  /** Undefined unless we are resending it. */
+  delivery?: Delivery;
+  /** Some copy left and was not certainly refused. */
+  mayBeOut: boolean;
+  /** Some route has said that it took it. */
+  wasAccepted: boolean;
+  attempts: number;
+  /** Whether its blockhash was alive after it was sent, once the upstream has said. */
+  wasBlockhashLive?: boolean;
+  /** These two say when to ask a node. The height may be the caller's word, so it proves nothing. */
+  lastValidBlockHeight?: number;
+  nextLookSlot: number;
+}
+
+export interface ChainPoint {
+  slot: number;
+  blockHeight: number;
+}
+
+/**
+ * - `taken`: the route accepted it. `processed`: a node says that it has run already.
+ * - `unclear`: it may have got through, as after a timeout.
+ * - `limited` and `refused`: it certainly went no further, for a rate limit or for any other reason.
+ */
+export type CopyResult = 'taken' | 'processed' | 'unclear' | 'limited' | 'refused';
+
+export interface CopyAnswer {
+  result: CopyResult;
+  failure?: Error;
+  /** A node found fault with the transaction itself. */
+  isFaulty?: boolean;
+}
+
+export interface Look {
+  /** The chain as we knew it before asking. */
+  point: ChainPoint;
+  /** Undefined if the node lacks `isBlockhashValid`. */
+  blockhash?: { isValid: boolean; slot: number };
+  /** How far the node was whose status cache does not hold it. */
+  nodeSlot: number;
+  isPastNonceTime: boolean;
+}
+
+export type Fact =
+  | { kind: 'handedOver'; routes: string[]; phase: Delivery['phase']; lastValidBlockHeight?: number }
+  /** Its blockhash is a real one, and was alive at this slot or a later one. */
+  | { kind: 'blockhashLived'; slot: number }
+  | { kind: 'sentPlainly'; passedPreflight: boolean }
+  | { kind: 'saved' | 'resendDue' | 'replyDue' | 'gaveUp' | 'chainGone' }
+  | { kind: 'notSaved'; failure: Error }
+  | { kind: 'turnCame'; route: string }
+  | ({ kind: 'copyAnswered'; route: string; wasChecked: boolean } & CopyAnswer)
+  | { kind: 'sawTip'; point: ChainPoint }
+  | { kind: 'landed'; slot: number; err: unknown }
+  | { kind: 'explained'; err: unknown }
+  /** The blocks from `firstSlot` to `lastSlot` are not of our chain after all. */
+  | { kind: 'blocksDropped'; firstSlot: number; lastSlot: number }
+  | ({ kind: 'notInCache' } & Look)
+  /** `holdsItsSlots`: the same node showed that it has every block that could hold it. */
+  | { kind: 'notInHistory'; nodeSlot: number; holdsItsSlots: boolean };
+
+export type Action =
+  /** `save` is answered with `saved` or `notSaved`. */
+  | { kind: 'save' | 'acknowledge' | 'searchHistory' }
+  | { kind: 'refuse'; failure: Error | undefined }
+  | { kind: 'queue'; route: string; isFirst: boolean }
+  | { kind: 'post'; route: string; isFirst: boolean; isChecked: boolean };
+
+export type Step = [next: Life, ...actions: Action[]];
+
+export function newLife(sentSlot: number, mayBeDurable: boolean): Life {
+  return {
+    sentSlot,
+    mayBeDurable,
+    state: 'broadcast',
+    err: null,
+    mayBeOut: false,
+    wasAccepted: false,
+    attempts: 0,
+    nextLookSlot: 0,
+  };
+}
