@@ -38,9 +38,9 @@ export class PacedQueue {
     for (const { pacer } of this.#lines) pacer.noteSuccess();
   }
 
-  /** Any refusal pauses resends. First copies are held up only by one of their own. */
-  noteRateLimit(wasFirst: boolean, retryAfterMs: number | undefined): void {
-    for (const { pacer } of this.#lines.slice(wasFirst ? 0 : 1)) pacer.noteRateLimit(retryAfterMs);
+  /** Any refusal pauses resends. */
+  noteRateLimit(pausesFirstCopies: boolean, retryAfterMs: number | undefined): void {
+    for (const { pacer } of this.#lines.slice(pausesFirstCopies ? 0 : 1)) pacer.noteRateLimit(retryAfterMs);
   }
 
   close(): void {

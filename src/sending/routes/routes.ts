@@ -71,7 +71,9 @@ export class Routes {
     const answer = await (isChecked && isFirst ? this.#postPatiently(copy) : this.#postOnce(name, copy));
     const { result, failure } = answer;
     if (result === 'limited') {
-      this.queueOf(name).noteRateLimit(isFirst, (failure as RateLimitedError).retryAfterMs);
+      // A caller waits for the upstream's first copy, so a refused resend must not hold that up.
+      const pausesFirstCopies = isFirst || name !== UPSTREAM;
+      this.queueOf(name).noteRateLimit(pausesFirstCopies, (failure as RateLimitedError).retryAfterMs);
       const advice = name && '; set its requestsPerSecond to its allowance';
       this.#warn(name, `is rate limiting us, so copies are spaced out${advice}`);
     } else if (!failure) this.queueOf(name).noteSuccess();
