@@ -12,7 +12,9 @@ export interface Seal {
   digest: number;
 }
 
-export const checksumOf = (key: string, value: Uint8Array): number => crc32(value, crc32(key));
+/** Given no bytes, `crc32` answers 0 on Node 20 and 22, and its seed on later ones. So it is never given none. */
+export const checksumOf = (key: string, value: Uint8Array): number =>
+  value.length > 0 ? crc32(value, crc32(key)) : crc32(key);
 
 export async function openDatabase(path: string, createIfMissing: boolean): Promise<Database> {
   const database: Database = new ClassicLevel(path, {

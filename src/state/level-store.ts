@@ -40,14 +40,14 @@ export class LevelStore implements Store {
 
   constructor(
     private readonly folder: string,
-    { checksums, seal }: Omit<Contents, 'records'>,
+    { checksums, seal }: Pick<Contents, 'checksums' | 'seal'>,
     private readonly deps: { clock: Clock; log: Log },
   ) {
     [this.#checksums, this.#seal] = [checksums, seal];
   }
 
   get isWritable(): boolean {
-    return this.#genesisHash !== undefined && this.#problem === undefined;
+    return this.#genesisHash !== undefined && this.#problem === undefined && !this.#isClosed;
   }
 
   /** Takes the folder's lock. */
@@ -68,6 +68,7 @@ export class LevelStore implements Store {
   }
 
   set(key: string, value: Value): void {
+    if (this.#isClosed) return;
     // So that what is set and deleted again while the disk is full takes no memory.
     const isUnwritten =
       this.#cancelRetry !== undefined && !this.#checksums.has(key) && !this.#failedKeys.has(key);

@@ -9,6 +9,7 @@ import { type Log, messageOf } from '../support/log.js';
 import { isDiskFull, isInUse } from './database.js';
 import { damaged, DATABASE_FOLDER, type Label, ofAnotherCluster, readLabel } from './label.js';
 import { LevelStore } from './level-store.js';
+import { keepCopy } from './log-tail.js';
 import { type Contents, inUse, readSaved, SCRATCH_PREFIX } from './read-saved.js';
 
 export interface FoundState extends Contents {
@@ -19,6 +20,7 @@ const nothing = (): Contents => ({
   records: new Map(),
   checksums: new Map(),
   seal: { commits: 0, digest: 0 },
+  tornLogs: [],
 });
 
 const unusable = (error: unknown): ConfigError =>
@@ -61,6 +63,13 @@ export async function openStore(
 ): Promise<LevelStore> {
   const store = new LevelStore(folder, found, deps);
   try {
+    // Opening the store removes these files.
+    for (const name of found.tornLogs) {
+      const copy = await keepCopy(join(folder, DATABASE_FOLDER, name), folder).catch(() => undefined);
+      deps.log.warn(
+        `STATE_DIR ends in a write that was cut off, as by a power cut. All before it is whole. If the disk ignores syncs, the last sends, statuses and alerts may be missing, so look those sends up on the chain. ${copy ? `The file is kept as ${copy}` : 'The file could not be copied'}`,
+      );
+    }
     await store.open();
     for (const name of await readdir(folder))
       if (name.startsWith(SCRATCH_PREFIX)) await rm(join(folder, name), { recursive: true, force: true });

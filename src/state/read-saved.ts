@@ -1,14 +1,17 @@
 // Opening LevelDB rewrites its files, and drops what it finds damaged. So it is first read through links to them.
-import { copyFile, link, mkdtemp, readdir, readFile, rm } from 'node:fs/promises';
+import { copyFile, link, mkdtemp, readdir, rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { messageOf } from '../support/log.js';
 import { checksumOf, isDiskFull, isInUse, openDatabase, readSeal, type Seal, SEAL_KEY } from './database.js';
+import { findTornLogs } from './log-tail.js';
 import { damaged, DATABASE_FOLDER, refusal } from './label.js';
 
 export interface Contents {
   records: Map<string, Buffer>;
   checksums: Map<string, number>;
   seal: Seal;
+  /** Files that end in a write which was never finished. */
+  tornLogs: string[];
 }
 
 export const SCRATCH_PREFIX = 'feegauge-check-';
@@ -31,14 +34,16 @@ async function readThrough(source: string, scratch: string): Promise<Contents> {
       .all()
       .finally(() => database.close()),
   );
-  if (/dropping \d+ bytes/.test(await readFile(join(scratch, 'LOG'), 'utf8')))
-    throw new Error('its log is corrupt');
-  const seal = readSeal(records.get(SEAL_KEY));
+  const { commits, digest: sealedDigest } = readSeal(records.get(SEAL_KEY));
   records.delete(SEAL_KEY);
   const checksums = new Map([...records].map(([key, value]) => [key, checksumOf(key, value)]));
-  if ([...checksums.values()].reduce((digest, each) => digest ^ each, 0) !== seal.digest)
+  const digestOf = (keys: string[]): number => keys.reduce((all, key) => all ^ checksums.get(key)!, 0);
+  const digest = digestOf([...records.keys()]);
+  // Format 1, when written on Node 20 or 22, leaves empty records out of its digest.
+  const filledDigest = digestOf([...records.keys()].filter((key) => records.get(key)!.length > 0));
+  if (sealedDigest !== digest && sealedDigest !== filledDigest)
     throw new Error('its records do not match their checksum');
-  return { records, checksums, seal };
+  return { records, checksums, seal: { commits, digest }, tornLogs: await findTornLogs(source, commits) };
 }
 
 /** Undefined if none of `scratchParents` has the room to do it. */

@@ -2,8 +2,10 @@ import { execFileSync } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
 import { cpSync, readdirSync, readFileSync, rmSync, statSync, truncateSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { expect, it } from 'vitest';
+import { crc32 } from 'node:zlib';
+import { describe, expect, it } from 'vitest';
 import { addressFor } from '../../src/demo/seeded-random.js';
+import { openDatabase } from '../../src/state/database.js';
 import { findState, openStore } from '../../src/state/open-state.js';
 import { systemClock } from '../../src/support/clock.js';
 import { chain, START } from '../support/blocks.js';
@@ -60,6 +62,73 @@ it('refuses a folder that is damaged or newer, and leaves it as it is', async ()
       await expect(startServer({ ...settings, stateDir }), String(harm)).rejects.toThrow(message);
       expect(contentsOf(stateDir)).toEqual(before);
     }
+});
+
+describe('the end of the log', () => {
+  const open = async (folder, log = console) =>
+    openStore(folder, await findState(folder, undefined, log), { clock: systemClock, log });
+  /** Three writes, with the label of a process that never closed it. `harm` is told where the last one starts. */
+  async function folderWith(harm) {
+    const folder = temporaryFolder();
+    const store = await open(folder);
+    store.startWriting(null);
+    let [label, lastStart] = [];
+    for (const key of ['a', 'b', 'c']) {
+      lastStart = key === 'c' && statSync(largestIn(folder)).size;
+      store.set(key, Buffer.alloc(20_000, key));
+      await store.flush();
+      label ??= readFileSync(labelOf(folder));
+    }
+    const path = largestIn(folder);
+    const log = readFileSync(path);
+    await store.close();
+    writeFileSync(labelOf(folder), label);
+    writeFileSync(path, harm(log, lastStart));
+    return { folder, harmed: readFileSync(path, 'hex') };
+  }
+
+  it.each([
+    ['zeros after it', (log) => Buffer.concat([log, Buffer.alloc(5000)]), 'abc'],
+    ['zeros in its last write', (log, start) => log.fill(0, start + 100), 'ab'],
+    ['a hole in its last write', (log, start) => log.fill(0, start + 1000, start + 5096), 'ab'],
+  ])('opens with %s, keeps a copy and says so once', async (_, harm, kept) => {
+    const [{ folder, harmed }, said] = [await folderWith(harm), []];
+    for (let i = 0; i < 2; i++) await (await open(folder, { warn: (text) => said.push(text) })).close();
+    expect([...(await findState(folder, undefined, console)).records.keys()].join('')).toBe(kept);
+    expect(said).toEqual([expect.stringContaining('may be missing')]);
+    expect(readFileSync(join(folder, /kept as (.*)/.exec(said[0])[1]), 'hex')).toBe(harmed);
+  });
+
+  it.each([
+    ['its last write', (log, start) => log.fill(0x55, start + 100, start + 101)],
+    ['the one before', (log, start) => log.fill(0, start - 5000, start - 1000)],
+  ])('is refused with damage in %s, which was finished', async (_, harm) => {
+    await expect(open((await folderWith(harm)).folder)).rejects.toThrow('is damaged');
+  });
+});
+
+it.each([
+  ['Node 20 and 22', () => 0],
+  ['Node 24 and 26', crc32],
+  ['no Node', () => 1],
+])('judges an empty record as %s summed it', async (writer, checksumOfEmpty) => {
+  const folder = temporaryFolder({
+    'feegauge-state.json': '{"version":1,"genesisHash":null,"leastCommits":1}',
+  });
+  const database = await openDatabase(join(folder, 'feegauge-db'), true);
+  const seal = { commits: 1, digest: crc32('x', crc32('full')) ^ checksumOfEmpty('empty') };
+  const records = { full: 'x', empty: '', seal: JSON.stringify(seal) };
+  await database.batch(
+    Object.entries(records).map(([key, text]) => ({ type: 'put', key, value: Buffer.from(text) })),
+  );
+  await database.close();
+  const found = findState(folder, undefined, console);
+  if (writer === 'no Node') return expect(found).rejects.toThrow('do not match their checksum');
+  const store = await openStore(folder, await found, { clock: systemClock, log: console });
+  store.startWriting(null);
+  store.set('another', Buffer.alloc(0));
+  await store.close();
+  expect((await findState(folder, undefined, console)).records.size).toBe(3);
 });
 
 it("refuses another cluster's state, at once or when RPC_URL first answers", async () => {
