@@ -1,9 +1,11 @@
 # Settings come from .env beside this file: start from config/example.env.
+# It is mounted too, so that feegauge can check what Compose made of it.
 services:
   feegauge: &feegauge
     build: .
     env_file: .env
     environment:
+      STARTED_BY: compose
       HOST: 0.0.0.0
       PORT: 4141
       STATE_DIR: /app/state
@@ -11,6 +13,7 @@ services:
       - 127.0.0.1:4141:4141
       - 127.0.0.1:4142:4142
     volumes:
+      - ./.env:/app/.env:ro
       - ./config:/app/config:ro
       - state:/app/state
     read_only: true
@@ -54,12 +57,14 @@ services:
     <<: *feegauge
     profiles: [scale]
     environment:
+      STARTED_BY: compose
       HOST: 0.0.0.0
       ROLE: ingest
       NATS_URL: nats://nats:4222
       STATE_DIR: /app/state
     ports: []
     volumes:
+      - ./.env:/app/.env:ro
       - ./config:/app/config:ro
       - ingest-state:/app/state
 
@@ -67,6 +72,7 @@ services:
     <<: *feegauge
     profiles: [scale]
     environment:
+      STARTED_BY: compose
       HOST: 0.0.0.0
       PORT: 4141
       ROLE: serve
@@ -79,6 +85,7 @@ services:
       - 127.0.0.1:4151:4141
       - 127.0.0.1:4152:4142
     volumes:
+      - ./.env:/app/.env:ro
       - ./config:/app/config:ro
       - replica-1-state:/app/state
 
@@ -88,6 +95,7 @@ services:
       - 127.0.0.1:4161:4141
       - 127.0.0.1:4162:4142
     volumes:
+      - ./.env:/app/.env:ro
       - ./config:/app/config:ro
       - replica-2-state:/app/state
 

@@ -1,12 +1,12 @@
 // Each place that settings come from, read into the same shape.
-import { parse as parseDotenv } from 'dotenv';
 import { foldName, isRecord, likelyMeant } from '../support/lenient-schema.js';
 import { inQuotes } from '../support/in-quotes.js';
 import { ConfigError } from './config-error.js';
+import type { Dotenv } from './dotenv-text.js';
 import type { Placeholders } from './placeholders.js';
 import { flagName, SETTING_NAMES, variableName } from './settings.js';
 import { unquote } from './value-schemas.js';
-import { parseYaml, recordsIn } from './yaml-text.js';
+import { parseYaml, recordsIn, tidyText } from './yaml-text.js';
 
 /** Values by setting name, each with the name as the operator wrote it, for error messages. */
 export type Layer = Map<string, { value: unknown; label: string }>;
@@ -46,10 +46,6 @@ function putExpanded(
   put(layer, name, expand(records ?? raw), label);
 }
 
-function tidyText(text: string): string {
-  return text.replace(/\r\n?/g, '\n').replace(/[\u00a0\ufeff]/g, ' ');
-}
-
 function unknownSetting(label: string, meant: string | undefined): ConfigError {
   return new ConfigError(
     `${label} is not a setting; ${meant ? `did you mean ${meant}?` : 'see feegauge --help'}`,
@@ -82,56 +78,39 @@ export function environmentLayer(environment: NodeJS.ProcessEnv): Layer {
   return layer;
 }
 
-/** The environment is full of other programs' variables, so only a near miss of an unset name is mentioned. */
-export function warnOfMisspeltVariables(
-  environment: NodeJS.ProcessEnv,
-  settings: Layer,
-  placeholders: Placeholders,
-  warn: (message: string) => void,
-): void {
-  const known = new Set([...NAMES.map(variableName), ...placeholders.used]);
-  for (const [variable, value] of Object.entries(environment)) {
-    if (!value || known.has(variable) || foldName(variable).length < SHORTEST_GUESSED_VARIABLE) continue;
-    const meant = likelyMeant(variable, NAMES, 1);
-    if (meant && !settings.has(meant))
-      warn(`the variable ${variable} is not a setting, and is ignored; did you mean ${variableName(meant)}?`);
-  }
-}
-
-export function dotenvEntries(text: string): Map<string, string> {
-  const tidy = tidyText(text);
-  // As in a shell, # starts a comment only after a space. The parser would cut a key short at it.
-  const entries = parseDotenv(tidy.replace(/(?<=^[^#\n]*=[^\s"']*)#/gm, '\0'));
-  const multiLineValues = Object.values(entries).filter((value) => value.includes('\n'));
-  tidy.split('\n').forEach((line, index) => {
-    const isUnderstood = /^\s*(#|$|(export\s+)?[\w.-]+(\s*=|:\s))/.test(line);
-    if (isUnderstood || multiLineValues.some((value) => value.includes(line.replace(/["'`]\s*$/, ''))))
-      return;
-    throw new ConfigError(`line ${index + 1} of .env is not NAME=value`);
-  });
-  return new Map(Object.entries(entries).map(([name, value]) => [name, value.replaceAll('\0', '#')]));
-}
-
-export function dotenvLayer(entries: ReadonlyMap<string, string>, placeholders: Placeholders): Layer {
+export function dotenvLayer(entries: Dotenv, placeholders: Placeholders): Layer {
   const layer: Layer = new Map();
-  for (const [spelling, value] of entries) {
+  for (const [spelling, { value, isLiteral }] of entries) {
     const name = BY_FOLDED_NAME.get(foldName(spelling));
-    if (name) putExpanded(layer, name, value, `${variableName(name)} in .env`, placeholders);
+    if (!name) continue;
+    const label = `${variableName(name)} in .env`;
+    if (isLiteral) put(layer, name, placeholders.leave(value, label), label);
+    else putExpanded(layer, name, value, label, placeholders);
   }
   return layer;
 }
 
-/** Other programs may share the file, so a name that resembles no setting is only warned about. */
-export function checkDotenvNames(
-  entries: ReadonlyMap<string, string>,
+/** Other programs share `.env` and the environment, so no name there stops start-up. */
+export function warnOfUnknownNames(
+  { environment, dotenv }: { environment: NodeJS.ProcessEnv; dotenv: Dotenv },
+  settings: Layer,
   placeholders: Placeholders,
   warn: (message: string) => void,
 ): void {
-  for (const spelling of entries.keys()) {
-    if (BY_FOLDED_NAME.has(foldName(spelling)) || placeholders.used.has(spelling)) continue;
-    const meant = likelyMeant(spelling, NAMES);
-    if (meant) throw unknownSetting(`${spelling} in .env`, variableName(meant));
-    warn(`${spelling} in .env is not a setting, and is ignored`);
+  const warnOf = (label: string, meant: string | undefined): void => {
+    const leavesOpen = meant === 'apiKeys' && !settings.has(meant);
+    const effect = leavesOpen ? 'so the server has no keys, and lets everyone in' : 'and is ignored';
+    warn(`${label} is not a setting, ${effect}${meant ? `; did you mean ${variableName(meant)}?` : ''}`);
+  };
+  for (const spelling of dotenv.keys())
+    if (!BY_FOLDED_NAME.has(foldName(spelling)) && !placeholders.used.has(spelling))
+      warnOf(`${spelling} in .env`, likelyMeant(spelling, NAMES));
+  const known = new Set([...NAMES.map(variableName), ...placeholders.used, ...dotenv.keys()]);
+  for (const [variable, value] of Object.entries(environment)) {
+    if (!value || known.has(variable) || foldName(variable).length < SHORTEST_GUESSED_VARIABLE) continue;
+    // The environment is full of names, so only a near miss of an unset setting is mentioned.
+    const meant = likelyMeant(variable, NAMES, 1);
+    if (meant && !settings.has(meant)) warnOf(`the variable ${variable}`, meant);
   }
 }
 

@@ -1,19 +1,19 @@
-import { readFileSync } from 'node:fs';
+import { existsSync, readFileSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { decodeText } from '../support/decode-text.js';
 import { isRecord } from '../support/lenient-schema.js';
 import { inQuotes } from '../support/in-quotes.js';
 import { ConfigError } from './config-error.js';
+import { type Dotenv, readDotenv } from './dotenv-text.js';
 import {
-  checkDotenvNames,
-  dotenvEntries,
   dotenvLayer,
   environmentLayer,
   flagLayer,
   type Layer,
-  warnOfMisspeltVariables,
+  warnOfUnknownNames,
   yamlLayer,
 } from './layers.js';
+import { reconcile } from './loaded-variables.js';
 import { Placeholders } from './placeholders.js';
 import { tipAccountsOf } from './relays.js';
 import { checkRpcHeaders } from './rpc-headers.js';
@@ -29,15 +29,42 @@ export interface SettingSources {
   warn: (message: string) => void;
 }
 
-function readText({ folder, warn }: SettingSources, path: string, { optional = false } = {}): string {
+const STREAMS = ['grpcUrl', 'earlyUrl'];
+
+function readText({ folder, warn }: SettingSources, path: string, name: string): string {
+  const text = decodeText(readFileSync(resolve(folder, path)));
+  warnOfLegacyEncoding(text, name, warn);
+  return text;
+}
+
+function readYaml(sources: SettingSources, path: string): string {
   try {
-    const text = decodeText(readFileSync(resolve(folder, path)));
-    warnOfLegacyEncoding(text, path, warn);
-    return text;
+    return readText(sources, path, path);
   } catch (error) {
+    throw new ConfigError(`cannot read the CONFIG file ${path} (${(error as NodeJS.ErrnoException).code})`);
+  }
+}
+
+/** Our Compose file mounts `.env`, and our systemd unit gives it as a credential, so that its own text is checked. */
+function findDotenv(sources: SettingSources): Dotenv {
+  const { CREDENTIALS_DIRECTORY: credentials, STARTED_BY, API_KEYS } = sources.environment;
+  const credential = credentials && resolve(credentials, 'feegauge.env');
+  const isCompose = STARTED_BY === 'compose';
+  try {
+    return readDotenv(
+      readText(sources, credential && existsSync(credential) ? credential : '.env', '.env'),
+      isCompose,
+    );
+  } catch (error) {
+    if (error instanceof ConfigError) throw error;
     const { code } = error as NodeJS.ErrnoException;
-    if (optional && (code === 'ENOENT' || code === 'EISDIR')) return '';
-    throw new ConfigError(`cannot read ${optional ? '' : 'the CONFIG file '}${path} (${code})`);
+    if (code === 'ENOENT' || code === 'EISDIR') return new Map();
+    const problem = `cannot read .env (${code})`;
+    if (!isCompose) throw new ConfigError(problem);
+    const advice = `${problem}, to check that Compose has cut no secret short; run "chgrp 1000 .env && chmod g+r .env"`;
+    if (API_KEYS === '') throw new ConfigError(`API_KEYS is empty, and feegauge ${advice}`);
+    sources.warn(advice);
+    return new Map();
   }
 }
 
@@ -47,7 +74,7 @@ function readText({ folder, warn }: SettingSources, path: string, { optional = f
  */
 function dropEmptiedStreams(merged: Layer, flags: Layer, { environment, warn }: SettingSources): void {
   if (SETTINGS.role.safeParse(merged.get('role')?.value).data !== 'serve') return;
-  for (const name of ['grpcUrl', 'earlyUrl']) {
+  for (const name of STREAMS) {
     const variable = environment[variableName(name)];
     const given = merged.get(name);
     if (!given || flags.has(name) || variable === undefined || unquote(variable) !== '') continue;
@@ -58,8 +85,13 @@ function dropEmptiedStreams(merged: Layer, flags: Layer, { environment, warn }: 
 
 /** Flags win over the environment, then `.env`, then the YAML file. */
 export function gatherSettings(sources: SettingSources): Layer {
-  const { args, environment, warn } = sources;
-  const dotenv = dotenvEntries(readText(sources, '.env', { optional: true }));
+  const { args, warn } = sources;
+  const lines = new Map(findDotenv(sources));
+  // A replica never uses these, so whatever they refer to need not be set.
+  for (const variable of sources.environment.ROLE === 'serve' ? STREAMS.map(variableName) : [])
+    if (sources.environment[variable] === '' && lines.get(variable)?.value.includes('$'))
+      lines.delete(variable);
+  const { environment, dotenv } = reconcile(sources.environment, lines, warn);
   const placeholders = new Placeholders(environment, dotenv, warn);
   const flags = flagLayer(args);
   const given: Layer = new Map([
@@ -69,10 +101,9 @@ export function gatherSettings(sources: SettingSources): Layer {
   ]);
   const yamlPath = given.get('config')?.value;
   const fromYaml =
-    typeof yamlPath === 'string' ? yamlLayer(readText(sources, yamlPath), yamlPath, placeholders) : [];
+    typeof yamlPath === 'string' ? yamlLayer(readYaml(sources, yamlPath), yamlPath, placeholders) : [];
   const merged: Layer = new Map([...fromYaml, ...given]);
-  checkDotenvNames(dotenv, placeholders, warn);
-  warnOfMisspeltVariables(environment, merged, placeholders, warn);
+  warnOfUnknownNames({ environment, dotenv }, merged, placeholders, warn);
   dropEmptiedStreams(merged, flags, sources);
   warnOfUnsentUrlParts(merged, warn);
   return merged;

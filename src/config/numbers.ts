@@ -87,6 +87,8 @@ export function orNone(limit: z.ZodType<number>): z.ZodType<number> {
   return z.transform((value, context) => {
     if (typeof value === 'string' && value.toLowerCase() === 'none') return Infinity;
     const parsed = limit.safeParse(value);
-    return parsed.data ?? reject(context, `${parsed.error!.issues[0]!.message}; or write none`);
+    return parsed.success
+      ? parsed.data
+      : reject(context, `${parsed.error.issues[0]!.message}; or write none`);
   });
 }

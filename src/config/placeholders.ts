@@ -1,4 +1,5 @@
 import { ConfigError } from './config-error.js';
+import type { Dotenv } from './dotenv-text.js';
 import { unquote } from './value-schemas.js';
 
 const PLACEHOLDER = /\$(\$?)\{([A-Za-z_]\w*)\}/g;
@@ -14,7 +15,7 @@ export class Placeholders {
 
   constructor(
     private readonly environment: NodeJS.ProcessEnv,
-    private readonly dotenv: ReadonlyMap<string, string>,
+    private readonly dotenv: Dotenv,
     private readonly warn: (message: string) => void,
   ) {}
 
@@ -30,6 +31,16 @@ export class Placeholders {
     return expanded;
   }
 
+  /** For text in single quotes, which whoever wrote it may have expected to be filled in. */
+  leave(text: string, label: string): string {
+    const isSet = (name = ''): boolean => Object.hasOwn(this.environment, name) || this.dotenv.has(name);
+    if ([...text.matchAll(PLACEHOLDER)].some(([, escape, name]) => escape || isSet(name)))
+      this.warn(
+        `${label} is in single quotes, so it is taken as it is written; double quotes fill in \${NAME}`,
+      );
+    return text;
+  }
+
   #valueOf(name: string, label: string): string {
     this.used.add(name);
     const outer = this.environment[name];
@@ -43,8 +54,10 @@ export class Placeholders {
 
   #fromDotenv(name: string): string {
     if (this.#underWay.has(name)) throw new ConfigError(`${name} in .env is defined in terms of itself`);
+    const { value: text = '', isLiteral } = this.dotenv.get(name) ?? {};
+    if (isLiteral) return text;
     this.#underWay.add(name);
-    const value = this.expand(unquote(this.dotenv.get(name) ?? ''), `${name} in .env`);
+    const value = this.expand(unquote(text), `${name} in .env`);
     this.#underWay.delete(name);
     return value;
   }

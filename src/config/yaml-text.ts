@@ -35,3 +35,7 @@ export function recordsIn(text: string): unknown[] | undefined {
     return undefined;
   }
 }
+
+export function tidyText(text: string): string {
+  return text.replace(/\r\n?/g, '\n').replace(/[\u00a0\ufeff]/g, ' ');
+}

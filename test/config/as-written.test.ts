@@ -26,7 +26,7 @@ describe('${NAME}', () => {
     [{ yaml: 'apiKeys: [${C}]', C: '${A}$&' }, ['${A}$&']],
     [{ yaml: 'apiKeys: [${API_KEY}]', dotenv: 'API_KEY=${C}\nC=${A}!' }, ['one!']],
     [{ yaml: 'apiKeys: [${A}]', dotenv: 'A=loses' }, ['one']],
-    [{ dotenv: "API_KEYS='${A},$B,$${B}'" }, ['one', '$B', '${B}']],
+    [{ dotenv: 'API_KEYS="${A},$B,$${B}"' }, ['one', '$B', '${B}']],
     [{ dotenv: 'API_KEYS=[${A}, ${B}]' }, ['one', 'two']],
   ])('is read in %j', (given, apiKeys) => {
     expect(load({ A: 'one', B: 'two', ...given })).toMatchObject({ apiKeys, warnings: [] });
@@ -88,7 +88,6 @@ describe('empty variables beside a YAML file', () => {
 });
 
 it.each([
-  ['API_KEY', 'API_KEYS'],
   ['WSS_URL', 'WS_URL'],
   ['GRPC_TOKEN', 'GRPC_X_TOKEN'],
 ])('only warns of the variable %s', (variable, meant) => {

@@ -118,7 +118,6 @@ it.each([
   ['GRPC_CLIENT must be one of grpc-js, triton', { GRPC_CLIENT: 'native' }],
   ['GRPC_X_TOKEN must hold one token or 3, got 2', { GRPC_URL: 'a,b,c', GRPC_X_TOKEN: 'SECRET,SECRET' }],
   ['cannot read the CONFIG file none.yaml (ENOENT)', { CONFIG: 'none.yaml' }],
-  ['API_KEY in .env is not a setting; did you mean API_KEYS?', {}, { '.env': 'API_KEY=SECRET' }],
   ['line 2 of .env is not NAME=value', {}, { '.env': 'PORT=1\nAPI_KEYS SECRET' }],
   [
     '"maxPrize" in a.yaml is not a setting; did you mean maxPrice?',
@@ -128,7 +127,6 @@ it.each([
   ['line 2 of a.yaml is not valid YAML', { CONFIG: 'a.yaml' }, { 'a.yaml': 'port: 1\napiKeys: SECRET: x' }],
   ['MAX_PRICE must be a whole number, got "250.000"', { MAX_PRICE: '250.000' }],
   ['API_KEYS, entry 1 may not hold a space', { API_KEYS: 'SECRET SECRET' }],
-  ['RPC_ULR in .env is not a setting', {}, { '.env': 'RPC_ULR=SECRET' }],
   ['--prot is not a setting; did you mean --port?', {}, {}, ['--prot', '1']],
   ['--port needs a value', {}, {}, ['--port']],
 ])('stops with: %s', (message, environment, files = {}, args = []) => {

@@ -116,7 +116,7 @@ describeNeeding('docker-compose', findProgram('docker-compose'), 'the compose fi
     expect(new Set(stateVolumes.filter(Boolean)).size).toBe(4);
     const mounts = written
       .flatMap((service) => service.volumes ?? [])
-      .filter((volume) => volume.startsWith('.'));
+      .filter((volume) => volume.startsWith('./config'));
     expect(mounts.map((volume) => volume.split(':')[0]).filter((path) => !existsSync(path))).toEqual([]);
   });
 });
