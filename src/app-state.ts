@@ -20,6 +20,7 @@ export class AppState {
   /** Set while the slots of the first block must show whose state this is, for want of a genesis hash. */
   #unmatchedPoint: KeptPoint | undefined;
   #isForeign = false;
+  #closing: Promise<void> | undefined;
   #genesisHash: string | undefined;
   #cancelCheckpoint: () => void;
 
@@ -81,8 +82,21 @@ export class AppState {
     return isOurs;
   }
 
+  /** The cluster was reset. What is stored stays the old cluster's, and nothing more is written. */
+  letGo(): void {
+    if (this.#closing) return;
+    const { sender, log } = this.context;
+    this.#cancelCheckpoint();
+    [sender.keeper, this.#unmatchedPoint] = [undefined, undefined];
+    this.#closing = this.store.close();
+    log.warn(
+      'STATE_DIR belongs to the cluster from before the reset, so it is no longer written; empty it before the next start',
+    );
+  }
+
   /** Call once no more blocks can come. */
   async close(): Promise<void> {
+    if (this.#closing) return this.#closing;
     const { market, health } = this.context;
     this.#cancelCheckpoint();
     if (!health.ingest.doubt) for (const block of market.ring.blocks) market.history.archive(block);

@@ -28,6 +28,7 @@ import { startServer } from './server/start-server.js';
 import { type Clock, systemClock } from './support/clock.js';
 import { type Log, messageOf } from './support/log.js';
 import { openHttpPool } from './upstream/http-post.js';
+import { ignoredProxyProblem } from './upstream/proxy.js';
 import type { Upstream } from './upstream/upstream.js';
 
 export interface AppOptions {
@@ -64,6 +65,8 @@ export async function startApp(settings: Settings, options: AppOptions = {}): Pr
   if (settings.grpcClient === 'triton') loadTritonClient();
   const redact = redactorFor(settings);
   const log = createLog({ level: settings.logLevel, redact, simulated, destination: options.logDestination });
+  const ignoredProxy = !simulated && ignoredProxyProblem(process.env);
+  if (ignoredProxy) log.warn(ignoredProxy);
   const core = new Core(settings, { clock, log });
   const { context, timeline } = core;
   const { market, quotes, health, sender, upstream } = context;
@@ -103,8 +106,14 @@ export async function startApp(settings: Settings, options: AppOptions = {}): Pr
         log.error(`a block could not be scored: ${messageOf(error)}`);
       }
     });
-  const warnOfDrift = createDriftAlarm(log, clock);
-  const ingest = new WorkerSupervisor({
+  const warnOfDrift = createDriftAlarm(log, clock, health);
+  const startAfresh = (genesisHash: string): void => {
+    log.warn(`RPC_URL has a new genesis hash, ${genesisHash}, so the validator was reset; starting afresh`);
+    state?.letGo();
+    core.startAfresh(genesisHash);
+    ingest.replace();
+  };
+  const ingest: WorkerSupervisor = new WorkerSupervisor({
     describeStart: () => ({
       settings,
       genesisHash: upstream.genesisHash,
@@ -130,6 +139,7 @@ export async function startApp(settings: Settings, options: AppOptions = {}): Pr
       early: (slot, replay) => quotes.early.set(slot, replay),
       rewind: (lastGoodSlot) => core.rewind(lastGoodSlot),
       status(status) {
+        if (status.resetGenesisHash) return startAfresh(status.resetGenesisHash);
         health.noteStatus(status);
         upstream.genesisHash ??= status.genesisHash;
         upstream.setLagging(status.laggingUrls ?? []);

@@ -3,6 +3,7 @@ import { accountNeedingHistory } from './alerts/gauge.js';
 import type { BlockFees } from './chain/block-fees.js';
 import { tipAccountsOf } from './config/relays.js';
 import type { Settings } from './config/settings.js';
+import { overrunIn } from './ingest/main-thread/drift-alarm.js';
 import { FeedHealth } from './ingest/main-thread/feed-health.js';
 import type { FinishedBlock } from './ingest/finished-block.js';
 import { Market } from './market/market.js';
@@ -61,6 +62,8 @@ export class Core {
     if (!market.add(block, index)) return false;
     quotes.add(replay);
     health.noteBlock(block, ageMs, market.ring.blocks);
+    const overrun = overrunIn(block, replay);
+    health.noteOverrun(block.slot, overrun && `${overrun.problem}; ${overrun.fix}`);
     sender.lookout.noteBlock(block);
     sender.judge.adaptive.correction.step();
     return true;
@@ -89,6 +92,18 @@ export class Core {
     for (const part of [market, quotes, scoreboard, this.timeline]) part.dropAfter(lastGoodSlot);
     health.noteRewind(market.ring.blocks);
     sender.lookout.noteRewind(firstDroppedSlot);
+  }
+
+  /** A local validator was reset, so nothing that we know holds any longer. */
+  startAfresh(genesisHash: string): void {
+    const { quotes, health, sender, upstream, lookupTables } = this.context;
+    // First, or the rewind would send again what had landed.
+    sender.abandonAll();
+    this.rewind(-1);
+    health.noteReset();
+    quotes.early.clear();
+    lookupTables.clear();
+    upstream.genesisHash = genesisHash;
   }
 
   *#scoringSteps(block: BlockFees): Generator<void> {

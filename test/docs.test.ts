@@ -59,8 +59,14 @@ function shortenedLike(sample, reply) {
 // UPDATE_DOCS=1 writes the replies into the pages instead.
 it('gets the documented reply from every example, and documents exactly the metrics that exist', async () => {
   const server = await frozenDemo();
+  // The chain stands still here, so a short deadline may pass between two examples.
+  const isOnlyLate = (warnings) =>
+    warnings.every((warning) => warning.includes('deadline has already passed'));
   const withoutTimes = (text) =>
-    JSON.parse(text, (key, value) => (['ageSeconds', 'time'].includes(key) ? typeof value : value));
+    JSON.parse(text, (key, value) => {
+      if (key === 'warnings' && isOnlyLate(value)) return undefined;
+      return ['ageSeconds', 'time'].includes(key) ? typeof value : value;
+    });
   let examples = 0;
   for (const page of PAGES) {
     for (const [whole, command, documented] of read(page).matchAll(EXAMPLE)) {

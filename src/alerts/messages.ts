@@ -1,6 +1,6 @@
 import { createHmac } from 'node:crypto';
 import type { Webhook } from '../config/alerts.js';
-import { VERSION } from '../support/version.js';
+import { USER_AGENT, VERSION } from '../support/version.js';
 import type { AlertStatus } from './alarm.js';
 
 export interface AlertEvent {
@@ -32,9 +32,7 @@ export function requestFor(
   event: AlertEvent,
 ): { body: string; headers: Record<string, string> } {
   // Discord prescribes this form.
-  const headers = {
-    'user-agent': kind === 'discord' ? `DiscordBot (feegauge, ${VERSION})` : `feegauge/${VERSION}`,
-  };
+  const headers = { 'user-agent': kind === 'discord' ? `DiscordBot (feegauge, ${VERSION})` : USER_AGENT };
   if (kind === 'slack') {
     const text = sentenceOf(event).replaceAll('&', '&amp;').replaceAll('<', '&lt;').replaceAll('>', '&gt;');
     return { body: JSON.stringify({ text, mrkdwn: false, unfurl_links: false }), headers };

@@ -72,6 +72,8 @@ export async function runDemo(
   start: (settings: Settings) => Promise<Server>,
 ): Promise<void> {
   const { seed, withSends, given } = readArgs(args, environment);
+  // No proxy can reach the cluster. Both gRPC and HTTP read this name.
+  environment.no_proxy = `127.0.0.1,${environment.no_proxy ?? environment.NO_PROXY ?? ''}`;
   const { rpcUrl, wsUrl, grpcUrl } = await startCluster({ seed, clock, confirmAfterSlots: 2 });
   const settings = parseSettings(
     new Map([...layerOf(DEFAULTS), ...given, ...layerOf({ rpcUrl, wsUrl, grpcUrl, earlyUrl: grpcUrl })]),

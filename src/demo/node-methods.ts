@@ -11,7 +11,6 @@ import { addressFor } from './seeded-random.js';
 export type NodeMethods = Record<string, (...params: never[]) => unknown>;
 
 export const BLOCKHASH_LIFETIME_BLOCKS = 150;
-const BLOCK_NOT_AVAILABLE = -32004;
 const { slotsPerEpoch, activationSlots } = MAINNET_SCHEDULE;
 
 function gateAccount(address: string, tipSlot: number): { owner: string; data: Buffer } | undefined {
@@ -26,7 +25,8 @@ function gateAccount(address: string, tipSlot: number): { owner: string; data: B
 function getBlock(ledger: Ledger, slot: number): object {
   const block = ledger.blocks.get(slot);
   if (block) return encodeRpcBlock(block);
-  if (slot > ledger.tipSlot) throw new RpcError(BLOCK_NOT_AVAILABLE, `Block not available for slot ${slot}`);
+  if (slot > ledger.tipSlot)
+    throw new RpcError(SolanaErrorCode.BlockNotAvailable, `Block not available for slot ${slot}`);
   if (slot >= ledger.firstSlot) throw new RpcError(SolanaErrorCode.SlotSkipped, `Slot ${slot} was skipped`);
   const message = `Block ${slot} cleaned up, does not exist on node. First available block: ${ledger.firstSlot}`;
   throw new RpcError(SolanaErrorCode.BlockCleanedUp, message);

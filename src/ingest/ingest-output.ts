@@ -21,6 +21,10 @@ export interface IngestStatus {
   genesisHash?: string;
   /** Why the blocks may be of the wrong chain. */
   doubt?: string;
+  /** Block times are old, but sources agree that these are the newest blocks. */
+  isLateChainLive?: boolean;
+  /** The only `RPC_URL` is on this machine, and has come back with this genesis hash. */
+  resetGenesisHash?: string;
   /** The names of the `RPC_URL`s that trail the tip, and so are asked last. */
   laggingUrls?: string[];
   sources: SourceStatus[];

@@ -139,8 +139,16 @@ export function freshEstimate(
   given: readonly string[] = [],
 ): Estimate & { warnings?: string[] } {
   const warnings = [...given];
-  const blockCount = blocksUsedBy(context, question.options);
-  return freshReply(context, () => estimate(context, question, warnings), warnings, blockCount);
+  const { options } = question;
+  const blockCount = blocksUsedBy(context, options);
+  const restsOnLimits = options.includeBlockFill === true || asksForQuote(context.settings, options);
+  return freshReply(
+    context,
+    () => estimate(context, question, warnings),
+    warnings,
+    blockCount,
+    restsOnLimits,
+  );
 }
 
 /** An estimate that goes to a caller as it is. */

@@ -50,11 +50,12 @@ export function freshReply<Reply extends object>(
   compute: () => Reply,
   given = NO_WARNINGS,
   blockCount?: number,
+  restsOnLimits = true,
 ): Reply {
   const { refusal } = health;
   if (refusal !== undefined) throw new RpcError(ErrorCode.Unavailable, refusal);
   const reply = compute();
-  const warning = health.warningFor(blockCount);
+  const warning = health.warningFor(blockCount) ?? (restsOnLimits ? health.limitWarning : undefined);
   if (warning === undefined && given.length === 0) return reply;
   const warnings = warning === undefined ? given : [...given, warning];
   return Array.isArray(reply)

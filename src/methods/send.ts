@@ -2,9 +2,9 @@ import { MalformedError } from '../chain/malformed-error.js';
 import { isFullySigned } from '../chain/signatures.js';
 import { readTransactionText } from '../chain/transaction-text.js';
 import { MOST_TRANSACTION_BYTES } from '../chain/wire-transaction.js';
-import { MOST_STATUSES_PER_CALL } from '../sending/chain-queries.js';
 import type { BucketStats, MissCounts } from '../sending/outcomes/landing-stats.js';
 import { NotSentError } from '../sending/routes/send-failures.js';
+import { MOST_ITEMS } from '../upstream/piece-sizes.js';
 import { StoreError } from '../state/store.js';
 import { inQuotes } from '../support/in-quotes.js';
 import { choice, fields, flag, integer, isRecord, list, reading, text } from '../support/lenient-schema.js';
@@ -35,7 +35,7 @@ const sendConfig = fields({
 const signature = reading('a base58 signature', (value) =>
   typeof value === 'string' && /^[1-9A-HJ-NP-Za-km-z]{64,88}$/.test(value) ? value : undefined,
 );
-const signatures = list(signature, MOST_STATUSES_PER_CALL);
+const signatures = list(signature, MOST_ITEMS.getSignatureStatuses);
 const noParams = fields({});
 
 export interface LandingReport {

@@ -4,7 +4,6 @@ import { SolanaErrorCode, UpstreamRpcError } from '../upstream/upstream-error.js
 import type { Upstream } from '../upstream/upstream.js';
 import type { ChainPoint, Look } from './lifecycle/life.js';
 
-export const MOST_STATUSES_PER_CALL = 256;
 const [OPTIONS, CONFIRMED] = [{ timeoutMs: 5_000 }, { commitment: 'confirmed' }];
 /** A longer run of slots without a block is taken for a hole in the node's ledger. */
 const MOST_SKIPPED_SLOTS = 24;

@@ -6,7 +6,6 @@ import {
   checkBlockhash,
   fetchChainPoint,
   fetchStatuses,
-  MOST_STATUSES_PER_CALL,
   searchHeldSlots,
   type Statuses,
 } from './chain-queries.js';
@@ -96,7 +95,7 @@ export class Lookout {
       const asked = sents.filter(
         (sent) => isAnswered(sent.life) && !this.#searches.has(sent) && isWanted(sent),
       );
-      while (asked.length > 0) await this.#lookInCache(asked.splice(0, MOST_STATUSES_PER_CALL));
+      await upstream.pieces.map('getSignatureStatuses', asked, (piece) => this.#lookInCache(piece));
     } catch (error) {
       log.debug(`cannot check on sent transactions: ${messageOf(error)}`);
     }
@@ -114,13 +113,16 @@ export class Lookout {
 
   /** A block shows that a transaction failed but not why, so that is fetched when someone asks. */
   async explain(sents: readonly Sent[]): Promise<void> {
+    const { upstream } = this.context;
     for (const inHistory of [false, true]) {
       const unexplained = sents.filter(({ life }) => life.err === undefined);
-      const signatures = signaturesOf(unexplained).slice(0, inHistory ? MOST_ERRORS_SEARCHED : undefined);
-      if (signatures.length === 0) return;
-      const found = await fetchStatuses(this.context.upstream, signatures, inHistory).catch(() => undefined);
-      for (const [i, status] of found?.value.entries() ?? [])
-        this.report(unexplained[i]!, { kind: 'explained', err: status?.err ?? undefined });
+      const asked = unexplained.slice(0, inHistory ? MOST_ERRORS_SEARCHED : undefined);
+      const ask = async (piece: Sent[]): Promise<void> => {
+        const found = await fetchStatuses(upstream, signaturesOf(piece), inHistory);
+        for (const [i, status] of found?.value.entries() ?? [])
+          this.report(piece[i]!, { kind: 'explained', err: status?.err ?? undefined });
+      };
+      await upstream.pieces.map('getSignatureStatuses', asked, ask).catch(() => undefined);
     }
   }
 

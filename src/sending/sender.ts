@@ -95,6 +95,13 @@ export class Sender {
     if (job && sent.life.state === 'broadcast') void this.#handOver(sent, job, job.phase);
   }
 
+  /** The cluster was reset, so nothing that was sent to it is on any chain now. */
+  abandonAll(): void {
+    this.#liveBlockhashes.clear();
+    for (const sent of this.register.all) this.#apply(sent, { kind: 'chainGone' });
+    this.newestLandedSlot = undefined;
+  }
+
   /** No process may take over from this one, so the node is asked to go on resending. */
   close(): Promise<void> {
     this.#isClosed = true;
@@ -112,7 +119,7 @@ export class Sender {
     const isVerdict = fact.kind === 'copyAnswered' && fact.wasChecked;
     if (fact.kind === 'blockhashLived') this.#liveBlockhashes.set(sent.blockhash, fact.slot);
     else if (isVerdict && fact.result === 'taken' && !life.mayBeDurable && life.unlandedAtSlot! > 0)
-      this.#liveBlockhashes.set(sent.blockhash, life.unlandedAtSlot!);
+      this.#liveBlockhashes.set(sent.blockhash, life.unlandedAtSlot);
     if (life !== before && (isVerdict || !ROUTINE_FACTS.has(fact.kind))) this.#keep(sent);
     for (const action of actions) this.#carryOut(sent, action);
     return actions[0]?.kind === 'post';

@@ -1,8 +1,10 @@
+import type { ServerOptions } from 'node:http';
 import Fastify, { type FastifyError, type FastifyInstance, type FastifyReply } from 'fastify';
 import type { Settings } from '../config/settings.js';
 import { ErrorCode } from '../methods/rpc-error.js';
 import type { Log } from '../support/log.js';
 import { errorText } from './json-rpc/envelope.js';
+import { isWebSocketUpgrade } from './listen.js';
 
 export const JSON_TYPE = 'application/json; charset=utf-8';
 const REQUEST_DEADLINE_MS = 60_000;
@@ -21,6 +23,7 @@ export function createHttpServer(settings: Settings, log: Log): FastifyInstance 
   const server = Fastify({
     bodyLimit: settings.maxBodyBytes,
     routerOptions: { maxParamLength: 1024 },
+    http: { shouldUpgradeCallback: isWebSocketUpgrade } as ServerOptions,
     requestTimeout: REQUEST_DEADLINE_MS,
     frameworkErrors: (_error, _request, response) => refuse(response, 400, 'the URL is not valid'),
   });

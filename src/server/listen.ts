@@ -1,12 +1,13 @@
 import { once } from 'node:events';
 import { createServer, type IncomingMessage, type Server } from 'node:http';
-import type { AddressInfo, Socket } from 'node:net';
+import { type AddressInfo, Server as NetServer, type Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import { ConfigError } from '../config/config-error.js';
 
 const MOST_FREE_PORT_TRIES = 20;
 /** At shutdown, how long a connection that has only just opened has to send its request. */
 const FIRST_REQUEST_GRACE_MS = 1_000;
+const SWEEP_EVERY_MS = 20;
 
 async function listenOn(server: Server, host: string, port: number, name: string): Promise<number> {
   try {
@@ -47,26 +48,31 @@ export function drainable(server: Server): () => Promise<void> {
     if (!sockets.has(socket)) sockets.add(socket.once('close', () => sockets.delete(socket)));
   });
   return async () => {
-    const closed = once(server.close(), 'close');
-    // Node does not count a connection as idle until it has carried a request.
-    const grace = setTimeout(() => {
-      for (const socket of sockets) if (socket.bytesRead === 0) socket.destroy();
-    }, FIRST_REQUEST_GRACE_MS);
-    const sweeper = setInterval(() => server.closeIdleConnections(), 20);
+    // The HTTP server's own `close` would, on newer Node, end connections that have yet to send their request.
+    const closed = once(NetServer.prototype.close.call(server), 'close');
+    let waitedMs = 0;
+    const sweeper = setInterval(() => {
+      const unused = [...sockets].filter((socket) => socket.bytesRead === 0);
+      if (unused.length > 0 && (waitedMs += SWEEP_EVERY_MS) < FIRST_REQUEST_GRACE_MS) return;
+      for (const socket of unused) socket.destroy();
+      server.closeIdleConnections();
+    }, SWEEP_EVERY_MS);
     await closed;
-    clearTimeout(grace);
     clearInterval(sweeper);
   };
 }
 
-/** Node hands over every `Upgrade` request, such as the offer of HTTP/2 from curl or Java. Those stay HTTP/1.1. */
+export const isWebSocketUpgrade = ({ headers }: IncomingMessage): boolean =>
+  headers.upgrade?.toLowerCase() === 'websocket';
+
+/** An offer of HTTP/2, as from curl or Java, stays HTTP/1.1. A Node without `shouldUpgradeCallback` hands it over, so it is fed back. */
 export function onWebSocketUpgrade(
   server: Server,
   upgrade: (request: IncomingMessage, stream: Duplex, head: Buffer) => void,
 ): void {
   server.on('upgrade', (request, stream, head) => {
     const { method, url, httpVersion, headers } = request;
-    if (headers.upgrade?.toLowerCase() === 'websocket') return upgrade(request, stream, head);
+    if (isWebSocketUpgrade(request)) return upgrade(request, stream, head);
     const lines = Object.entries(headers).map(([name, value]) =>
       name === 'upgrade' ? '' : `${name}: ${String(value)}\r\n`,
     );

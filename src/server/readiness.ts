@@ -9,10 +9,14 @@ export interface ReadinessReport extends Pick<IngestStatus, 'sampling' | 'rules'
   missingSlots: number;
   ageSeconds: number | null;
   simulated: boolean;
+  warnings?: string[];
 }
 
 export function readinessReport({ market, health }: MethodContext, simulated: boolean): ReadinessReport {
   const { ageSeconds, ingest } = health;
+  const warnings = [ageSeconds === undefined ? undefined : health.warningFor(), health.limitWarning].filter(
+    (text) => text !== undefined,
+  );
   return {
     status: health.readiness,
     slot: market.ring.newest?.slot ?? null,
@@ -23,6 +27,7 @@ export function readinessReport({ market, health }: MethodContext, simulated: bo
     simulated,
     rules: ingest.rules,
     doubt: ingest.doubt,
+    warnings: warnings.length > 0 ? warnings : undefined,
     sources: ingest.sources,
   };
 }

@@ -5,7 +5,9 @@ import type { MethodContext } from '../methods/method.js';
 import { followPlainSend } from '../methods/send.js';
 import { feeTopics } from '../methods/topics.js';
 import type { Redact } from '../support/redact.js';
-import { pubSubTargetsOf } from '../upstream/from-settings.js';
+import { isLoopback } from '../support/urls.js';
+import { PubSubTargets } from '../upstream/pubsub-targets.js';
+import { createQueryFilter } from './client-query.js';
 import { addDashboardRoutes, dashboardStream } from './dashboard/dashboard.js';
 import type { Timeline } from './dashboard/timeline.js';
 import { Gate } from './guards/gate.js';
@@ -46,8 +48,6 @@ export interface RunningServer {
   close(): Promise<void>;
 }
 
-const LOOPBACK = /^(localhost|127\.[\d.]+|::1)$/;
-
 /** Puts HTTP and WebSocket in front of the methods, and listens. */
 export async function startServer(parts: ServerParts): Promise<RunningServer> {
   const { context, registry, redact } = parts;
@@ -60,9 +60,10 @@ export async function startServer(parts: ServerParts): Promise<RunningServer> {
   const clients = new Clients(turns, settings.maxUnreadBytes, clock, log);
   const hub = new Hub(context, turns, log);
   const gate = new Gate(settings, clock, log);
+  const queryOf = createQueryFilter(settings.apiKeys, log);
   const dispatcher = new Dispatcher({
     methods,
-    forwarder: new Forwarder(upstream, redact, settings.apiKeys),
+    forwarder: new Forwarder(upstream, redact, queryOf),
     forwardFilter: createMethodFilter(settings, upstream.isConfigured),
     onForward({ method, params }) {
       const { slot } = context.market;
@@ -82,7 +83,8 @@ export async function startServer(parts: ServerParts): Promise<RunningServer> {
       hub,
       limiter: gate.limiter,
       relayFilter: createMethodFilter(settings, upstream.isConfigured || wsUrl.length > 0),
-      pubSubTargets: () => pubSubTargetsOf(settings, upstream.usableUrls),
+      pubSubTargets: new PubSubTargets(context),
+      queryOf,
       redact,
       clock,
       log,
@@ -118,7 +120,7 @@ export async function startServer(parts: ServerParts): Promise<RunningServer> {
   const servers = [fastify.server, second];
   const drains = servers.map(drainable);
   for (const server of servers) onWebSocketUpgrade(server, sockets.upgrade);
-  if (!LOOPBACK.test(host) && settings.apiKeys.length === 0) {
+  if (!isLoopback(host) && settings.apiKeys.length === 0) {
     log.warn('listening beyond loopback with no API_KEYS: whoever reaches this port can use your upstream');
   }
   return {

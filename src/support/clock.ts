@@ -32,3 +32,22 @@ export function sleep(clock: Clock, delayMs: number, signal?: AbortSignal): Prom
     signal?.addEventListener('abort', wake);
   });
 }
+
+/** Less than this may be the wall clock being slewed, or a pause between two readings. */
+const LEAST_SLEEP_MS = 2_000;
+
+/** The monotonic clock stands still while a machine sleeps. This one adds whatever the wall clock leaps forward. */
+export function countingSleep(clock: Clock): Clock {
+  let [gapMs, sleptMs] = [clock.unixMs() - clock.monotonicMs(), 0];
+  return {
+    unixMs: () => clock.unixMs(),
+    after: (delayMs, task) => clock.after(delayMs, task),
+    monotonicMs() {
+      const nowMs = clock.monotonicMs();
+      const leapMs = clock.unixMs() - nowMs - gapMs;
+      if (Math.abs(leapMs) >= LEAST_SLEEP_MS)
+        [gapMs, sleptMs] = [gapMs + leapMs, sleptMs + Math.max(0, leapMs)];
+      return nowMs + sleptMs;
+    },
+  };
+}

@@ -3,3 +3,6 @@ import { readFileSync } from 'node:fs';
 const manifest = readFileSync(new URL('../../package.json', import.meta.url), 'utf8');
 
 export const VERSION = (JSON.parse(manifest) as { version: string }).version;
+
+/** On every connection that we open. Some providers refuse one without it. */
+export const USER_AGENT = `feegauge/${VERSION}`;

@@ -13,18 +13,26 @@ const accountsReply = z.object({
   ),
 });
 
-/** At most 100 addresses. An account that does not exist is undefined. */
+/** An account that does not exist is undefined. */
 export async function fetchAccounts(
   upstream: Upstream,
   addresses: readonly string[],
   commitment: 'processed' | 'confirmed',
   options: CallOptions,
 ): Promise<{ slot: number; accounts: (Account | undefined)[] }> {
-  const shape = accountsReply.refine(({ value }) => value.length === addresses.length);
-  const params = [addresses, { encoding: 'base64', commitment }];
-  const { context, value } = await upstream.callFor(shape, 'getMultipleAccounts', params, options);
-  const accounts = value.map((account) =>
-    account ? { owner: account.owner, data: Buffer.from(account.data[0], 'base64') } : undefined,
-  );
-  return { slot: context.slot, accounts };
+  const replies = await upstream.pieces.map('getMultipleAccounts', addresses, (piece) => {
+    const shape = accountsReply.refine(({ value }) => value.length === piece.length);
+    return upstream.callFor(
+      shape,
+      'getMultipleAccounts',
+      [piece, { encoding: 'base64', commitment }],
+      options,
+    );
+  });
+  const accounts = replies
+    .flatMap(({ value }) => value)
+    .map((account) =>
+      account ? { owner: account.owner, data: Buffer.from(account.data[0], 'base64') } : undefined,
+    );
+  return { slot: Math.min(...replies.map(({ context }) => context.slot)), accounts };
 }

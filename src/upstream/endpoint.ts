@@ -5,10 +5,24 @@ import { callText, isErrorReply, resultOf } from './rpc-text.js';
 import { RateLimitedError, UpstreamError } from './upstream-error.js';
 
 const GENESIS_TIMEOUT_MS = 3_000;
-const FIRST_REST_MS = 5_000;
+export const FIRST_REST_MS = 5_000;
 const LONGEST_REST_MS = 60_000;
 /** A gateway gives these without passing the call on. */
 const TURNED_AWAY_STATUSES = new Set([401, 402, 403, 404, 405, 413]);
+
+const ADVICE: Record<number, string> = {
+  401: '; check the key that it holds',
+  403: '; check the key that it holds, and whom the provider allows',
+};
+
+/** What an HTTP error means, for a call or for a WebSocket's handshake. */
+export function failureOfStatus(status: number, retryAfter: string | undefined, clock: Clock): UpstreamError {
+  const error =
+    status === 429
+      ? new RateLimitedError('is rate limiting us (HTTP 429)', retryAfterMs(retryAfter, clock.unixMs()))
+      : new UpstreamError(`answered HTTP ${status}${ADVICE[status] ?? ''}`);
+  return Object.assign(error, { httpStatus: status, wasTurnedAway: TURNED_AWAY_STATUSES.has(status) });
+}
 
 /** One upstream URL: its connections, its cluster, and whether it has been failing. */
 export class Endpoint {
@@ -38,14 +52,9 @@ export class Endpoint {
     // 400 is how some providers send an ordinary JSON-RPC error.
     if ((status >= 200 && status < 300) || status === 400) return reply;
     if (!Buffer.isBuffer(body)) body.destroy();
-    if (status === 429)
-      throw new RateLimitedError('is rate limiting us', retryAfterMs(retryAfter, this.deps.clock.unixMs()));
-    if (isLastChance && Buffer.isBuffer(body) && isErrorReply(body.toString()) && body.includes('"code"'))
-      return reply;
-    const advice = status === 401 || status === 403 ? '; check the key that it holds' : '';
-    const error = new UpstreamError(`answered HTTP ${status}${advice}`);
-    error.wasTurnedAway = TURNED_AWAY_STATUSES.has(status);
-    throw error;
+    const mayBeAnswer = isLastChance && status !== 429 && Buffer.isBuffer(body);
+    if (mayBeAnswer && isErrorReply(body.toString()) && body.includes('"code"')) return reply;
+    throw failureOfStatus(status, retryAfter, this.deps.clock);
   }
 
   noteSuccess(): void {

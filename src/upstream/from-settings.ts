@@ -10,6 +10,7 @@ type Dependencies = Pick<UpstreamOptions, 'clock' | 'log'> &
   Partial<Pick<UpstreamOptions, 'openHttp' | 'genesisHash' | 'timeoutMs'>>;
 
 export interface PubSubTarget {
+  name: string;
   url: string;
   headers: Record<string, string>;
 }
@@ -36,8 +37,12 @@ export function thirdPartyAt(url: string, name: string, settings: Settings, deps
 
 /** `WS_URL`, or else what web3.js would derive from each of `rpcUrls`. */
 export function pubSubTargetsOf(settings: Settings, rpcUrls = settings.rpcUrl): PubSubTarget[] {
-  const { wsUrl, rpcHeaders } = settings;
-  return wsUrl.length > 0
-    ? wsUrl.map((url) => ({ url, headers: headersFor(rpcHeaders, url) }))
-    : rpcUrls.map((url) => ({ url: pubSubUrlOf(url), headers: headersFor(rpcHeaders, url) }));
+  const { wsUrl, rpcUrl, rpcHeaders } = settings;
+  const isDerived = wsUrl.length === 0;
+  const all = isDerived ? rpcUrl : wsUrl;
+  return (isDerived ? rpcUrls : wsUrl).map((url) => ({
+    name: all.length > 1 ? `WS_URL ${all.indexOf(url) + 1}` : 'WS_URL',
+    url: isDerived ? pubSubUrlOf(url) : url,
+    headers: headersFor(rpcHeaders, url),
+  }));
 }

@@ -1,10 +1,12 @@
 // The one place that speaks HTTP to other servers.
-import { unescape } from 'node:querystring';
 import { PassThrough, pipeline, type Readable } from 'node:stream';
 import { promisify } from 'node:util';
 import { createGunzip, gunzip } from 'node:zlib';
 import { type Dispatcher, Pool } from 'undici';
 import type { Signal } from '../support/cancellation.js';
+import { basicCredentials } from '../support/urls.js';
+import { USER_AGENT } from '../support/version.js';
+import { CONNECT_TIMEOUT_MS, tunnelTo } from './proxy.js';
 import { withQuery } from './query.js';
 import { ConnectionError } from './upstream-error.js';
 
@@ -36,7 +38,6 @@ export type OpenHttp = (url: string, headers?: Record<string, string>) => HttpTa
 
 const CONNECTIONS_PER_TARGET = 256;
 const MOST_REQUESTS_PER_TARGET = 10_000;
-const CONNECT_TIMEOUT_MS = 5_000;
 const MOST_UNZIPPED_BYTES = 256 * 1024 * 1024;
 const RESET_CODES = new Set<string | undefined>(['ECONNRESET', 'EPIPE', 'UND_ERR_SOCKET']);
 const gunzipAsync = promisify(gunzip);
@@ -137,23 +138,26 @@ class ReplyCollector implements Dispatcher.DispatchHandlers {
   }
 }
 
-function basicAuthorization({ username, password }: URL): Record<string, string> {
-  if (!username && !password) return {};
-  const credentials = Buffer.from(`${unescape(username)}:${unescape(password)}`);
-  return { authorization: `Basic ${credentials.toString('base64')}` };
-}
-
 export const openHttpPool: OpenHttp = (address, givenHeaders) => {
   const url = new URL(address);
+  const [tunnel, authorization] = [tunnelTo(url), basicCredentials(url)];
   const pool = new Pool(url.origin, {
     connections: CONNECTIONS_PER_TARGET,
     connectTimeout: CONNECT_TIMEOUT_MS,
+    connect:
+      tunnel &&
+      ((_, done) =>
+        void tunnel().then(
+          (socket) => done(null, socket),
+          (error: Error) => done(error, null),
+        )),
   });
   const path = url.pathname + url.search;
   const usual = {
     'content-type': 'application/json',
     'accept-encoding': 'gzip',
-    ...basicAuthorization(url),
+    'user-agent': USER_AGENT,
+    ...(authorization && { authorization }),
     ...givenHeaders,
   };
   return {

@@ -45,6 +45,11 @@ export class LookupTables {
 
   constructor(private readonly upstream: Upstream) {}
 
+  /** Another cluster has other tables at the same addresses. */
+  clear(): void {
+    this.#cache.clear();
+  }
+
   /** Loads the view's looked-up keys if that needs no fetch, and says whether it did. */
   resolveFromCache(view: TransactionView): boolean {
     if (view.lookups.length === 0) return true;

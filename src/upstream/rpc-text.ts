@@ -1,9 +1,11 @@
 import { isRecord } from '../support/lenient-schema.js';
 import type { Redact } from '../support/redact.js';
 import type { HttpReply } from './http-post.js';
-import { RateLimitedError, SolanaErrorCode, UpstreamError, UpstreamRpcError } from './upstream-error.js';
+import { isNodeFault, isRateLimit } from './node-faults.js';
+import { RateLimitedError, UpstreamError, UpstreamRpcError } from './upstream-error.js';
 
 const LONGEST_ERROR_MESSAGE = 500;
+const LONGEST_FAULT_BYTES = 16 * 1024;
 const DEEPEST_ERROR_DATA = 32;
 
 const JSON_STRING = /("id"\s*:\s*)?"[^"\\]*(?:\\.[^"\\]*)*"(\s*:)?/g;
@@ -45,10 +47,22 @@ function redactData(data: unknown, redact: Redact, depth = 0): unknown {
   return Object.fromEntries(Object.entries(data).map(([name, value]) => [redact(name), inner(value)]));
 }
 
-/** Providers report a rate limit in the body under several codes, one of which also means "unhealthy". */
-function isRateLimit(code: number, message: string): boolean {
-  if (code === 429 || code === -32429) return true;
-  return code === SolanaErrorCode.NodeUnhealthy && /rate|limit|quota|too many/i.test(message);
+function failureOf(error: Record<string, unknown>, redact: Redact): UpstreamError {
+  const code = Number(error.code);
+  const message = redact(String(error.message)).slice(0, LONGEST_ERROR_MESSAGE);
+  if (isRateLimit(code, message)) return new RateLimitedError('is rate limiting us', undefined);
+  return new UpstreamRpcError(code, message, redactData(error.data, redact));
+}
+
+/** The error in one reply's text, if another node may do better. */
+export function nodeFaultIn(reply: string | undefined, redact: Redact): UpstreamError | undefined {
+  if (!reply || reply.length > LONGEST_FAULT_BYTES || !isErrorReply(reply)) return undefined;
+  try {
+    const failure = failureOf((JSON.parse(reply) as { error: Record<string, unknown> }).error, redact);
+    return isNodeFault(failure) ? failure : undefined;
+  } catch {
+    return undefined;
+  }
 }
 
 /** The `result` of a buffered JSON-RPC reply. Anything else is thrown. */
@@ -63,12 +77,8 @@ export function resultOf({ status, body }: HttpReply, redact: Redact): unknown {
   } catch {
     // Reported below, without the parser's quotation of the text.
   }
-  if (isRecord(reply) && isRecord(reply.error)) {
-    const code = Number(reply.error.code);
-    const message = redact(String(reply.error.message)).slice(0, LONGEST_ERROR_MESSAGE);
-    if (isRateLimit(code, message)) throw new RateLimitedError('is rate limiting us', undefined);
-    throw new UpstreamRpcError(code, message, redactData(reply.error.data, redact));
-  }
+  if (isRecord(reply) && isRecord(reply.error))
+    throw Object.assign(failureOf(reply.error, redact), { httpStatus: status });
   if (isRecord(reply) && 'result' in reply) return reply.result;
   throw new UpstreamError(`answered HTTP ${status} with something that is not JSON-RPC`);
 }

@@ -9,6 +9,7 @@ export class UpstreamError extends Error {
   wasTurnedAway = false;
   /** This URL or an earlier one had not reached the call's `minContextSlot`. */
   foundNodeBehind = false;
+  httpStatus: number | undefined;
 }
 
 export class ConnectionError extends UpstreamError {
@@ -48,15 +49,24 @@ export class UpstreamRpcError extends UpstreamError {
 
 export const SolanaErrorCode = {
   BlockCleanedUp: -32001,
+  PreflightFailed: -32002,
+  BlockNotAvailable: -32004,
   NodeUnhealthy: -32005,
   SlotSkipped: -32007,
+  NoSnapshot: -32008,
   SlotSkippedInArchive: -32009,
+  KeyNotIndexed: -32010,
   NoTransactionHistory: -32011,
+  ScanFailed: -32012,
+  BlockStatusNotAvailable: -32014,
   UnsupportedTransactionVersion: -32015,
   MinContextSlotNotReached: -32016,
   ArchiveUnreachable: -32019,
+  FilterTransactionNotFound: -32020,
+  NoSlotHistory: -32021,
   MethodNotFound: -32601,
   InvalidParams: -32602,
+  Internal: -32603,
 } as const;
 
 /** For the log and `/ready`: an upstream's error, under the name of the setting to look at. */

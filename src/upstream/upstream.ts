@@ -3,8 +3,11 @@ import type { Signal } from '../support/cancellation.js';
 import type { Clock } from '../support/clock.js';
 import type { Log } from '../support/log.js';
 import type { Redact } from '../support/redact.js';
+import { isLoopback } from '../support/urls.js';
 import { Endpoint } from './endpoint.js';
 import type { HttpReply, OpenHttp } from './http-post.js';
+import { isNodeFault, isTooLarge } from './node-faults.js';
+import { PieceSizes } from './piece-sizes.js';
 import { callText, repliesOf, resultOf, type RpcReply } from './rpc-text.js';
 import {
   ConnectionError,
@@ -39,18 +42,11 @@ export interface CallOptions {
 }
 
 const MOST_REPLY_BYTES = 256 * 1024 * 1024;
-/** Errors that describe the node rather than the call, so another node may do better. */
-const NODE_FAULTS = new Set<number>([
-  SolanaErrorCode.BlockCleanedUp,
-  SolanaErrorCode.NodeUnhealthy,
-  SolanaErrorCode.NoTransactionHistory,
-  SolanaErrorCode.MinContextSlotNotReached,
-  SolanaErrorCode.ArchiveUnreachable,
-]);
 
 /** The `RPC_URL` list as one JSON-RPC server: tried in order, and all on one cluster. */
 export class Upstream {
   genesisHash: string | undefined;
+  readonly pieces = new PieceSizes();
   readonly #endpoints: Endpoint[];
 
   constructor(private readonly options: UpstreamOptions) {
@@ -117,9 +113,9 @@ export class Upstream {
     return calls.map((_, id) => replies.find((reply) => reply?.id === id));
   }
 
-  /** Posts `body` to each URL in turn until `read` accepts a reply. */
+  /** Posts `body` to each URL in turn until `read` accepts a reply. As a function, it is asked anew for each. */
   async exchange<T>(
-    body: string,
+    body: string | (() => string),
     bufferUpToBytes: number,
     read: (reply: HttpReply, isLastChance: boolean) => T,
     { signal, timeoutMs = this.options.timeoutMs, onlyOnce = false, only, query }: CallOptions,
@@ -133,7 +129,13 @@ export class Upstream {
         if (this.#needsClusterCheck(endpoint)) await this.#checkCluster(endpoint);
         wasSent = true;
         const isLastChance = onlyOnce || endpoint === endpoints.at(-1);
-        const request = { body, bufferUpToBytes, timeoutMs, signal, query };
+        const request = {
+          body: typeof body === 'string' ? body : body(),
+          bufferUpToBytes,
+          timeoutMs,
+          signal,
+          query,
+        };
         const reply = await endpoint.post(request, isLastChance).catch((error: unknown) => {
           // While another URL is left, asking that one is the repeat.
           const mayRepeat = isLastChance && !onlyOnce;
@@ -147,28 +149,37 @@ export class Upstream {
       } catch (error) {
         if (!(error instanceof UpstreamError) || signal?.aborted) throw error;
         error.followsUnclearTry = hadUnclearTry;
-        if (error instanceof UpstreamRpcError) {
-          error.nodeName = endpoint.name;
-          if (!NODE_FAULTS.has(error.code)) throw error;
-        } else {
-          error.message = `${endpoint.name} ${error.message}`;
-          // What one client's parameters brought about is no reason to avoid the URL for all.
-          if (!(query?.length && error.wasTurnedAway))
-            endpoint.rest(error instanceof RateLimitedError ? error.retryAfterMs : undefined);
-        }
-        error.foundNodeBehind =
-          failure.foundNodeBehind ||
-          (error instanceof UpstreamRpcError && error.code === SolanaErrorCode.MinContextSlotNotReached);
+        const code = error instanceof UpstreamRpcError ? error.code : undefined;
+        if (error instanceof UpstreamRpcError) error.nodeName = endpoint.name;
+        else error.message = `${endpoint.name} ${error.message}`;
+        if (!isNodeFault(error)) throw error;
+        // What one call's size or parameters brought about is no reason to avoid the URL for all.
+        const isOwnDoing = isTooLarge(error) || (query?.length && error.wasTurnedAway);
+        if (!isOwnDoing && (code === undefined || code === SolanaErrorCode.NodeUnhealthy))
+          endpoint.rest(error instanceof RateLimitedError ? error.retryAfterMs : undefined);
+        error.foundNodeBehind = failure.foundNodeBehind || code === SolanaErrorCode.MinContextSlotNotReached;
         failure = error;
         const neverLeft = !wasSent || (error instanceof ConnectionError && !error.mayHaveArrived);
-        // A node reports its own faults before it acts on a call.
+        // A node reports a fault that it can name before it acts on a call.
         error.wasTurnedAway ||=
-          neverLeft || error instanceof RateLimitedError || error instanceof UpstreamRpcError;
+          neverLeft ||
+          error instanceof RateLimitedError ||
+          (code !== undefined && code !== SolanaErrorCode.Internal);
         if (onlyOnce && !neverLeft) break;
         hadUnclearTry ||= !error.wasTurnedAway;
       }
     }
     throw failure;
+  }
+
+  /** Only a node on this machine is expected to come back as another cluster. */
+  get isLocal(): boolean {
+    return this.#endpoints.length === 1 && isLoopback(new URL(this.#endpoints[0]!.url).hostname);
+  }
+
+  /** Set while the only URL is local, and has another genesis hash than ours. */
+  get resetGenesisHash(): string | undefined {
+    return this.isLocal && this.#isForeign(this.#endpoints[0]!) ? this.#endpoints[0]!.genesisHash : undefined;
   }
 
   /** These answer, but trail the chain, so they are asked after the others. */

@@ -122,8 +122,10 @@ it('drops a slot that is dead, passed over by a confirmed status, or too old, an
   early.publish(TIP + 1, surge());
   expect(await show(TIP + 2, large(1, 1))).toBe(0);
   await show(TIP + 3, surge());
-  early.write(slotUpdate(TIP + 4, 1, TIP + 2));
-  await becomesFree({ earlySlot: TIP + 2 });
+  early.write(slotUpdate(TIP + 4, 0, TIP + 2));
+  expect(await show(TIP + 4, large(1, 1))).toBeGreaterThan(0);
+  early.write(slotUpdate(TIP + 4, 1));
+  await becomesFree({ earlySlot: TIP + 4 });
   const receivedCount = early.received.length;
   early.write(Buffer.from([0x1a, 0]));
   await expect.poll(() => early.received.length).toBeGreaterThan(receivedCount);
@@ -146,6 +148,13 @@ it("voids a slot's transactions when its leader changes parent", async () => {
   expect(await show(TIP + 2, large(1, 1))).toBeGreaterThan(0);
   early.write(marker(2));
   await becomesFree({ earlySlot: TIP + 2 });
+});
+
+it('drops a block that its leader aborted', async () => {
+  const { early, show } = await watch('entries');
+  expect(await show(TIP + 1, surge())).toBeGreaterThan(0);
+  early.write(batchUpdate(TIP + 1, [Buffer.alloc(8)]));
+  expect(await show(TIP + 2, large(1, 1))).toBe(0);
 });
 
 it('resolves lookup tables without waiting for one that never comes', async () => {

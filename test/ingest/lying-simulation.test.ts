@@ -29,11 +29,15 @@ const WRONG_CHAINS = {
   lag: { offset: -2000, ageSeconds: 400 },
   'undated lag': { offset: -2000 },
 };
+/** One of these follows the lies. */
+const UPHEAVALS = ['sleep', 'halt', 'reset', 'rollback'];
+const BELIEVED_WITHIN_SLOTS = 15_000 / SLOT_MS;
 const STATES = [...Object.keys(WRONG_CHAINS), 'down', 'lacks blocks', 'flaky'];
 
 class LyingNode extends FaultyWorld {
   state = 'well';
   isFaulty = false;
+  genesisHash = 'first';
   /** A tip to give once. */
   straySlot;
 
@@ -55,6 +59,8 @@ class LyingNode extends FaultyWorld {
   methods() {
     const methods = super.methods();
     const { straySlot } = this;
+    methods.getGenesisHash = () => this.genesisHash;
+    methods.getBlockTime = (slot) => this.ledger.blocks.get(slot)?.unixSeconds ?? failWith(-32004);
     if (straySlot) methods.getSlot = () => ((this.straySlot = undefined), straySlot);
     if (WRONG_CHAINS[this.state]?.isForeign) methods.getGenesisHash = () => this.state;
     if (this.state === 'lacks blocks') methods.getBlock = () => failWith(-32007);
@@ -72,13 +78,17 @@ function answerOf(market, lookbackSlots) {
 async function simulate(seed, seen) {
   const random = new SeededRandom(`lies ${seed}`);
   const clock = new VirtualClock();
-  const nowSeconds = () => Math.floor(clock.unixMs() / 1000);
-  const urls = (count) => Array.from({ length: count }, (_, i) => `http://127.0.0.1:${i + 1}`);
+  const upheaval = UPHEAVALS[Math.floor(seed / 6) % UPHEAVALS.length];
+  let haltedSeconds = 0;
+  const nowSeconds = () => Math.floor(clock.unixMs() / 1000) - haltedSeconds;
+  // The transports are in this process, so no name is looked up.
+  const host = upheaval === 'reset' ? '127.0.0.1' : 'node.invalid';
+  const urls = (count) => Array.from({ length: count }, (_, i) => `http://${host}:${i + 1}`);
   const settings = settingsOf({
     ...LIMITS,
     maxLookbackSlots: RING,
     grpcUrl: urls(seed % 3),
-    rpcUrl: urls(1 + (seed % 2)),
+    rpcUrl: urls(upheaval === 'reset' ? 1 : 1 + (seed % 2)),
   });
   const newNode = () => {
     const ledgers = ['well', ...Object.keys(WRONG_CHAINS)].map((name) => [name, new Ledger(0, 0, 100)]);
@@ -89,12 +99,12 @@ async function simulate(seed, seen) {
 
   /** A clean run's answers, by the slot that they were given at. */
   const [clean, cleanAnswers] = [new Market(RING), new Map()];
-  let [slot, skippedSlot] = [START, undefined];
+  let [slot, skippedSlot, price] = [START, undefined, 0];
   function mine() {
     const isAfterSkip = skippedSlot === slot++;
     if (!isAfterSkip && random.chance(0.1)) return void (skippedSlot = slot);
     const next = {
-      ...block(slot, [tx(slot - START, [POOL])], clean.slot || START),
+      ...block(slot, [tx(++price, [POOL])], clean.slot > 0 ? clean.slot : slot - 1),
       unixSeconds: nowSeconds(),
     };
     clean.add(feesOf(next));
@@ -124,7 +134,9 @@ async function simulate(seed, seen) {
     const state = random.chance(0.4) ? 'well' : random.pick(STATES);
     // No server can tell which cluster is meant, or that an undated chain is old, before any RPC_URL has told the truth.
     const isUnknowable = rpcs.includes(node) && !hasSeenTruth && state in WRONG_CHAINS && state !== 'lag';
-    if (isUnknowable) return;
+    // A local node that changes its cluster has been reset, and tells no lie.
+    if (isUnknowable || (upheaval === 'reset' && rpcs.includes(node) && WRONG_CHAINS[state]?.isForeign))
+      return;
     seen.add(step === 0 ? `${state} from the start` : state);
     node.become(state);
     note(`node ${nodes.indexOf(node)} is ${state}`);
@@ -149,34 +161,43 @@ async function simulate(seed, seen) {
 
   for (let i = 0; i < 2 * RING; i++) await clock.advance(SLOT_MS).then(mine);
   for (const node of nodes) lie(node, 0);
-  const stop = new AbortController();
-  setMaxListeners(0, stop.signal);
   const nodeAt = (list, url) => list[Number(new URL(url).port) - 1];
-  const running = runIngest(
-    { settings, held: [] },
-    {
-      clock,
-      random: random.fraction,
-      signal: stop.signal,
+  const [stops, running] = [[], []];
+  function startIngest(genesisHash?) {
+    stops.at(-1)?.abort();
+    const { signal } = stops[stops.push(new AbortController()) - 1];
+    setMaxListeners(0, signal);
+    const rewind = (last) => (market.dropAfter(last), health.noteRewind(market.ring.blocks));
+    const output = {
+      block(fees, _, ageMs) {
+        if (signal.aborted) return;
+        if (!market.add(fees)) failures.push(`slot ${fees.slot} was let through, and not taken`);
+        health.noteBlock(fees, ageMs, market.ring.blocks);
+        hasSeenTruth ||=
+          health.ingest.genesisHash !== undefined && !health.ingest.doubt && cleanAnswers.has(fees.slot);
+        checkAnswers();
+      },
+      rewind: (last) => signal.aborted || (seen.add('rewind'), rewind(last)),
+      hasRoom: () => true,
+      status(status) {
+        if (signal.aborted) return;
+        if (status.resetGenesisHash)
+          return (rewind(-1), health.noteReset(), startIngest(status.resetGenesisHash));
+        health.noteStatus(status);
+        checkAnswers();
+      },
+      count: () => {},
+      log: { debug: note, info: note, warn: note, error: note },
+    };
+    const transports = {
       openHttp: (url) => nodeAt(rpcs, url).openHttp(),
       geyser: (endpoint, ...rest) =>
         nodeAt(streams, endpoint.url).geyserAllowing('blocks')(endpoint, ...rest),
-      output: {
-        block(fees, _, ageMs) {
-          if (!market.add(fees)) failures.push(`slot ${fees.slot} was let through, and not taken`);
-          health.noteBlock(fees, ageMs, market.ring.blocks);
-          hasSeenTruth ||=
-            health.ingest.genesisHash !== undefined && !health.ingest.doubt && cleanAnswers.has(fees.slot);
-          checkAnswers();
-        },
-        rewind: (last) => (seen.add('rewind'), market.dropAfter(last), health.noteRewind(market.ring.blocks)),
-        hasRoom: () => true,
-        status: (status) => (health.noteStatus(status), checkAnswers()),
-        count: () => {},
-        log: { debug: note, info: note, warn: note, error: note },
-      },
-    },
-  );
+    };
+    const deps = { clock, random: random.fraction, signal, output, ...transports };
+    running.push(runIngest({ settings, held: [], genesisHash }, deps));
+  }
+  startIngest();
   isFaulty = true;
   for (let step = 1; step <= FAULTY_SLOTS; step++) {
     for (const node of nodes) {
@@ -189,16 +210,62 @@ async function simulate(seed, seen) {
   }
   isFaulty = false;
   for (const node of nodes) node.become('well');
-  let recoverySlots = 0;
-  const isWell = () => checkAnswers() && market.ring.blocks.length === RING && clean.slot - market.slot <= 3;
-  for (; !isWell() && recoverySlots <= MOST_RECOVERY_SLOTS; recoverySlots++) {
-    mine();
-    await clock.advance(SLOT_MS);
+  /** Gives the slots that it took. */
+  async function runUntil(isDone, mostSlots, failure) {
+    let count = 0;
+    for (; checkAnswers(), !isDone() && count <= mostSlots; count++) {
+      mine();
+      await clock.advance(SLOT_MS);
+    }
+    if (count > mostSlots) failures.push(failure);
+    return count;
   }
-  if (recoverySlots > MOST_RECOVERY_SLOTS) failures.push('it did not recover');
-  stop.abort();
+  const isFollowing = () => Math.abs(clean.slot - market.slot) <= 3;
+  const isWell = () => checkAnswers() && market.ring.blocks.length === RING && isFollowing();
+  const believedSlots = await runUntil(isFollowing, BELIEVED_WITHIN_SLOTS, 'the truth was not believed');
+  const recoverySlots = believedSlots + (await runUntil(isWell, MOST_RECOVERY_SLOTS, 'it did not recover'));
+
+  /** The chain is elsewhere by the time that we see it again. */
+  function moveChainTo(firstSlot) {
+    for (const node of nodes) {
+      node.become('down');
+      node.ledger.emit('hang up');
+      node.ledger.blocks.clear();
+      node.ledger.tipSlot = 0;
+    }
+    clean.dropAfter(-1);
+    for (slot = firstSlot; slot < firstSlot + 2 * RING;) mine();
+    for (const node of nodes) node.become('well');
+  }
+  note(upheaval);
+  seen.add(upheaval);
+  if (upheaval === 'halt') {
+    clock.sleep(1000 * (haltedSeconds = 1800));
+    const namesSetting = (text) => /CLOCK_TOLERANCE_SECONDS/.test(text);
+    // A lone source may as well be one that lags.
+    const isTold = () =>
+      namesSetting(nodes.length > 1 ? !health.refusal && health.warningFor() : health.refusal);
+    await runUntil(isTold, BELIEVED_WITHIN_SLOTS, 'a late chain was not served');
+    for (let step = 0; step < 100; step++, mine(), await clock.advance(SLOT_MS))
+      if (!isTold() || !isFollowing()) failures.push('a late chain was given up');
+  } else {
+    if (upheaval === 'sleep') clock.sleep(12 * 3_600_000);
+    if (upheaval === 'reset') rpcs[0].genesisHash = 'second';
+    else if (upheaval === 'rollback') await clock.advance(1000 * LIMITS.refuseAfterSeconds);
+    const rolledBackSlots = random.pick([1000, 1e6]);
+    moveChainTo(
+      { sleep: slot + (12 * 3_600_000) / SLOT_MS, reset: 2000, rollback: slot - rolledBackSlots }[upheaval],
+    );
+    await runUntil(
+      isFollowing,
+      upheaval === 'reset' ? 10_000 / SLOT_MS : BELIEVED_WITHIN_SLOTS,
+      `lost after ${upheaval}`,
+    );
+    await runUntil(isWell, MOST_RECOVERY_SLOTS, `unwell after ${upheaval}`);
+  }
+  stops.at(-1).abort();
   await clock.advance(1000);
-  await running;
+  await Promise.all(running);
   expect([...new Set(failures)], `seed ${seed}\n${logLines.join('\n')}`).toEqual([]);
   return { unwarnedCount, recoverySlots };
 }
@@ -210,7 +277,7 @@ it(
     const seen = new Set();
     const runs = [];
     for (let seed = FIRST_SEED; seed < FIRST_SEED + SCHEDULES; seed++) runs.push(await simulate(seed, seen));
-    expect([...seen]).toEqual(expect.arrayContaining([...STATES, 'fork', 'outlier', 'rewind']));
+    expect([...seen]).toEqual(expect.arrayContaining([...STATES, ...UPHEAVALS, 'fork', 'outlier', 'rewind']));
     // A server that always warned would pass the rule.
     expect(runs.reduce((sum, { unwarnedCount }) => sum + unwarnedCount, 0)).toBeGreaterThan(
       SCHEDULES * FAULTY_SLOTS,

@@ -18,15 +18,15 @@ export const batchUpdate = (slot: number, parts: Buffer[]) =>
 /** A tick stands between two entries. */
 export const entriesUpdate = (slot: number, [first, ...rest]) =>
   batchUpdate(slot, [count(3), ...entry([first]), ...entry([]), ...entry(rest)]);
-export const slotUpdate = (slot: number, status: number, parent = slot - 1) =>
+/** As on Agave, only some statuses have a parent. */
+export const slotUpdate = (slot: number, status: number, parent?: number) =>
   Buffer.from(
     new BinaryWriter()
       .uint32(50)
       .fork()
       .uint32(8)
       .uint64(slot)
-      .uint32(16)
-      .uint64(parent)
+      .raw(parent ? new BinaryWriter().uint32(16).uint64(parent).finish() : new Uint8Array())
       .uint32(24)
       .uint32(status)
       .join()

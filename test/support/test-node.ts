@@ -66,6 +66,7 @@ export class TestNode {
   zippedStreams = new Set();
   openStreamCount = 0;
   attempts = 0;
+  streamHeaders;
   pings = 0;
   /** Return [status, message] to end the stream with. */
   refuse;
@@ -191,6 +192,7 @@ export class TestNode {
 
   #open(stream, headers) {
     this.attempts++;
+    this.streamHeaders = headers;
     this.openStreamCount++;
     stream.on('error', () => {}).on('close', () => (this.streams.delete(stream), this.openStreamCount--));
     // As Yellowstone does, for any client that offers it.

@@ -5,7 +5,7 @@ export class VirtualClock {
   #nowMs = 0;
   #timers = new Set<{ atMs: number; task: () => void }>();
 
-  constructor(private readonly startUnixMs = 1_800_000_000_000) {}
+  constructor(private startUnixMs = 1_800_000_000_000) {}
 
   unixMs = () => this.startUnixMs + this.#nowMs;
   monotonicMs = () => this.#nowMs;
@@ -15,6 +15,11 @@ export class VirtualClock {
     this.#timers.add(timer);
     return () => void this.#timers.delete(timer);
   };
+
+  /** As when the machine sleeps: only the wall clock moves. */
+  sleep(durationMs: number) {
+    this.startUnixMs += durationMs;
+  }
 
   /** Runs every timer that falls due, letting promises settle after each. */
   async advance(durationMs: number) {

@@ -6,6 +6,7 @@ import { grpcEndpointsOf } from '../../ingest/worker/yellowstone/transport.js';
 import { sleep } from '../../support/clock.js';
 import { messageOf } from '../../support/log.js';
 import { pubSubTargetsOf, upstreamFor } from '../../upstream/from-settings.js';
+import { ignoredProxyProblem } from '../../upstream/proxy.js';
 import { SILENT_LOG } from '../command.js';
 import { Finding, type Probing } from './finding.js';
 import { probePubSub, probeRelay, probeRpc } from './probe-rpc.js';
@@ -78,6 +79,11 @@ export async function examine(probing: Probing): Promise<Finding[]> {
     );
     return finding;
   }
+  const ignoredProxy = ignoredProxyProblem(process.env);
+  if (ignoredProxy)
+    findings.push(
+      new Finding('proxy').add('warning', ignoredProxy, 'set NODE_USE_ENV_PROXY=1 to use the proxy'),
+    );
   const upstream = upstreamFor(settings, { clock, log: SILENT_LOG });
   const rules = new LiveRules({
     settings,
@@ -93,9 +99,8 @@ export async function examine(probing: Probing): Promise<Finding[]> {
     start(numbered('RPC_URL', i, rpcUrl.length), (finding) => probeRpc(finding, url, probing)),
   );
   const rpcsDone = Promise.all(running.values());
-  pubSubTargetsOf(settings).forEach((target, i, { length }) =>
-    start(numbered('WS_URL', i, length), (finding) => probePubSub(finding, target)),
-  );
+  for (const target of pubSubTargetsOf(settings))
+    start(target.name, (finding) => probePubSub(finding, target, probing));
   const streams = grpcEndpointsOf(settings).map(({ name, ...endpoint }) =>
     start(name, (finding) => probeStream(finding, endpoint, { ...probing, rules, onSlot })),
   );

@@ -1,7 +1,8 @@
 import type { BlockFees } from '../../chain/block-fees.js';
 import type { Settings } from '../../config/settings.js';
 import { blockDelayMs } from '../../ingest/block-delay.js';
-import { driftIn } from '../../ingest/main-thread/drift-alarm.js';
+import { misreadFeesIn, overrunIn } from '../../ingest/main-thread/drift-alarm.js';
+import { replayBlock } from '../../quotes/replay.js';
 import type { Clock } from '../../support/clock.js';
 
 export interface Probing {
@@ -74,15 +75,11 @@ export class Finding {
     facts.slot = Math.max(facts.slot ?? 0, newest.slot);
     facts.checkedTransactions = blocks.reduce((sum, block) => sum + block.transactionCount, 0);
     facts.feeRulesMatch = blocks.every((block) => block.feeMismatchCount === 0);
-    const drift = blocks.map(driftIn).find(Boolean);
-    if (drift)
-      this.add(
-        'warning',
-        `in one block, ${drift}`,
-        facts.feeRulesMatch
-          ? 'see BLOCK_COST_LIMIT'
-          : `have the plugin behind ${name} upgraded to one that knows v1 transactions; if it does, upgrade feegauge`,
-      );
+    const misread = blocks.map(misreadFeesIn).find(Boolean);
+    const plugin = `have the plugin behind ${name} upgraded to one that knows v1 transactions; if it does, upgrade feegauge`;
+    if (misread) this.add('warning', `in one block, ${misread}`, plugin);
+    const overrun = blocks.map((block) => overrunIn(block, replayBlock(block))).find(Boolean);
+    if (overrun) this.add('warning', overrun.problem, overrun.fix);
     if (newest.unixSeconds === 0) return;
     facts.behindSeconds = Math.round(blockDelayMs(newest.unixSeconds, clock.unixMs(), 0) / 1000);
     const lateSeconds = facts.behindSeconds - settings.clockToleranceSeconds;

@@ -1,6 +1,4 @@
 // JSON-RPC servers: each RPC_URL, its PubSub, and the relays.
-import { once } from 'node:events';
-import { WebSocket } from 'ws';
 import { z } from 'zod';
 import type { BlockFees } from '../../chain/block-fees.js';
 import { LiveRules } from '../../ingest/worker/live-rules.js';
@@ -9,7 +7,13 @@ import { classifyFetchFailure, type FetchFailure } from '../../ingest/worker/rpc
 import { StatusBoard } from '../../ingest/worker/status-board.js';
 import { messageOf } from '../../support/log.js';
 import { type PubSubTarget, thirdPartyAt, upstreamFor } from '../../upstream/from-settings.js';
-import { ConnectionError, RateLimitedError, UpstreamRpcError } from '../../upstream/upstream-error.js';
+import { openPubSub } from '../../upstream/pubsub-socket.js';
+import {
+  ConnectionError,
+  RateLimitedError,
+  type UpstreamError,
+  UpstreamRpcError,
+} from '../../upstream/upstream-error.js';
 import type { Upstream } from '../../upstream/upstream.js';
 import { SILENT_LOG } from '../command.js';
 import type { Finding, Probing } from './finding.js';
@@ -149,19 +153,17 @@ export async function probeRelay(
   await relay.close();
 }
 
-export async function probePubSub(finding: Finding, { url, headers }: PubSubTarget): Promise<void> {
-  const socket = new WebSocket(url, { headers, handshakeTimeout: CALL_TIMEOUT_MS });
-  try {
-    await once(socket, 'open');
-    finding.facts.reachable = true;
-  } catch (error) {
-    const cause = (error as NodeJS.ErrnoException).code ?? messageOf(error);
-    finding.facts.reachable = false;
-    finding.add(
-      'warning',
-      `it did not open (${cause}), so subscriptions such as signatureSubscribe will fail`,
-      "set WS_URL to your provider's WebSocket URL",
-    );
-  }
-  socket.on('error', () => undefined).terminate();
+export async function probePubSub(finding: Finding, target: PubSubTarget, { clock }: Probing): Promise<void> {
+  const failure = await new Promise<UpstreamError | void>((resolve) => {
+    const socket = openPubSub(target, clock, resolve).on('open', () => resolve(socket.terminate()));
+  });
+  if (!failure) return void (finding.facts.reachable = true);
+  noteCallFailure(finding, failure, `${finding.name} or RPC_HEADERS`);
+  const { problem, fix } = finding.problems.pop()!;
+  const isWrongAddress = finding.facts.authorised !== false && !finding.facts.rateLimited;
+  finding.add(
+    'warning',
+    `it ${problem}, so subscriptions such as signatureSubscribe will fail`,
+    isWrongAddress ? "set WS_URL to your provider's WebSocket URL" : fix,
+  );
 }

@@ -7,16 +7,14 @@ import { EARLY_PROTOCOLS } from '../../ingest/worker/early/protocols.js';
 import type { LiveRules } from '../../ingest/worker/live-rules.js';
 import { loadTransport } from '../../ingest/worker/yellowstone/load-transport.js';
 import { classifyStreamEnd, LONGEST_DETAIL, StallError } from '../../ingest/worker/yellowstone/stream-end.js';
-import {
-  SUBSCRIPTION_MODES,
-  type SubscriptionMode,
-} from '../../ingest/worker/yellowstone/subscribe-request.js';
+import { type Attempt, ModeChoice } from '../../ingest/worker/yellowstone/mode-choice.js';
+import type { SubscriptionMode } from '../../ingest/worker/yellowstone/subscribe-request.js';
 import { runSubscription } from '../../ingest/worker/yellowstone/subscription.js';
 import { type GeyserEndpoint, GeyserError, GrpcCode } from '../../ingest/worker/yellowstone/transport.js';
 import { messageOf } from '../../support/log.js';
 import type { Finding, Probing } from './finding.js';
 
-const WAIT_FOR_FIRST_SECONDS = 6;
+const WAIT_FOR_FIRST_SECONDS = 5;
 const LISTEN_MS = 1_000;
 const WAIT_FOR_REPLAY_SECONDS = 3;
 const MOST_BLOCKS = 8;
@@ -56,7 +54,7 @@ export async function probeStream(
   async function listen(
     mode: SubscriptionMode,
     fromSlot?: number,
-  ): Promise<{ blocks: BlockFees[]; error: unknown }> {
+  ): Promise<Attempt & { blocks: BlockFees[]; error: unknown }> {
     const [blocks, enough] = [[] as BlockFees[], new AbortController()];
     const onBlock = (block: BlockFees): void => {
       probing.onSlot(block.slot);
@@ -72,13 +70,13 @@ export async function probeStream(
       signal,
       sequencer: { markUnproven: ignore },
     };
-    const error = await runSubscription({ transport, endpoint, mode, fromSlot, onBlock }, context);
-    return { blocks, error: signal.aborted ? new StallError('time ran out') : error };
+    return { blocks, ...(await runSubscription({ transport, endpoint, mode, fromSlot, onBlock }, context)) };
   }
-  for (const mode of SUBSCRIPTION_MODES) {
-    const { blocks, error } = await listen(mode);
+  for (const choice = new ModeChoice(); ;) {
+    const { mode } = choice;
+    const { blocks, error, ...attempt } = await listen(mode);
     if (blocks.length === 0) {
-      if (classifyStreamEnd(error, false) === 'filterRefused' && mode !== SUBSCRIPTION_MODES.at(-1)) continue;
+      if (choice.learn(attempt) && choice.mode !== 'blocks' && !probing.signal.aborted) continue;
       return noteStreamEnd(finding, error, 'GRPC_X_TOKEN', settings);
     }
     Object.assign(finding.facts, { reachable: true, authorised: true, mode, rateLimited: false });
@@ -120,7 +118,7 @@ export async function probeEarly(
       done.signal,
     );
     for await (const update of stream.updates)
-      read(update, { onTransaction, onDead: ignore, onRestart: ignore, onConfirmedLink: ignore });
+      read(update, { onTransaction, onDead: ignore, onRestart: ignore, onStatus: ignore });
     if (facts.slot === undefined) throw new StallError(`no transaction in ${WAIT_FOR_FIRST_SECONDS} s`);
     if ((facts.aheadSlots ?? 1) <= 0)
       finding.add(

@@ -1,7 +1,7 @@
 import type { BlockFees } from '../../chain/block-fees.js';
 import type { ChainLink } from '../../chain/slot-window.js';
 import type { Settings } from '../../config/settings.js';
-import type { Clock } from '../../support/clock.js';
+import { type Clock, countingSleep } from '../../support/clock.js';
 import { blockDelayMs } from '../block-delay.js';
 import { type IngestStatus, INITIAL_STATUS } from '../ingest-output.js';
 import { MISREAD_FEES_CAUSE } from './drift-alarm.js';
@@ -15,6 +15,8 @@ type Thresholds = Pick<
 
 /** A sampled slot may have been skipped by its leader, so one or two missing samples are no hole. */
 const SAMPLES_MISSED_IN_A_HOLE = 3;
+/** A wrong limit shows only in busy blocks, so one of those is remembered for long. */
+const OVERRUN_SLOTS = 18_000;
 
 /** Whether the ring can be trusted right now. */
 export class FeedHealth {
@@ -26,17 +28,33 @@ export class FeedHealth {
   #hole: { slots: number; blocksSince: number } | undefined;
   /** The newest block with prices that could not be read, and how many have come since. */
   #misread = { slot: -1, blocksSince: Infinity };
-  /** When the newest block arrived, or when it should have, if it came late. */
-  #freshAtMs: number | undefined;
+  /** When the newest block reached us, how old it was by then, and how old by its own time. */
+  #newest: { atMs: number; ageMs: number; delayMs: number } | undefined;
+  /** The newest block that used more than a limit allows. */
+  #overrun: { slot: number; warning: string } | undefined;
+  private readonly clock: Clock;
 
   constructor(
     private readonly thresholds: Thresholds,
-    private readonly clock: Clock,
-  ) {}
+    clock: Clock,
+  ) {
+    this.clock = countingSleep(clock);
+  }
 
   /** Undefined before the first block. */
   get ageSeconds(): number | undefined {
-    return this.#freshAtMs === undefined ? undefined : (this.clock.monotonicMs() - this.#freshAtMs) / 1000;
+    if (!this.#newest) return undefined;
+    const { atMs, ageMs, delayMs } = this.#newest;
+    return (
+      (this.clock.monotonicMs() - atMs + Math.max(ageMs, this.ingest.isLateChainLive ? 0 : delayMs)) / 1000
+    );
+  }
+
+  /** For replies that rest on the limits of a block or an account. */
+  get limitWarning(): string | undefined {
+    return this.#overrun && this.#newestSlot - this.#overrun.slot < OVERRUN_SLOTS
+      ? this.#overrun.warning
+      : undefined;
   }
 
   get readiness(): Readiness {
@@ -52,7 +70,7 @@ export class FeedHealth {
     const { ageSeconds } = this;
     if (ageSeconds === undefined) return 'no blocks have arrived yet; see /ready';
     if (ageSeconds <= this.thresholds.refuseAfterSeconds) return undefined;
-    return `fee data is stale: the newest block is ${Math.round(ageSeconds)} s old; see /ready`;
+    return `${this.#staleness}; see /ready`;
   }
 
   /** What a caller should know about a fee that rests on the newest `blockCount` blocks, and is given all the same. */
@@ -60,9 +78,10 @@ export class FeedHealth {
     const { readiness } = this;
     if (readiness === 'starting')
       return 'older blocks are still being fetched, so this rests on fewer than usual';
-    if (readiness === 'stale')
-      return `fee data is stale: the newest block is ${Math.round(this.ageSeconds ?? 0)} s old`;
+    if (readiness === 'stale') return this.#staleness;
     if (this.ingest.doubt) return this.ingest.doubt;
+    if (this.ingest.isLateChainLive && this.#newest!.delayMs > 0)
+      return `the sources agree that these blocks are the newest, but ${this.#lateness}`;
     // Sampling that was asked for leaves a ring whose size wanders.
     const isSampled = this.thresholds.sampleEverySlots > 1;
     const isThin = this.#heldBlocks * (isSampled ? 2 : 1) < Math.min(blockCount, this.#mostHeldBlocks);
@@ -94,13 +113,34 @@ export class FeedHealth {
     if (slot <= this.#newestSlot) return;
     this.#newestSlot = slot;
     const delayMs = blockDelayMs(unixSeconds, this.clock.unixMs(), this.thresholds.clockToleranceSeconds);
-    this.#freshAtMs = this.clock.monotonicMs() - Math.max(ageMs, delayMs);
+    this.#newest = { atMs: this.clock.monotonicMs(), ageMs, delayMs };
+  }
+
+  noteOverrun(slot: number, warning: string | undefined): void {
+    if (warning && slot >= (this.#overrun?.slot ?? 0)) this.#overrun = { slot, warning };
   }
 
   /** The newest blocks were of the wrong chain. What is still `held` is not served until another comes. */
   noteRewind(held: readonly ChainLink[]): void {
-    [this.#newestSlot, this.#freshAtMs] = [held.at(-1)?.slot ?? -1, undefined];
+    [this.#newestSlot, this.#newest, this.#overrun] = [held.at(-1)?.slot ?? -1, undefined, undefined];
     if (this.#misread.slot > this.#newestSlot) this.#misread.slot = -1;
+  }
+
+  /** Call after the rewind that empties the ring. A young chain has few blocks, and has missed none. */
+  noteReset(): void {
+    [this.ingest, this.#mostHeldBlocks] = [INITIAL_STATUS, 0];
+  }
+
+  get #lateness(): string {
+    const seconds = Math.round(this.#newest!.delayMs / 1000 + this.thresholds.clockToleranceSeconds);
+    return `they are dated ${seconds} s back; if the cluster's clock or this machine's is off, raise CLOCK_TOLERANCE_SECONDS`;
+  }
+
+  get #staleness(): string {
+    const isByDate =
+      !this.ingest.isLateChainLive && this.#newest!.delayMs > 1000 * this.thresholds.staleAfterSeconds;
+    const cause = isByDate ? `, because blocks arrive late or ${this.#lateness}` : '';
+    return `fee data is stale: the newest block is ${Math.round(this.ageSeconds!)} s old${cause}`;
   }
 
   /** A restarted worker does not undo the backfill. */

@@ -48,6 +48,7 @@ export class WorkerSupervisor {
     const startedMs = clock.monotonicMs();
     const worker = (this.#worker = this.options.spawn({ ...this.options.describeStart(), backlog }));
     worker.on('message', (message: WorkerMessage) => {
+      if (this.#worker !== worker && message.type !== 'log') return;
       try {
         this.#receive(message, backlog);
       } catch (error) {
@@ -67,6 +68,12 @@ export class WorkerSupervisor {
       this.options.onRestart();
       this.#cancelRestart = clock.after(delayMs, () => this.start());
     });
+  }
+
+  /** Nothing more is taken from the old worker. */
+  replace(): void {
+    void this.stop();
+    this.start();
   }
 
   /** Lets the worker close its streams first: ending a thread in the middle of a native call is unsafe. */

@@ -1,6 +1,6 @@
 import { redactorFor } from '../../config/secrets.js';
 import type { Random } from '../../support/backoff.js';
-import type { Clock } from '../../support/clock.js';
+import { type Clock, countingSleep } from '../../support/clock.js';
 import { upstreamFor } from '../../upstream/from-settings.js';
 import type { OpenHttp } from '../../upstream/http-post.js';
 import { EarlyBoard } from './early/early-board.js';
@@ -83,8 +83,8 @@ export async function runIngest(
   { settings, held, heldAgeMs = 0, genesisHash }: IngestStart,
   deps: IngestDependencies,
 ): Promise<void> {
-  const { output, clock, random, openHttp, signal } = deps;
-  const { log } = output;
+  const { output, random, openHttp, signal } = deps;
+  const [{ log }, clock] = [output, countingSleep(deps.clock)];
   const redact = redactorFor(settings);
   const upstream = upstreamFor(settings, { openHttp, clock, log, genesisHash });
   const status = new StatusBoard((current) => output.status(current));
@@ -96,7 +96,7 @@ export async function runIngest(
       clock,
       log,
       slotMsAt: (slot) => rules.at(slot).slotMs,
-      onDoubt: (doubt) => status.update({ doubt }),
+      onVerdict: (verdict) => status.update(verdict),
       onRewind: (lastGoodSlot) => sequencer.rewind(lastGoodSlot),
     },
     newest && { slot: newest.slot, atMs: clock.monotonicMs() - heldAgeMs },

@@ -34,7 +34,7 @@ export function cosignerWarnings(draft: Draft, wire: Buffer): string[] {
     'number of accounts': view.staticKeyCount,
   }));
   const changes = Object.entries(before!).flatMap(([name, old]) => {
-    const now = after![name as keyof typeof after];
+    const now = (after as Record<string, typeof old>)[name];
     return old === now ? [] : `the ${name} from ${old ?? 'none'} to ${now}`;
   });
   if (changes.length === 0) return [];

@@ -22,7 +22,7 @@ export class NotSentError extends Error {
   }
 }
 
-const PREFLIGHT_FAILED = -32002;
+const PREFLIGHT_FAILED = SolanaErrorCode.PreflightFailed;
 /** The transaction itself is at fault, whichever node is asked. */
 const FAULTY_TRANSACTION_CODES = new Set([PREFLIGHT_FAILED, -32003, -32006, -32013, -32015, -32602]);
 /** Errors that a node gives before it queues a transaction. Any other may come from a proxy, afterwards. */

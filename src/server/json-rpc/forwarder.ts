@@ -4,10 +4,10 @@ import { ErrorCode, RpcError } from '../../methods/rpc-error.js';
 import type { Signal } from '../../support/cancellation.js';
 import type { Redact } from '../../support/redact.js';
 import type { HttpReply } from '../../upstream/http-post.js';
-import { isErrorReply, redactIfError } from '../../upstream/rpc-text.js';
+import { isErrorReply, nodeFaultIn, redactIfError } from '../../upstream/rpc-text.js';
 import { RateLimitedError, UpstreamError } from '../../upstream/upstream-error.js';
-import type { Upstream } from '../../upstream/upstream.js';
-import { clientQueryOf } from '../client-query.js';
+import type { CallOptions, Upstream } from '../../upstream/upstream.js';
+import type { QueryFilter } from '../client-query.js';
 import { splitReplies, upstreamIds } from './batch-replies.js';
 import { type Call, callText, errorText } from './envelope.js';
 
@@ -37,7 +37,6 @@ const ERROR_START_BYTES = 1024;
 const MOST_ERROR_BYTES = 8 * 1024 * 1024;
 /** A batch reply has to be held whole, to be split up. */
 const MOST_BATCH_REPLY_BYTES = 128 * 1024 * 1024;
-const NODE_FAULT = /^\{[^{]*"error"\s*:\s*\{[^{]*"code"\s*:\s*(-32005|-32429|429)\b/;
 
 export function upstreamFailure(error: unknown): RpcError {
   if (!(error instanceof UpstreamError)) throw error;
@@ -53,28 +52,24 @@ export class Forwarder {
   constructor(
     private readonly upstream: Upstream,
     private readonly redact: Redact,
-    private readonly apiKeys: readonly string[],
+    readonly queryOf: QueryFilter,
   ) {}
 
-  queryOf(url: string): string[] {
-    return clientQueryOf(url, this.apiKeys);
-  }
-
-  async forwardOne(call: Call, { url, signal }: Asker): Promise<Reply> {
-    const read = (reply: HttpReply, isLastChance: boolean): Reply => {
+  async forwardOne(call: Call, asker: Asker): Promise<Reply> {
+    let text: string | undefined;
+    const read = (reply: HttpReply, isLastChance: boolean): Reply['body'] => {
       if (!Buffer.isBuffer(reply.body)) {
-        if (call.idText !== undefined) return { body: reply.body };
+        if (call.idText !== undefined) return reply.body;
         reply.body.destroy();
       }
-      return { body: this.#readReplies(reply, [call], [call.idText], isLastChance)[0] };
+      [text] = this.#readReplies(reply, [call], [call.idText]);
+      const fault = !isLastChance && nodeFaultIn(text, this.redact);
+      if (fault) throw fault;
+      return text;
     };
     try {
-      const options = {
-        signal,
-        query: this.queryOf(url),
-        onlyOnce: ONCE_ONLY.test(call.method),
-      };
-      const { body } = await this.upstream.exchange(
+      const options = this.#optionsFor([call], asker);
+      const body = await this.upstream.exchange(
         callText(call, call.idText),
         STREAM_ABOVE_BYTES,
         read,
@@ -83,29 +78,60 @@ export class Forwarder {
       return { body: typeof body === 'object' ? await this.#holdIfError(body) : body };
     } catch (error) {
       const failure = upstreamFailure(error);
-      return { body: call.idText && errorText(call.idText, failure), retryAfterSeconds: retryAfterOf(error) };
+      const body = text ?? (call.idText && errorText(call.idText, failure));
+      return { body, retryAfterSeconds: retryAfterOf(error) };
     }
   }
 
-  async forwardBatch(calls: readonly Call[], { url, signal }: Asker): Promise<BatchReply> {
+  /** Only the calls that met a node's fault go on to the next. */
+  async forwardBatch(calls: readonly Call[], asker: Asker): Promise<BatchReply> {
     const ids = upstreamIds(calls);
-    const texts = calls.map((call, index) => callText(call, ids[index]));
-    // Some providers refuse batches, so a lone call does not travel in one.
-    const body = texts.length === 1 ? texts[0]! : `[${texts.join(',')}]`;
-    const read = (reply: HttpReply, isLastChance: boolean): (string | undefined)[] =>
-      this.#readReplies(reply, calls, ids, isLastChance);
-    try {
-      const options = {
-        signal,
-        query: this.queryOf(url),
-        onlyOnce: calls.some(({ method }) => ONCE_ONLY.test(method)),
-      };
-      return { replies: await this.upstream.exchange(body, MOST_BATCH_REPLY_BYTES, read, options) };
-    } catch (error) {
-      const failure = upstreamFailure(error);
-      const replies = calls.map(({ idText }) => idText && errorText(idText, failure));
-      return { replies, retryAfterSeconds: retryAfterOf(error) };
-    }
+    const replies = new Map<number, string | undefined>();
+    let open = [...calls.keys()];
+    const body = (): string => {
+      const texts = open.map((at) => callText(calls[at]!, ids[at]));
+      // Some providers refuse batches, so a lone call does not travel in one.
+      return texts.length === 1 ? texts[0]! : `[${texts.join(',')}]`;
+    };
+    const read = (reply: HttpReply, isLastChance: boolean): void => {
+      const texts = this.#readReplies(
+        reply,
+        open.map((at) => calls[at]!),
+        open.map((at) => ids[at]),
+      );
+      open.forEach((at, i) => replies.set(at, texts[i]));
+      const faults = texts.map((text) => nodeFaultIn(text, this.redact));
+      open = open.filter((_, i) => faults[i]);
+      if (open.length > 0 && !isLastChance) throw faults.find(Boolean)!;
+    };
+    let failure: unknown;
+    const exchange = (): Promise<unknown> =>
+      this.upstream
+        .exchange(
+          body,
+          MOST_BATCH_REPLY_BYTES,
+          read,
+          this.#optionsFor(
+            open.map((at) => calls[at]!),
+            asker,
+          ),
+        )
+        .catch((error: unknown) => (failure = error));
+    await exchange();
+    // A batch with a send in it goes to one node only, but its other calls are safe to repeat.
+    open = open.filter((at) => !ONCE_ONLY.test(calls[at]!.method));
+    const hasSend = calls.some(({ method }) => ONCE_ONLY.test(method));
+    if (hasSend && open.length > 0 && this.upstream.names.length > 1) await exchange();
+    const textOf = ({ idText }: Call, at: number): string | undefined =>
+      replies.has(at) ? replies.get(at) : idText && errorText(idText, upstreamFailure(failure));
+    return {
+      replies: calls.map(textOf),
+      retryAfterSeconds: replies.size === 0 ? retryAfterOf(failure) : undefined,
+    };
+  }
+
+  #optionsFor(calls: readonly Call[], { url, signal }: Asker): CallOptions {
+    return { signal, query: this.queryOf(url), onlyOnce: calls.some(({ method }) => ONCE_ONLY.test(method)) };
   }
 
   /** A long result streams through, but a long error has to be seen whole to be redacted. */
@@ -132,16 +158,13 @@ export class Forwarder {
     { status, body }: HttpReply,
     calls: readonly Call[],
     sentIds: readonly (string | undefined)[],
-    isLastChance: boolean,
   ): (string | undefined)[] {
     if (sentIds.every((id) => id === undefined)) return calls.map(() => undefined);
     if (!Buffer.isBuffer(body)) {
       body.destroy();
       throw new UpstreamError('sent a batch reply that is too large; send these calls singly');
     }
-    const text = body.toString();
-    if (!isLastChance && NODE_FAULT.test(text)) throw new UpstreamError('is unhealthy or rate limiting us');
-    const replies = splitReplies(text, calls, sentIds);
+    const replies = splitReplies(body.toString(), calls, sentIds);
     if (!replies) throw new UpstreamError(`answered HTTP ${status} with something that is not JSON-RPC`);
     return replies.map((reply) => reply && redactIfError(reply, this.redact));
   }

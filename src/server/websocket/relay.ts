@@ -1,20 +1,21 @@
 import { WebSocket } from 'ws';
 import type { Clock } from '../../support/clock.js';
 import type { PubSubTarget } from '../../upstream/from-settings.js';
+import { openPubSub } from '../../upstream/pubsub-socket.js';
+import type { PubSubTargets } from '../../upstream/pubsub-targets.js';
+import { withQuery } from '../../upstream/query.js';
 import { keepAlive } from './heartbeat.js';
 
 export interface RelayOptions {
-  /** Tried in order until one opens. */
-  targets: readonly PubSubTarget[];
+  targets: PubSubTargets;
+  /** The client's own parameters. */
+  query: string[];
   mostBufferedBytes: number;
   clock: Clock;
   onMessage(message: Buffer): void;
   /** The reason never holds a URL. */
   onClose(reason: string): void;
 }
-
-const HANDSHAKE_TIMEOUT_MS = 5_000;
-const LARGEST_MESSAGE_BYTES = 256 * 1024 * 1024;
 
 /** One client's own socket to the upstream's PubSub, so that ids and subscriptions pass through untouched. */
 export class Relay {
@@ -23,7 +24,7 @@ export class Relay {
   #waitingBytes = 0;
 
   constructor(private readonly options: RelayOptions) {
-    this.#connect(0);
+    this.#connect(options.targets.inOrder());
   }
 
   send(message: string): void {
@@ -56,20 +57,17 @@ export class Relay {
     this.#socket = undefined;
   }
 
-  #connect(position: number): void {
-    const { targets, clock } = this.options;
-    const { url, headers } = targets[position]!;
-    const socket = new WebSocket(url, {
-      headers,
-      handshakeTimeout: HANDSHAKE_TIMEOUT_MS,
-      maxPayload: LARGEST_MESSAGE_BYTES,
-      perMessageDeflate: false,
+  #connect([target, ...others]: PubSubTarget[]): void {
+    const { targets, query, clock } = this.options;
+    const socket = openPubSub({ ...target!, url: withQuery(target!.url, query) }, clock, (failure) => {
+      if (this.#socket !== socket) return;
+      this.#socket = undefined;
+      if (!(query.length > 0 && failure.wasTurnedAway)) targets.rest(target!, failure);
+      if (others.length > 0) this.#connect(others);
+      else this.options.onClose(`${target!.name} ${failure.message}`);
     });
-    let hasOpened = false;
     let isBusy: (() => boolean) | undefined;
     this.#socket = socket;
-    // An error is always followed by a close, and its text names the host.
-    socket.on('error', () => undefined);
     socket.on('message', (message) => this.options.onMessage(message as Buffer));
     socket.on('upgrade', ({ socket: stream }) => {
       let seenBytes = stream.bytesRead;
@@ -80,16 +78,14 @@ export class Relay {
       };
     });
     socket.on('open', () => {
-      hasOpened = true;
       keepAlive(socket, clock, isBusy);
       for (const message of this.#waiting) socket.send(message);
       [this.#waiting, this.#waitingBytes] = [[], 0];
     });
     socket.on('close', () => {
       if (this.#socket !== socket) return;
-      if (!hasOpened && position + 1 < targets.length) return this.#connect(position + 1);
       this.#socket = undefined;
-      this.options.onClose(hasOpened ? 'the upstream closed its socket' : 'the upstream cannot be reached');
+      this.options.onClose('the upstream closed its socket');
     });
   }
 }

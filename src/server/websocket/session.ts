@@ -6,10 +6,9 @@ import type { TopicTable } from '../../methods/topics.js';
 import type { Clock } from '../../support/clock.js';
 import type { Log } from '../../support/log.js';
 import type { Redact } from '../../support/redact.js';
-import type { PubSubTarget } from '../../upstream/from-settings.js';
-import { withQuery } from '../../upstream/query.js';
+import type { PubSubTargets } from '../../upstream/pubsub-targets.js';
 import { redactIfError } from '../../upstream/rpc-text.js';
-import { clientQueryOf } from '../client-query.js';
+import type { QueryFilter } from '../client-query.js';
 import { rateLimitRejection } from '../guards/gate.js';
 import type { MethodFilter } from '../guards/method-filter.js';
 import type { RateLimiter } from '../guards/rate-limiter.js';
@@ -27,7 +26,8 @@ export interface SessionContext {
   hub: Hub;
   limiter: RateLimiter;
   relayFilter: MethodFilter;
-  pubSubTargets(): PubSubTarget[];
+  pubSubTargets: PubSubTargets;
+  queryOf: QueryFilter;
   redact: Redact;
   clock: Clock;
   log: Log;
@@ -124,11 +124,9 @@ export class Session {
 
   #openRelay(): Relay {
     const { settings, clock, redact, log } = this.context;
-    const query = clientQueryOf(this.url, settings.apiKeys);
     const relay: Relay = new Relay({
-      targets: this.context
-        .pubSubTargets()
-        .map((target) => ({ ...target, url: withQuery(target.url, query) })),
+      targets: this.context.pubSubTargets,
+      query: this.context.queryOf(this.url),
       mostBufferedBytes: settings.maxWsBufferBytes,
       clock,
       onMessage: (message) => {

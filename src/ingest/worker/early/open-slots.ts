@@ -1,4 +1,5 @@
 // Gathers early transactions by slot, counts each once, and posts what has changed a few times a slot.
+import { LRUCache } from 'lru-cache';
 import type { BlockFees } from '../../../chain/block-fees.js';
 import { isSimpleVote } from '../../../chain/cost-model.js';
 import { MalformedError } from '../../../chain/malformed-error.js';
@@ -17,7 +18,7 @@ const MOST_SLOT_TRANSACTIONS = 20_000;
 const MOST_DEFERRED = 5_000;
 /** After this, a transaction counts without the accounts of the tables that are still missing. */
 const WAIT_FOR_TABLES_MS = 300;
-const MOST_DEAD_SLOTS = 64;
+const [MOST_DEAD_SLOTS, MOST_LINKS] = [64, 128];
 /** A transaction that a fork took can come again this many blocks after it was confirmed. */
 const REMEMBERED_BLOCKS = 4;
 
@@ -29,6 +30,7 @@ export class OpenSlots implements EarlyListener {
   readonly #open = new Map<number, SlotUnderWay>();
   readonly #dead = new Set<number>();
   readonly #confirmed: Set<number>[] = [];
+  readonly #links = new LRUCache<number, { isConfirmed: boolean; parentSlot?: number }>({ max: MOST_LINKS });
   readonly #usage = new Usage();
   readonly #tables: LookupTables;
   #deferred: { into: SlotUnderWay; wire: Buffer; untilMs: number }[] = [];
@@ -69,7 +71,14 @@ export class OpenSlots implements EarlyListener {
     if (this.#open.delete(slot)) this.context.early.post(slot, undefined, 'own');
   }
 
-  onConfirmedLink(slot: number, parentSlot: number): void {
+  onStatus(slot: number, isConfirmed: boolean, parent: number | undefined): void {
+    const known = this.#links.get(slot);
+    const link = {
+      isConfirmed: isConfirmed || !!known?.isConfirmed,
+      parentSlot: parent ?? known?.parentSlot,
+    };
+    this.#links.set(slot, link);
+    const parentSlot = (link.isConfirmed && link.parentSlot) || slot;
     for (const open of this.#open.keys()) if (open > parentSlot && open < slot) this.onDead(open);
   }
 

@@ -21,7 +21,8 @@ export interface EarlyListener {
   onDead(slot: number): void;
   /** The slot's transactions so far are void, and more may follow. */
   onRestart(slot: number): void;
-  onConfirmedLink(slot: number, parentSlot: number): void;
+  /** Agave names a slot's parent when it is processed, and not when it is confirmed. */
+  onStatus(slot: number, isConfirmed: boolean, parentSlot: number | undefined): void;
 }
 
 export interface EarlyProtocol {
@@ -53,7 +54,7 @@ function readDeshred(bytes: Buffer, listener: EarlyListener): Buffer | undefined
   }
   const [slot = 0, parent, status] = Object.values(SlotUpdateField).map((field) => body.number(bytes, field));
   if (status === SlotStatus.dead) listener.onDead(slot);
-  if (status === SlotStatus.confirmed && parent !== undefined) listener.onConfirmedLink(slot, parent);
+  else listener.onStatus(slot, status === SlotStatus.confirmed || status === SlotStatus.finalized, parent);
   return undefined;
 }
 
@@ -77,6 +78,8 @@ function readEntries(bytes: Buffer, listener: EarlyListener): undefined {
     return Number(batch.readBigUInt64LE((offset += 8) - 8));
   };
   const entryCount = readCount();
+  // No entries and no marker means that the leader aborted the block.
+  if (entryCount === 0 && offset === batch.length) listener.onDead(slot);
   if (entryCount === 0 && batch[MARKER_KIND_OFFSET] === UPDATE_PARENT_MARKER) listener.onRestart(slot);
   for (let entry = 0; entry < entryCount; entry++) {
     offset += ENTRY_HEAD_BYTES;

@@ -89,7 +89,7 @@ export class TipPoller {
   }
 
   async #read(name: string): Promise<void> {
-    const { upstream, rules, trust, status, settings, clock, signal } = this.context;
+    const { upstream, rules, trust, settings, signal } = this.context;
     const options = { signal, timeoutMs: TIMEOUT_MS, only: name };
     const slot = await upstream.callFor(
       z.int().min(0),
@@ -97,23 +97,35 @@ export class TipPoller {
       [{ commitment: settings.commitment }],
       options,
     );
-    // A host name can come to mean another cluster, and then only the genesis hash tells that from a jump.
-    const isDue = upstream.genesisHash === undefined && clock.monotonicMs() >= this.#genesisDueAtMs;
-    if (isDue || (upstream.genesisHash !== undefined && !trust.covers(slot))) {
-      this.#genesisDueAtMs = clock.monotonicMs() + GENESIS_RETRY_MS;
-      const isOurs = await upstream.isOnOurCluster(name);
-      if (isOurs === false) throw new UpstreamError(`${name} is on another cluster`);
-      if (isOurs === undefined && upstream.genesisHash !== undefined && trust.tipSlot >= 0)
-        throw new UpstreamError(`${name} is at slot ${slot}, far from ours, and gave no genesis hash`);
-      status.update({ genesisHash: upstream.genesisHash });
-    }
+    await this.#checkCluster(name, slot);
     await rules.refreshFor(slot);
-    trust.hear({ name, knowsCluster: true, isPolled: true }, { slot }, () => {
+    const unixSeconds = trust.wantsTimeOf(slot)
+      ? await upstream.callFor(z.int(), 'getBlockTime', [slot], options).catch(() => undefined)
+      : undefined;
+    trust.hear({ name, knowsCluster: true, isPolled: true }, { slot, unixSeconds }, () => {
       // While a stream is live, fetching up to a tip that it is about to bring would only cost money.
       if (!this.#hasGivenTip || this.listener.shouldPoll()) this.listener.onTip(trust.tipSlot);
       this.#hasGivenTip = true;
     });
     this.#noteLag(name, slot);
+  }
+
+  /** A host name can come to mean another cluster, and then only the genesis hash tells that from a jump. */
+  async #checkCluster(name: string, slot: number): Promise<void> {
+    const { upstream, trust, status, clock } = this.context;
+    const isKnown = upstream.genesisHash !== undefined;
+    const isFar = isKnown && !trust.covers(slot);
+    const isDue = clock.monotonicMs() >= this.#genesisDueAtMs;
+    // A validator on this machine may have been reset, and be at any slot by now.
+    const mayBeReset =
+      upstream.isLocal && (isDue || this.#failures > 0 || slot < (this.#tips.get(name)?.slot ?? 0));
+    if (!isFar && !mayBeReset && (isKnown || !isDue)) return;
+    this.#genesisDueAtMs = clock.monotonicMs() + GENESIS_RETRY_MS;
+    const isOurs = await upstream.isOnOurCluster(name);
+    status.update({ genesisHash: upstream.genesisHash, resetGenesisHash: upstream.resetGenesisHash });
+    if (isOurs === false) throw new UpstreamError(`${name} is on another cluster`);
+    if (isOurs === undefined && isFar && trust.tipSlot >= 0)
+      throw new UpstreamError(`${name} is at slot ${slot}, far from ours, and gave no genesis hash`);
   }
 
   #noteLag(name: string, slot: number): void {

@@ -1,11 +1,19 @@
 // The one place that decides which chain and tip we believe. Every source's claims pass through it, all the time.
+//
+// It keeps two invariants, which test/ingest/lying-simulation.test.ts checks after every event:
+// 1. Old data is never served as fresh. A block is as old as the oldest of its arrival, its own time and its distance
+//    from the tip, on a clock that counts sleep. Only `LateChain` waives its own time, and then answers warn.
+// 2. A source that keeps delivering the true chain is believed again within 15 s, once ours has stopped.
+//    `outlastsOurChain` sees to that. Every other rule in dispute.ts only follows a source sooner.
 import type { BlockFees } from '../../../chain/block-fees.js';
 import { blockUnixMs } from '../../../chain/block-time.js';
 import type { Clock } from '../../../support/clock.js';
 import type { Log } from '../../../support/log.js';
+import type { IngestStatus } from '../../ingest-output.js';
 import { Belief } from './belief.js';
 import { challengerWins, describe, type Dispute, needsSecondOpinion, UNOPPOSED_MS } from './dispute.js';
 import { doubtAbout, type TrustSettings } from './doubt.js';
+import { LateChain } from './late-chain.js';
 import { type Moment, NEAR_SLOTS } from './pace.js';
 import { type Source, Witness } from './witness.js';
 
@@ -14,8 +22,7 @@ export interface TrustOptions {
   clock: Clock;
   log: Log;
   slotMsAt(slot: number): number;
-  /** Why answers may rest on the wrong chain, or undefined. */
-  onDoubt: (doubt: string | undefined) => void;
+  onVerdict: (verdict: Pick<IngestStatus, 'doubt' | 'isLateChainLive'>) => void;
   /** The blocks taken after this slot were of the wrong chain. */
   onRewind: (lastGoodSlot: number) => void;
 }
@@ -26,6 +33,7 @@ const HEARD_LATELY_MS = 3_000;
 export class ChainTrust {
   #belief: Belief | undefined;
   readonly #witnesses = new Map<string, Witness>();
+  readonly #lateChain = new LateChain();
   #disputes: Dispute[] = [];
   readonly #logged = new Set<Witness>();
   #cancelReview: () => void = () => undefined;
@@ -47,12 +55,25 @@ export class ChainTrust {
 
   /** `RPC_URL` should be asked now, though a stream is live. */
   get wantsSecondOpinion(): boolean {
-    return !this.#belief?.isAnchored || this.#disputes.some(needsSecondOpinion);
+    const mayBeLag = this.#lateSlot !== undefined && !this.isLateChainLive;
+    return !this.#belief?.isAnchored || mayBeLag || this.#disputes.some(needsSecondOpinion);
   }
 
-  /** Without block times, only another source can show that a stream lags. */
+  /** Without block times that can be relied on, only another source can show that a stream lags. */
   get hasBlockTimes(): boolean {
-    return this.#belief?.newestBlock?.isDated ?? false;
+    return this.#belief?.newestBlock?.isDated === true && this.#lateSlot === undefined;
+  }
+
+  get isLateChainLive(): boolean {
+    return this.#lateChain.isLive(this.options.clock.monotonicMs());
+  }
+
+  /** Whether only the time of this slot's block can tell a node that lags from our own tip being wrong. */
+  wantsTimeOf(slot: number): boolean {
+    const { tip } = this.#belief ?? {};
+    return (
+      !!tip && slot < tip.slot - NEAR_SLOTS && this.options.clock.monotonicMs() - tip.atMs > HEARD_LATELY_MS
+    );
   }
 
   /** Whether the chain that we follow can be at this slot now, or has been. */
@@ -91,11 +112,19 @@ export class ChainTrust {
     const madeAtMs = this.#madeAtMs(unixSeconds);
     const atMs = Math.min(madeAtMs ?? Infinity, this.options.clock.monotonicMs() - ageMs);
     this.#belief?.noteBlock({ slot, atMs, isDated: madeAtMs !== undefined });
-    this.#reportDoubt();
+    this.#reportVerdict();
   }
 
   close(): void {
     this.#cancelReview();
+  }
+
+  /** The newest block's slot, if its own time is about to make it stale. */
+  get #lateSlot(): number | undefined {
+    const { settings, clock } = this.options;
+    const { slot, atMs = 0, isDated } = this.#belief?.newestBlock ?? {};
+    const mostAgeMs = 1000 * (settings.staleAfterSeconds / 2 + settings.clockToleranceSeconds);
+    return isDated && clock.monotonicMs() - atMs > mostAgeMs ? slot : undefined;
   }
 
   get #slotMs(): number {
@@ -127,16 +156,18 @@ export class ChainTrust {
     for (const witness of believed) belief.noteAgreement(witness, nowMs);
     this.#disputes = this.#disputesAmong(heard, nowMs);
     this.#logDisputes(believed);
-    this.#reportDoubt();
+    this.#lateChain.review(this.#lateSlot, heard, nowMs);
+    this.#reportVerdict();
     this.#cancelReview();
     if (this.#disputes.length > 0) this.#cancelReview = clock.after(UNOPPOSED_MS / 4, () => this.#review());
     for (const witness of believed) for (const take of witness.takeWaiting()) take();
   }
 
-  #reportDoubt(): void {
-    const { settings, clock, onDoubt } = this.options;
-    if (this.#belief)
-      onDoubt(doubtAbout(this.#belief, this.#disputes, settings, clock.monotonicMs(), this.#slotMs));
+  #reportVerdict(): void {
+    const { settings, clock, onVerdict } = this.options;
+    const doubt =
+      this.#belief && doubtAbout(this.#belief, this.#disputes, settings, clock.monotonicMs(), this.#slotMs);
+    onVerdict({ doubt, isLateChainLive: this.isLateChainLive });
   }
 
   #disputesAmong(heard: Witness[], nowMs: number): Dispute[] {

@@ -1,5 +1,6 @@
 // Who is right when a source contradicts the chain that we follow.
 import type { Belief, Standing } from './belief.js';
+import { isMadeLater } from './pace.js';
 import type { Witness } from './witness.js';
 
 export interface Dispute {
@@ -22,6 +23,15 @@ export const UNOPPOSED_MS = 1_000;
 /** A tip in doubt that nobody has built on for this long was a stray value. */
 const ABANDONED_TIP_MS = 3_000;
 const WAIT_FOR_RPC_URL_MS = 2_500;
+const OUTLASTED_AFTER_MS = 10_000;
+
+/** A chain that stands still cannot keep out one that is newer, moves on, and is not known to be another cluster. */
+function outlastsOurChain({ belief: { tip }, challenger, standing, nowMs }: Dispute): boolean {
+  if (!challenger.isSustained || (standing === 'otherCluster' && !challenger.source.knowsCluster))
+    return false;
+  const isNewer = challenger.slot > tip.slot || isMadeLater(challenger.madeAtMs, tip.atMs);
+  return isNewer && nowMs - Math.max(tip.atMs, challenger.runStartedAtMs) >= OUTLASTED_AFTER_MS;
+}
 
 function undoesLeap({ belief, challenger, standing, nowMs }: Dispute): boolean {
   const { leap, tip, isAnchored } = belief;
@@ -59,7 +69,7 @@ function winsFromAhead(dispute: Dispute): boolean {
 }
 
 export function challengerWins(dispute: Dispute): boolean {
-  if (undoesLeap(dispute)) return true;
+  if (outlastsOurChain(dispute) || undoesLeap(dispute)) return true;
   if (dispute.standing === 'underLeap') return false;
   return dispute.standing === 'ahead' ? winsFromAhead(dispute) : winsFromAfar(dispute);
 }

@@ -57,4 +57,4 @@ export const DeshredRequestField = { transactions: 1, ping: 2, slots: 3 } as con
 export const DeshredUpdateField = { transaction: 2, ping: 3, slot: 6 } as const;
 export const DeshredInfoField = { transaction: 3, loadedWritable: 4, loadedReadonly: 5 } as const;
 export const SlotUpdateField = { slot: 1, parent: 2, status: 3 } as const;
-export const SlotStatus = { confirmed: 1, dead: 6 } as const;
+export const SlotStatus = { confirmed: 1, finalized: 2, dead: 6 } as const;

@@ -1,4 +1,5 @@
 import { Client, credentials, Metadata, type MetadataValue, type ServiceError } from '@grpc/grpc-js';
+import { USER_AGENT } from '../../../support/version.js';
 import { SUBSCRIBE_PATH } from './fields.js';
 import {
   FLOW_WINDOW_BYTES,
@@ -32,6 +33,7 @@ export const grpcJsTransport: GeyserTransport = ({ url, token, method, compressi
     `${hostname}:${port || (usesTls ? 443 : 80)}`,
     usesTls ? credentials.createSsl() : credentials.createInsecure(),
     {
+      'grpc.primary_user_agent': USER_AGENT,
       'grpc.max_receive_message_length': MOST_UPDATE_BYTES,
       'grpc-node.flow_control_window': FLOW_WINDOW_BYTES,
       // A reconnect must get a new socket, not the shared one that may be the trouble.

@@ -11,7 +11,7 @@ export class StallError extends Error {
 }
 
 export type StreamEnd =
-  'badToken' | 'filterRefused' | 'replayRefused' | 'quota' | 'stalled' | 'malformed' | 'dropped';
+  'badToken' | 'filterRefused' | 'replayRefused' | 'quota' | 'stalled' | 'malformed' | 'failed' | 'dropped';
 
 const REPLAY_TEXT = /from_slot|replay|broadcast from/i;
 const FILTER_TEXT = /filter|full stream|not allowed|Max amount/i;
@@ -30,7 +30,8 @@ export function classifyStreamEnd(error: unknown, askedForReplay: boolean): Stre
     return TOKEN_TEXT.test(message) && !FILTER_TEXT.test(message) ? 'badToken' : 'filterRefused';
   }
   const isRefusal = code === GrpcCode.InvalidArgument || code === GrpcCode.FailedPrecondition;
-  return isRefusal || (code === GrpcCode.Unimplemented && /block|transaction/i.test(message))
-    ? 'filterRefused'
-    : 'dropped';
+  if (isRefusal || (code === GrpcCode.Unimplemented && /block|transaction/i.test(message)))
+    return 'filterRefused';
+  // The server was reached, and gave up.
+  return code === GrpcCode.Internal || code === GrpcCode.OutOfRange ? 'failed' : 'dropped';
 }

@@ -1,8 +1,9 @@
 import type { BlockFees } from '../../../chain/block-fees.js';
 import type { SourceContext } from '../source-context.js';
+import type { Attempt } from './mode-choice.js';
 import { decodeBlockUpdate, scanUpdate } from './scan-update.js';
 import { SlotAssembler } from './slot-assembler.js';
-import { StallError } from './stream-end.js';
+import { classifyStreamEnd, StallError } from './stream-end.js';
 import { PING_REQUEST, subscribeRequest, type SubscriptionMode } from './subscribe-request.js';
 import { type GeyserEndpoint, GeyserError, type GeyserTransport, GrpcCode } from './transport.js';
 
@@ -15,13 +16,13 @@ export interface SubscriptionOptions {
   onBlock(block: BlockFees, onProgress: () => void): void;
 }
 
-/** Runs one connection until it ends, and gives the error that ended it. */
+/** Runs one connection until it ends, and gives the error that ended it with what it came to. */
 export async function runSubscription(
   options: SubscriptionOptions,
   context: Pick<SourceContext, 'settings' | 'rules' | 'clock' | 'signal'> & {
     sequencer: { markUnproven(slot: number): void };
   },
-): Promise<unknown> {
+): Promise<Attempt & { error: unknown }> {
   const { settings, rules, clock, signal } = context;
   const { transport, endpoint, mode, fromSlot } = options;
   const connection = new AbortController();
@@ -36,7 +37,11 @@ export async function runSubscription(
     cancelWatchdog();
     cancelWatchdog = clock.after(settings.staleAfterSeconds * 1000, stall);
   };
-  const onBlock = (block: BlockFees): void => options.onBlock(block, onProgress);
+  let [hadUpdates, hadBlock] = [false, false];
+  const onBlock = (block: BlockFees): void => {
+    hadBlock = true;
+    options.onBlock(block, onProgress);
+  };
   const assembler = new SlotAssembler({
     builderFor: (slot) => rules.builderFor(slot),
     lacksVotes: () => mode === 'non-vote transactions' && !rules.isVoteless,
@@ -57,6 +62,7 @@ export async function runSubscription(
       const update = scanUpdate(bytes);
       if (update.kind === 'ping') stream.send(PING_REQUEST);
       if (update.kind === 'ping' || update.kind === 'other') continue;
+      hadUpdates = true;
       const refreshing = rules.refreshFor(update.slot);
       if (refreshing) await refreshing;
       if (update.kind === 'block') onBlock(decodeBlockUpdate(update, rules.builderFor(update.slot)));
@@ -71,5 +77,6 @@ export async function runSubscription(
   const unprovenSlot = assembler.close();
   if (unprovenSlot !== undefined) context.sequencer.markUnproven(unprovenSlot);
   signal.removeEventListener('abort', endWith);
-  return connection.signal.reason;
+  const error: unknown = signal.aborted ? new StallError('time ran out') : connection.signal.reason;
+  return { error, end: classifyStreamEnd(error, fromSlot !== undefined), hadUpdates, hadBlock };
 }

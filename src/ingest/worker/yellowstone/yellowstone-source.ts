@@ -6,14 +6,8 @@ import { blockDelayMs } from '../../block-delay.js';
 import type { SourceStatus } from '../../ingest-output.js';
 import type { SourceContext } from '../source-context.js';
 import type { Source } from '../trust/witness.js';
-import {
-  classifyStreamEnd,
-  LONGEST_DETAIL,
-  RECONNECT_BACKOFF,
-  REFUSAL_BACKOFF,
-  type StreamEnd,
-} from './stream-end.js';
-import { SUBSCRIPTION_MODES } from './subscribe-request.js';
+import { type Attempt, ModeChoice } from './mode-choice.js';
+import { LONGEST_DETAIL, RECONNECT_BACKOFF, REFUSAL_BACKOFF, type StreamEnd } from './stream-end.js';
 import { runSubscription } from './subscription.js';
 import type { GeyserEndpoint, GeyserTransport } from './transport.js';
 
@@ -28,7 +22,7 @@ const EXPLANATIONS: Partial<Record<StreamEnd, string>> = {
 export class YellowstoneSource {
   /** True while the current connection brings new blocks on time. */
   isLive = false;
-  #modeIndex = 0;
+  readonly #choice = new ModeChoice();
   #lastSlot: number | undefined;
   #lastSlotAtMs: number;
   #failures = 0;
@@ -59,16 +53,16 @@ export class YellowstoneSource {
     const { transport, endpoint } = this;
     this.#report('connecting');
     for (let mayReplay = true; !signal.aborted;) {
-      const mode = SUBSCRIPTION_MODES[this.#modeIndex]!;
+      const { mode } = this.#choice;
       const slotBefore = this.#lastSlot;
       const fromSlot: number | undefined = mayReplay ? this.#replayStart() : undefined;
       [this.#isLate, this.#objection, this.#isConnected] = [false, undefined, true];
       const onBlock = (block: BlockFees, onProgress: () => void): void => this.#hear(block, onProgress);
-      const error = await runSubscription({ transport, endpoint, mode, fromSlot, onBlock }, this.context);
+      const attempt = await runSubscription({ transport, endpoint, mode, fromSlot, onBlock }, this.context);
       this.isLive = this.#isConnected = false;
       if (signal.aborted) return;
 
-      const end = classifyStreamEnd(error, fromSlot !== undefined);
+      const { error, end } = attempt;
       const lateness = this.#isLate ? "; its blocks are late, or this machine's clock is wrong" : '';
       const cause = this.#objection ?? redact(messageOf(error)).slice(0, LONGEST_DETAIL) + lateness;
       // Providers also refuse a good token while their own checks are down, or a bill is unpaid.
@@ -81,7 +75,7 @@ export class YellowstoneSource {
       const isStuck: boolean = end === 'malformed' && fromSlot !== undefined && this.#lastSlot === slotBefore;
       mayReplay = end !== 'replayRefused' && !isStuck && !this.#isLate;
       if (end === 'malformed') output.count('malformed', 'grpc');
-      const delayMs = this.#planRetry(end, cause);
+      const delayMs = this.#planRetry(attempt, cause);
       await sleep(clock, delayMs, signal);
       output.count('reconnect', 'grpc');
     }
@@ -120,28 +114,30 @@ export class YellowstoneSource {
     const delayMs = blockDelayMs(unixSeconds, clock.unixMs(), settings.clockToleranceSeconds);
     const staleMs = settings.staleAfterSeconds * 1000;
     // Half the time to going stale, so that polling can take over before then.
-    this.#isLate = delayMs >= staleMs || trust.msBehind(slot) >= Math.max(staleMs / 2, LEAST_LAG_MS);
+    this.#isLate =
+      (delayMs >= staleMs && !trust.isLateChainLive) ||
+      trust.msBehind(slot) >= Math.max(staleMs / 2, LEAST_LAG_MS);
     if (this.#isLate || !this.#isConnected) return (this.isLive = false);
     if (!this.isLive) {
-      output.log.info(`${this.name}: streaming ${SUBSCRIPTION_MODES[this.#modeIndex]}`);
-      this.#report('live', SUBSCRIPTION_MODES[this.#modeIndex]);
+      output.log.info(`${this.name}: streaming ${this.#choice.mode}`);
+      this.#report('live', this.#choice.mode);
     }
     this.#failures = this.#refusals = 0;
     return (this.isLive = true);
   }
 
   /** Adjusts the subscription for the next attempt, and gives the wait before it. */
-  #planRetry(end: StreamEnd, cause: string): number {
+  #planRetry(attempt: Attempt, cause: string): number {
+    const [{ end }, { mode }] = [attempt, this.#choice];
     const { output, random } = this.context;
     if (end === 'replayRefused') {
       output.log.info(`${this.name}: no replay, so the gap is left to getBlock (${cause})`);
       return 0;
     }
-    if (end === 'filterRefused') {
-      const refused = SUBSCRIPTION_MODES[this.#modeIndex];
-      this.#modeIndex = (this.#modeIndex + 1) % SUBSCRIPTION_MODES.length;
-      output.log.warn(`${this.name}: a stream of ${refused} was refused (${cause})`);
-      if (this.#modeIndex > 0) return 0;
+    if (this.#choice.learn(attempt)) {
+      const verdict = end === 'filterRefused' ? 'was refused' : 'gave no whole block';
+      output.log.warn(`${this.name}: a stream of ${mode} ${verdict} (${cause})`);
+      if (end === 'filterRefused' && this.#choice.mode !== 'blocks') return 0;
     }
     const delayMs =
       end === 'filterRefused' || end === 'quota' || end === 'badToken'

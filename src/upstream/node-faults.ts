@@ -1,0 +1,46 @@
+// The one list of errors that describe the node or its provider rather than the call, so that another may do better.
+import { SolanaErrorCode, UpstreamError, UpstreamRpcError } from './upstream-error.js';
+
+/** QuickNode's and Syndica's codes for a call that is larger than the plan allows. */
+const OVER_PLAN_CODES = [-32615, 7701];
+
+const NODE_FAULT_CODES = new Set<number>([
+  SolanaErrorCode.BlockCleanedUp,
+  SolanaErrorCode.BlockNotAvailable,
+  SolanaErrorCode.NodeUnhealthy,
+  SolanaErrorCode.NoSnapshot,
+  SolanaErrorCode.KeyNotIndexed,
+  SolanaErrorCode.NoTransactionHistory,
+  SolanaErrorCode.ScanFailed,
+  SolanaErrorCode.BlockStatusNotAvailable,
+  SolanaErrorCode.MinContextSlotNotReached,
+  SolanaErrorCode.ArchiveUnreachable,
+  SolanaErrorCode.FilterTransactionNotFound,
+  SolanaErrorCode.NoSlotHistory,
+  SolanaErrorCode.Internal,
+  ...OVER_PLAN_CODES,
+]);
+
+/** QuickNode's, Helius's, Syndica's and Jito's. */
+const RATE_LIMIT_CODES = new Set([429, -32429, 7429, -32097]);
+
+/** Providers also reuse Agave's codes for it: QuickNode's -32007 must not pass for a skipped slot. */
+export function isRateLimit(code: number, message: string): boolean {
+  if (RATE_LIMIT_CODES.has(code)) return true;
+  if (code === SolanaErrorCode.NodeUnhealthy) return /rate|limit|quota|too many/i.test(message);
+  // This one quotes the program's own words.
+  if (code === SolanaErrorCode.PreflightFailed) return false;
+  return /rate.?limit|request limit reached|too many requests|insufficient credits/i.test(message);
+}
+
+/** Whether to try the next node. Any other JSON-RPC error is the call's own answer. */
+export function isNodeFault(error: UpstreamError): boolean {
+  return !(error instanceof UpstreamRpcError) || NODE_FAULT_CODES.has(error.code);
+}
+
+export function isTooLarge(error: unknown): boolean {
+  if (error instanceof UpstreamError && error.httpStatus === 413) return true;
+  if (!(error instanceof UpstreamRpcError)) return false;
+  const saysSo = /too (many|large)|limited to|exceed|at most|\bmax(imum)?\b/i.test(error.message);
+  return saysSo || OVER_PLAN_CODES.includes(error.code);
+}
