@@ -89,20 +89,6 @@ function medianTimesMs(rounds, ...tasks) {
 }
 
 async function measureDecoding({ oneBlock, firstSlot }) {
-  const { SubscribeUpdate } = await import('@triton-one/yellowstone-grpc');
-  const update = updateOf(oneBlock.body, firstSlot - 1);
-  const [scanMs, tritonMs] = medianTimesMs(
-    31,
-    () => decodeUpdate(update),
-    () => SubscribeUpdate.decode(update),
-  );
-  report(
-    "gRPC bytes to BlockFees, against Triton's decoder",
-    tritonMs / scanMs,
-    'x',
-    { atLeast: 8 },
-    versus(scanMs, tritonMs),
-  );
   const text = Buffer.from(oneBlock.rpcText).toString();
   const fromText = () => decodeRpcBlock(firstSlot - 1, JSON.parse(text).result, builderFor(firstSlot - 1));
   const [rpcMs, parseMs] = medianTimesMs(31, fromText, () => JSON.parse(text));

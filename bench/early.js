@@ -34,7 +34,7 @@ async function measure(workload, kind) {
     { atLeast: 95 },
     detail,
   );
-  report(`${kind}: peak resident memory`, peakBytes / 1e6, ' MB', { atMost: 400 });
+  report(`${kind}: peak resident memory`, peakBytes / 1e6, ' MB', { atMost: 350 });
   await server.stop();
   feed.close();
   early.close();

@@ -13,14 +13,30 @@ const GOALS = [
   { confidencePercent: 75, computeUnitLimit: 600_000 },
 ];
 
-async function reportTail(name, atMost, generator, urls, set, mostPerSecond) {
-  const { ours, theirs, ratio, range } = await compareLoad(generator, urls, {
-    set,
-    perSecond: mostPerSecond / 2,
-    figure: 'p99Ms',
-  });
+/** A tail varies more than a rate does. The odd and the even rounds show whether this many are enough. */
+const TAIL_ROUNDS = 45;
+
+async function reportTail(name, atMost, generator, servers, set, mostPerSecond) {
+  const [urls, perSecond] = [servers.map(({ url }) => url), mostPerSecond / 2];
+  const load = { set, perSecond, figure: 'p99Ms', roundCount: TAIL_ROUNDS };
+  const { ours, theirs, ratio, range, halves } = await compareLoad(generator, urls, load);
   const detail = `${show(ours)} ms against ${show(theirs)} ms; rounds ${range.map(show).join(' to ')}x`;
   report(`${name}: p99 at half that load, over the bare route's`, ratio, 'x', { atMost }, detail);
+  const spread = 100 * (Math.max(...halves) / Math.min(...halves) - 1);
+  report(`${name}: that figure's odd and even rounds differ by`, spread, '%', { atMost: 20 });
+  const bytes = [];
+  for (const { url, ask } of servers) {
+    const before = await ask('allocated');
+    const { count } = await generator.ask({ url, set, perSecond, durationMs: 3000 });
+    bytes.push(((await ask('allocated')) - before) / count);
+  }
+  report(
+    `${name}: bytes allocated a request, over the bare route's`,
+    bytes[0] / bytes[1],
+    'x',
+    {},
+    bytes.map(show).join(' against '),
+  );
 }
 
 export async function measureHttp({ requests }, feed, server) {
@@ -34,12 +50,12 @@ export async function measureHttp({ requests }, feed, server) {
   const byKeys = 'Estimates by accountKeys, of a bare route';
   const perSecond = await reportThroughput(
     byKeys,
-    60,
+    70,
     generator,
     urls,
     bodies(({ accountKeys }) => ({ accountKeys })),
   );
-  await reportTail('Estimates', 1.5, generator, urls, byKeys, perSecond);
+  await reportTail('Estimates', 1.5, generator, [server, bare], byKeys, perSecond);
   const quoteBodies = requests.map(({ accountKeys }, i) =>
     bodyOf('getPriorityFeeEstimate', [{ accountKeys, options: GOALS[i % 3] }], i),
   );
@@ -48,7 +64,7 @@ export async function measureHttp({ requests }, feed, server) {
     'Quotes',
     2,
     generator,
-    urls,
+    [server, bare],
     byGoal,
     await reportThroughput(byGoal, 50, generator, urls, quoteBodies),
   );
@@ -69,7 +85,7 @@ export async function measureHttp({ requests }, feed, server) {
   );
   assert.ok((await server.ready()).slot >= feed.slot - 2, 'ingest fell behind');
   report('Peak resident memory under this load', (await server.memory()).peakBytes / 1e6, ' MB', {
-    atMost: 400,
+    atMost: 350,
   });
   await Promise.all([generator.stop(), bare.stop()]);
 }

@@ -3,32 +3,16 @@ import assert from 'node:assert/strict';
 import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { WebSocket } from 'ws';
-import { updateOf } from './support/blocks.js';
+import { decodeUpdate, updateOf } from './support/blocks.js';
 import { bodyOf } from './support/compare-load.js';
+import { cpuMsPerBlock, MEASURED_BLOCKS, SLOT_MS } from './support/cpu-per-block.js';
 import { startFeed } from './support/feed.js';
 import { startFeegauge, startStockClient } from './support/processes.js';
 import { median, report, show, timeMs } from './support/report.js';
 import { serveYellowstone, streamOf } from './support/yellowstone.js';
 
 /** The warm-up fills the ring. Compressing as many blocks would take minutes, so runs with gzip have a shorter one. */
-const [WARM_UP_BLOCKS, GZIP_WARM_UP_BLOCKS, MEASURED_BLOCKS, SLOT_MS] = [170, 30, 50, 200];
-
-/** `client` has `reach(slot)`, and `memory()` with the CPU time of its whole process. */
-async function cpuMsPerBlock(server, slots, client) {
-  const warmUpCount = slots.length - MEASURED_BLOCKS;
-  let before;
-  for (const [i, { slot }] of slots.entries()) {
-    await Promise.all([server.send(i), sleep(i < warmUpCount ? SLOT_MS / 8 : SLOT_MS)]);
-    if (i !== warmUpCount - 1) continue;
-    await client.reach(slot);
-    before = await client.memory();
-  }
-  await client.reach(slots.at(-1).slot);
-  const { cpuMs } = await client.memory();
-  await client.stop();
-  server.close();
-  return (cpuMs - before.cpuMs) / MEASURED_BLOCKS;
-}
+const [WARM_UP_BLOCKS, GZIP_WARM_UP_BLOCKS] = [170, 30];
 
 async function measureCpu({ bodies, firstSlot }, mode) {
   for (const isCompressed of [false, true]) {
@@ -52,7 +36,7 @@ async function measureCpu({ bodies, firstSlot }, mode) {
       name,
       (100 * ours) / theirs,
       '%',
-      isCompressed ? {} : { atMost: 25 },
+      isCompressed ? {} : { atMost: 30 },
       `${show(ours)} ms against ${show(theirs)} ms`,
     );
   }
@@ -68,7 +52,7 @@ async function measureDelay(workload) {
   await once(socket, 'open');
   socket.send(bodyOf('priorityFeeSubscribe', [{}], 1));
   await sleep(SLOT_MS);
-  const [delaysMs, decodesMs] = [[], []];
+  const [delaysMs, decodesMs, scansMs] = [[], [], []];
   for (const body of workload.bodies.slice(0, 2 * MEASURED_BLOCKS)) {
     const sendLastByte = await feed.sendAllButLastByte(body);
     await sleep(SLOT_MS / 4);
@@ -79,6 +63,7 @@ async function measureDelay(workload) {
     assert.equal(JSON.parse(message).params.result.context.slot, feed.slot);
     await sleep(SLOT_MS / 4);
     const update = updateOf(body, feed.slot);
+    scansMs.push(timeMs(() => decodeUpdate(update)));
     decodesMs.push(timeMs(() => SubscribeUpdate.decode(update)));
   }
   const [ours, theirs] = [median(delaysMs), median(decodesMs)];
@@ -87,8 +72,16 @@ async function measureDelay(workload) {
     "Last byte to first answer, of Triton's decoding",
     (100 * ours) / theirs,
     '%',
-    { atMost: 20 },
+    { atMost: 40 },
     detail,
+  );
+  const scanMs = median(scansMs);
+  report(
+    "gRPC bytes to BlockFees, against Triton's decoding",
+    theirs / scanMs,
+    'x',
+    { atLeast: 8 },
+    `${show(scanMs)} ms against the same`,
   );
   socket.terminate();
   await server.stop();

@@ -6,6 +6,7 @@ import { loadWorkload } from './support/workload.js';
 const SECTIONS = [
   'core',
   'ingest',
+  'polling',
   'http',
   'monitored',
   'views',

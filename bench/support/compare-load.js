@@ -22,7 +22,12 @@ export async function compareLoad(
     rounds.push({ ours: round[0], theirs: round[1], ratio: round[0] / round[1] });
   }
   const ratios = rounds.map(({ ratio }) => ratio);
-  return { ...rounds[ratios.indexOf(median(ratios))], range: [Math.min(...ratios), Math.max(...ratios)] };
+  const halves = [0, 1].map((parity) => median(ratios.filter((_, i) => i % 2 === parity)));
+  return {
+    ...rounds[ratios.indexOf(median(ratios))],
+    halves,
+    range: [Math.min(...ratios), Math.max(...ratios)],
+  };
 }
 
 export async function reportThroughput(name, atLeast, generator, urls, bodies, roundCount) {

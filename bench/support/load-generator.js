@@ -59,7 +59,11 @@ async function run({ url, set, durationMs, perSecond }) {
   const elapsedMs = performance.now() - startMs;
   for (const socket of sockets) socket.destroy();
   const sorted = Float64Array.from(latenciesMs).sort();
-  return { perSecond: (1000 * sorted.length) / elapsedMs, p99Ms: sorted[Math.floor(0.99 * sorted.length)] };
+  return {
+    count: sorted.length,
+    perSecond: (1000 * sorted.length) / elapsedMs,
+    p99Ms: sorted[Math.floor(0.99 * sorted.length)],
+  };
 }
 
 process.on('message', async (message) => {

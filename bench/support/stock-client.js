@@ -1,4 +1,6 @@
-// Triton's client as its README uses it. It only receives and decodes.
+// Triton's client as its README uses it, or web3.js polling. Either only receives and decodes.
+import { createRequire } from 'node:module';
+import { setTimeout as sleep } from 'node:timers/promises';
 import triton from '@triton-one/yellowstone-grpc';
 
 const Client = triton.default ?? triton;
@@ -34,8 +36,17 @@ async function subscribe({ url, mode, isCompressed }) {
   );
 }
 
+async function poll({ url }) {
+  const { Connection } = createRequire(new URL('../../test/clients/', import.meta.url))('@solana/web3.js');
+  const connection = new Connection(url, 'confirmed');
+  for (newestSlot = await connection.getSlot(); ; await sleep(200))
+    for (const tipSlot = await connection.getSlot(); newestSlot < tipSlot; newestSlot++)
+      await connection.getBlock(newestSlot + 1, { maxSupportedTransactionVersion: 0, rewards: false });
+}
+
 process.on('message', async (order) => {
-  if (order.url) await subscribe(order);
+  if (order.mode === 'polling') void poll(order);
+  else if (order.url) await subscribe(order);
   const { user, system } = process.cpuUsage();
   process.send({ newestSlot, cpuMs: (user + system) / 1000 });
 });

@@ -61,6 +61,10 @@ async function recorded() {
         );
         return { wire: forms.toWire(transaction), loadedWritable, loadedReadonly };
       }),
+      transactionsText: {
+        base64: `[${rpcTransactions}]`,
+        json: `[${blocks[0].transactions.map((transaction) => forms.toRpcText(transaction, 'json'))}]`,
+      },
       rpcText: `{"result":{"parentSlot":1,"transactions":[${rpcTransactions}]}}`,
     },
     wires: transactions.map(forms.toWire),

@@ -4,7 +4,8 @@ import { fields, integer } from '../support/lenient-schema.js';
 import { priceOptionFields } from './estimate-options.js';
 import { freshReply, type MethodContext, type MethodTable } from './method.js';
 import { parseObjectParams } from './params.js';
-import { bidderIn, bottleneckName } from './quote.js';
+import { bidderIn } from './estimate.js';
+import { bottleneckName } from './quote.js';
 import { subjectFields, withQuestion } from './transaction-param.js';
 
 export interface ClearingPrices {

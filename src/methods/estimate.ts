@@ -9,7 +9,7 @@ import type { Bidder } from '../quotes/bidder.js';
 import { RECENT_BLOCKS } from '../quotes/quotes.js';
 import { asksForQuote, type EstimateOptions, namesGoal, PRIORITY_LEVELS } from './estimate-options.js';
 import { cappedPrice, freshReply, type MethodContext } from './method.js';
-import { adviceFor, bidderIn, type Quote, quoteOf, quoteWarnings } from './quote.js';
+import { adviceFor, type Quote, quoteOf, quoteWarnings, typicalBidderFor } from './quote.js';
 import { accountRow, type DetailsRow, detailsRow } from './set-details.js';
 
 export interface EstimateQuestion {
@@ -47,6 +47,9 @@ export function sampleSetsOf(context: MethodContext, question: EstimateQuestion)
     : accounts.map((account) => samples.ofAccount(account, lookback));
   return [lookback.global, ...ofAccounts];
 }
+
+export const bidderIn = ({ bidder, accounts, options }: EstimateQuestion): Bidder =>
+  bidder ?? typicalBidderFor(accounts, options);
 
 export function pricerFor(context: MethodContext, question: EstimateQuestion): Pricer {
   if (question.pooled) return pricerOf(sampleSetsOf(context, question));

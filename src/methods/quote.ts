@@ -1,12 +1,11 @@
 // A question that names a goal, answered with what this transaction must pay to meet it.
-import { addressOf } from '../chain/account-key.js';
+import { type AccountKey, addressOf } from '../chain/account-key.js';
 import { priorityFeeLamports, PROGRAM_DEFAULT_UNITS } from '../chain/compute-budget.js';
 import type { Pricer } from '../market/levels/levels.js';
 import { type Bidder, typicalBidder } from '../quotes/bidder.js';
 import { DEFAULT_GOAL, type Goal } from '../quotes/goal.js';
 import type { Price } from '../quotes/quotes.js';
 import { type EstimateOptions, namesGoal } from './estimate-options.js';
-import type { EstimateQuestion } from './estimate.js';
 import type { MethodContext } from './method.js';
 
 export interface Quote extends Goal {
@@ -24,8 +23,8 @@ export interface Quote extends Goal {
 
 type Advice = Price & { goal: Goal; neededPrice: number };
 
-export function bidderIn({ bidder, accounts, options }: EstimateQuestion): Bidder {
-  return bidder ?? typicalBidder([...new Set(accounts)], options.computeUnitLimit ?? PROGRAM_DEFAULT_UNITS);
+export function typicalBidderFor(accounts: readonly AccountKey[], options: EstimateOptions): Bidder {
+  return typicalBidder([...new Set(accounts)], options.computeUnitLimit ?? PROGRAM_DEFAULT_UNITS);
 }
 
 export function bottleneckName(bottleneck: Price['bottleneck']): string | null {

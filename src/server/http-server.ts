@@ -7,7 +7,6 @@ import { errorText } from './json-rpc/envelope.js';
 import { isWebSocketUpgrade } from './listen.js';
 
 export const JSON_TYPE = 'application/json; charset=utf-8';
-const REQUEST_DEADLINE_MS = 60_000;
 
 /** A refusal at the HTTP level, in the shape that JSON-RPC clients can read. */
 export function refuse(response: FastifyReply, status: number, message: string): void {
@@ -24,7 +23,6 @@ export function createHttpServer(settings: Settings, log: Log): FastifyInstance 
     bodyLimit: settings.maxBodyBytes,
     routerOptions: { maxParamLength: 1024 },
     http: { shouldUpgradeCallback: isWebSocketUpgrade } as ServerOptions,
-    requestTimeout: REQUEST_DEADLINE_MS,
     frameworkErrors: (_error, _request, response) => refuse(response, 400, 'the URL is not valid'),
   });
   server.setNotFoundHandler((_request, response) =>
@@ -32,8 +30,6 @@ export function createHttpServer(settings: Settings, log: Log): FastifyInstance 
   );
   server.setErrorHandler((error: FastifyError, _request, response) => {
     const status = error.statusCode ?? 500;
-    // A compressed reply may have failed before its first byte.
-    response.removeHeader('content-encoding').raw.removeHeader('content-encoding');
     if (status === 413) {
       // Closing on a client that is still sending resets it before it can read why. The rest is discarded.
       response.removeHeader('connection');

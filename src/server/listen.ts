@@ -1,13 +1,10 @@
 import { once } from 'node:events';
-import { createServer, type IncomingMessage, type Server } from 'node:http';
-import { type AddressInfo, Server as NetServer, type Socket } from 'node:net';
+import { type IncomingMessage, type Server } from 'node:http';
+import { type AddressInfo, Server as NetServer } from 'node:net';
 import type { Duplex } from 'node:stream';
 import { ConfigError } from '../config/config-error.js';
 
 const MOST_FREE_PORT_TRIES = 20;
-/** At shutdown, how long a connection that has only just opened has to send its request. */
-const FIRST_REQUEST_GRACE_MS = 1_000;
-const SWEEP_EVERY_MS = 20;
 
 async function listenOn(server: Server, host: string, port: number, name: string): Promise<number> {
   try {
@@ -23,17 +20,15 @@ async function listenOn(server: Server, host: string, port: number, name: string
 /** Listens on `port`, and on the next for WebSocket only, where web3.js looks. Port 0 picks a free pair. */
 export async function listenOnPair(
   main: Server,
+  second: Server,
   host: string,
   port: number,
-): Promise<{ port: number; second: Server }> {
-  const second = createServer((_request, response) =>
-    response.writeHead(426).end('This port is for WebSocket.\n'),
-  );
+): Promise<number> {
   for (let tries = 1; ; tries++) {
     const mainPort = await listenOn(main, host, port, 'PORT');
     try {
       await listenOn(second, host, mainPort + 1, 'PORT + 1, for WebSocket');
-      return { port: mainPort, second };
+      return mainPort;
     } catch (error) {
       await once(main.close(), 'close');
       if (port !== 0 || tries === MOST_FREE_PORT_TRIES) throw error;
@@ -41,26 +36,9 @@ export async function listenOnPair(
   }
 }
 
-/** Gives a function that stops accepting, and ends each connection as soon as it has no request under way. */
-export function drainable(server: Server): () => Promise<void> {
-  const sockets = new Set<Socket>();
-  server.on('connection', (socket: Socket) => {
-    if (!sockets.has(socket)) sockets.add(socket.once('close', () => sockets.delete(socket)));
-  });
-  return async () => {
-    // The HTTP server's own `close` would, on newer Node, end connections that have yet to send their request.
-    const closed = once(NetServer.prototype.close.call(server), 'close');
-    let waitedMs = 0;
-    const sweeper = setInterval(() => {
-      const unused = [...sockets].filter((socket) => socket.bytesRead === 0);
-      if (unused.length > 0 && (waitedMs += SWEEP_EVERY_MS) < FIRST_REQUEST_GRACE_MS) return;
-      for (const socket of unused) socket.destroy();
-      server.closeIdleConnections();
-    }, SWEEP_EVERY_MS);
-    await closed;
-    clearInterval(sweeper);
-  };
-}
+/** Resolves once every connection has ended. The HTTP server's own `close` would end some that are about to be used. */
+export const stopAccepting = (server: Server): Promise<unknown> =>
+  once(NetServer.prototype.close.call(server), 'close');
 
 export const isWebSocketUpgrade = ({ headers }: IncomingMessage): boolean =>
   headers.upgrade?.toLowerCase() === 'websocket';

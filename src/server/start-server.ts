@@ -1,3 +1,4 @@
+import { createServer } from 'node:http';
 import type { Registry } from 'prom-client';
 import type { Alerts } from '../alerts/alerts.js';
 import { allMethods } from '../methods/all-methods.js';
@@ -13,18 +14,17 @@ import type { Timeline } from './dashboard/timeline.js';
 import { Gate } from './guards/gate.js';
 import { addGuards } from './guards/http-guards.js';
 import { createMethodFilter } from './guards/method-filter.js';
-import { answerAfterHalfClose } from './half-close.js';
 import { createHttpServer } from './http-server.js';
 import { Dispatcher } from './json-rpc/dispatcher.js';
 import { Forwarder } from './json-rpc/forwarder.js';
-import { drainable, listenOnPair, onWebSocketUpgrade } from './listen.js';
+import { listenOnPair, onWebSocketUpgrade, stopAccepting } from './listen.js';
 import { liveGauge } from './metrics/live-gauge.js';
 import { RequestMetrics } from './metrics/request-metrics.js';
 import type { ReadinessReport } from './readiness.js';
-import { ReplyBatch } from './reply-batch.js';
 import { addRpcRoute } from './rpc-route.js';
-import { Clients } from './sharing/clients.js';
-import { routePipelinedInTurns } from './sharing/pipelining.js';
+import { Connections } from './sharing/connections.js';
+import { ReplyBatch } from './sharing/reply-batch.js';
+import type { Route } from './sharing/request-queue.js';
 import { Turns } from './sharing/turns.js';
 import { addStatusRoutes } from './status-routes.js';
 import { addTipFloorRoute, tipStream } from './tip-routes.js';
@@ -57,7 +57,7 @@ export async function startServer(parts: ServerParts): Promise<RunningServer> {
   const topics = feeTopics(context);
   const replies = new ReplyBatch(clock);
   const turns = new Turns(clock, log, replies.flush);
-  const clients = new Clients(turns, settings.maxUnreadBytes, clock, log);
+  const connections = new Connections(turns, settings.maxUnreadBytes, context);
   const hub = new Hub(context, turns, log);
   const gate = new Gate(settings, clock, log);
   const queryOf = createQueryFilter(settings.apiKeys, log);
@@ -75,12 +75,12 @@ export async function startServer(parts: ServerParts): Promise<RunningServer> {
   });
   const sockets = new SocketServer(
     gate,
-    clients,
     {
       settings,
       dispatcher,
       topics,
       hub,
+      connections,
       limiter: gate.limiter,
       relayFilter: createMethodFilter(settings, upstream.isConfigured || wsUrl.length > 0),
       pubSubTargets: new PubSubTargets(context),
@@ -102,24 +102,31 @@ export async function startServer(parts: ServerParts): Promise<RunningServer> {
     registry,
     'unread_bytes',
     'Bytes held for clients that have yet to read',
-    () => clients.heldBytes,
+    () => connections.unreadBytes,
   );
   liveGauge(registry, 'websocket_connections', 'Open client WebSockets', () => sockets.connectionCount);
 
   const fastify = createHttpServer(settings, log);
   await addGuards(fastify, gate, settings);
-  addRpcRoute(fastify, { settings, dispatcher, limiter: gate.limiter, clients, replies });
+  addRpcRoute(fastify, { settings, dispatcher, limiter: gate.limiter, connections, replies });
   addTipFloorRoute(fastify, context);
   addDashboardRoutes(fastify, gate);
   addStatusRoutes(fastify, parts.readiness, registry);
   await fastify.ready();
-  routePipelinedInTurns(fastify.server, clients);
-  answerAfterHalfClose(fastify.server, clock);
 
-  const { port, second } = await listenOnPair(fastify.server, host, settings.port);
-  const servers = [fastify.server, second];
-  const drains = servers.map(drainable);
-  for (const server of servers) onWebSocketUpgrade(server, sockets.upgrade);
+  const servers = [
+    fastify.server,
+    createServer((_request, response) => response.writeHead(426).end('This port is for WebSocket.\n')),
+  ] as const;
+  for (const server of servers) {
+    const [route] = server.listeners('request') as [Route];
+    server.off('request', route).on('connection', connections.accept);
+    server.on('request', ({ socket }, response) => connections.queueOf(socket)?.add(response, route));
+    // Node has no documented way to keep a half-closed connection. Its deadlines would count a request's wait in our queue.
+    Object.assign(server, { httpAllowHalfOpen: true, requestTimeout: 0, headersTimeout: 0 });
+    onWebSocketUpgrade(server, sockets.upgrade);
+  }
+  const port = await listenOnPair(...servers, host, settings.port);
   if (!isLoopback(host) && settings.apiKeys.length === 0) {
     log.warn('listening beyond loopback with no API_KEYS: whoever reaches this port can use your upstream');
   }
@@ -127,7 +134,9 @@ export async function startServer(parts: ServerParts): Promise<RunningServer> {
     url: `http://${host.includes(':') ? `[${host}]` : host}:${port}`,
     publish: () => hub.publish(),
     async close() {
-      await Promise.all([...drains.map((drain) => drain()), sockets.close()]);
+      const stopped = servers.map(stopAccepting);
+      connections.drain();
+      await Promise.all([...stopped, sockets.close()]);
     },
   };
 }

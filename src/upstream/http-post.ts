@@ -4,6 +4,7 @@ import { promisify } from 'node:util';
 import { createGunzip, gunzip } from 'node:zlib';
 import { type Dispatcher, Pool } from 'undici';
 import type { Signal } from '../support/cancellation.js';
+import { OPEN_FILES } from '../support/open-files.js';
 import { basicCredentials } from '../support/urls.js';
 import { USER_AGENT } from '../support/version.js';
 import { CONNECT_TIMEOUT_MS, tunnelTo } from './proxy.js';
@@ -36,7 +37,6 @@ export interface HttpTarget {
 /** `headers` go with every request. Their names are in lower case. */
 export type OpenHttp = (url: string, headers?: Record<string, string>) => HttpTarget;
 
-const CONNECTIONS_PER_TARGET = 256;
 const MOST_REQUESTS_PER_TARGET = 10_000;
 const MOST_UNZIPPED_BYTES = 256 * 1024 * 1024;
 const RESET_CODES = new Set<string | undefined>(['ECONNRESET', 'EPIPE', 'UND_ERR_SOCKET']);
@@ -103,6 +103,7 @@ class ReplyCollector implements Dispatcher.DispatchHandlers {
 
   onError(error: NodeJS.ErrnoException): void {
     const wasReset = this.#abort !== undefined && this.#status === 0 && RESET_CODES.has(error.code);
+    if (error.code === 'EMFILE') return this.#fail(`was not called: ${OPEN_FILES.problem}`);
     // Only the code: the message names the host.
     this.#fail(`${this.#abort ? 'broke off' : 'cannot be reached'} (${error.code ?? error.name})`, wasReset);
   }
@@ -142,7 +143,7 @@ export const openHttpPool: OpenHttp = (address, givenHeaders) => {
   const url = new URL(address);
   const [tunnel, authorization] = [tunnelTo(url), basicCredentials(url)];
   const pool = new Pool(url.origin, {
-    connections: CONNECTIONS_PER_TARGET,
+    connections: OPEN_FILES.perUpstream,
     connectTimeout: CONNECT_TIMEOUT_MS,
     connect:
       tunnel &&

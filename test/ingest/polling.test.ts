@@ -166,7 +166,7 @@ it('falls back to the mainnet table, and lets settings override it', async () =>
     'mainnet-table',
   ]);
   expect(await overridden.metric('block_cost_limit_units')).toBe(1000);
-  expect(overridden.log()).toContain('over the assumed limit of 1000');
+  expect(overridden.log()).toContain('of the assumed limit of 1000');
 });
 
 it('counts and logs a fee that its rules do not explain', async () => {

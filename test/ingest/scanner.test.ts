@@ -254,7 +254,7 @@ describeWithTriton("against Triton's codec", () => {
         {
           onTransaction: (slot, view) => events.push([slot, messageAsWeSeeIt(view)]),
           onDead: (slot) => events.push(['dead', slot]),
-          onConfirmedLink: (slot, parent) => events.push(['link', slot, parent]),
+          onStatus: (...status) => events.push(status),
         },
       );
       return reply ? SubscribeDeshredRequest.decode(reply) : events;
@@ -272,7 +272,7 @@ describeWithTriton("against Triton's codec", () => {
       heard({ slot: { slot: '9', parent: '7', status } }),
     );
     expect(statuses).toEqual([
-      ['link', 9, 7],
+      ...[false, true, true, false, false, false].map((isConfirmed) => [9, isConfirmed, 7]),
       ['dead', 9],
     ]);
     expect(heard({ ping: {} })).toMatchObject({ ping: { id: 1 }, deshredTransactions: {} });

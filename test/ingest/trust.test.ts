@@ -152,7 +152,8 @@ describe('a real jump', () => {
   it('is followed from a lone RPC_URL, unless its genesis hash has changed', async () => {
     const node = await TestNode.start();
     node.store(...run(START, 5));
-    const server = await startServer({ rpcUrl: node.rpcUrl });
+    // Under this address, which reaches the same socket, it does not pass for a local validator.
+    const server = await startServer({ rpcUrl: node.rpcUrl.replace('127.0.0.1', '0.0.0.0') });
     await server.reach(START + 4, 5);
     const { getGenesisHash } = node.methods;
     node.methods.getGenesisHash = () => addressFor('another genesis');
@@ -263,7 +264,10 @@ describe('a source that is unwell does not shut out one that is', () => {
 });
 
 it.each([
-  [(response) => response.writeHead(403).end(), 'RPC_URL answered HTTP 403; check the key that it holds'],
+  [
+    (response) => response.writeHead(403).end(),
+    'RPC_URL answered HTTP 403; check the key that it holds, and whom the provider allows',
+  ],
   [
     (response) => response.end('{"error":{"code":-32052,"message":"key disabled"}}'),
     'RPC_URL answered error -32052: key disabled',

@@ -236,7 +236,10 @@ describe('block fill', () => {
     const { server } = await serverHolding([
       block(START, [
         costing(18e6, 150_000, [POOL], true),
-        costing(26e6, 170_000, []),
+        ...[0, 1].map(() => ({
+          ...tx(1, [], { unitLimit: 100_000, unitsConsumed: 85_000 }),
+          costUnits: 13e6,
+        })),
         { ...vote(), costUnits: 1e6 },
       ]),
       block(START + 1, [costing(5e6, 20_000, [POOL])]),

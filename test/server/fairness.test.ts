@@ -110,19 +110,14 @@ it('computes batches only as fast as they are read, and loses nothing', async ()
   await expect.poll(() => server.metric('unread_bytes')).toBe(0);
 });
 
-it('answers pipelined requests in order as they are read, and refuses those past the bound', async () => {
+it('answers pipelined requests in order as they are read, and holds few of them', async () => {
   const { server } = await busyServer();
   const readAll = pipeline(server.url, upTo(2000).map(hotCall));
   expect(await answeredUntilPaused(server)).toBeLessThan(1000);
-  const replies = await readAll();
-  expect(replies.map(({ id }) => id)).toEqual(upTo(2000));
-  expect(replies.slice(0, 1000).every(({ result }) => result.length === 100)).toBe(true);
-  const refusals = replies.filter(({ error }) => error);
-  expect(refusals[0]).toMatchObject({
-    status: 429,
-    error: { code: -32005, message: expect.stringContaining('at most 1000 a connection') },
-  });
-  expect(await server.metric(HOT_CALLS)).toBe(2000 - refusals.length);
+  expect(await server.metric('unread_bytes')).toBeLessThan(4e6);
+  expect((await readAll()).map(({ id, result }) => [id, result.length])).toEqual(
+    upTo(2000).map((id) => [id, 100]),
+  );
   await expect.poll(() => server.metric('unread_bytes')).toBe(0);
 });
 

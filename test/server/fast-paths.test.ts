@@ -5,7 +5,7 @@ import { priorityFeeLamports } from '../../src/chain/compute-budget.js';
 import { estimateOptions } from '../../src/methods/estimate-options.js';
 import { address } from '../../src/methods/params.js';
 import { usualParamsReader } from '../../src/methods/usual-params.js';
-import { ReplyBatch } from '../../src/server/reply-batch.js';
+import { ReplyBatch } from '../../src/server/sharing/reply-batch.js';
 import { fields, list, text } from '../../src/support/lenient-schema.js';
 import { RecentMap } from '../../src/support/recent-map.js';
 import { POOL, WALLET } from '../support/blocks.js';

@@ -1,3 +1,4 @@
+import { once } from 'node:events';
 import { request as httpRequest } from 'node:http';
 import { json } from 'node:stream/consumers';
 import { describe, expect, it } from 'vitest';
@@ -61,9 +62,19 @@ it('limits each key by calls, with Retry-After', async () => {
   expect(Number(refused.headers.get('retry-after'))).toBeGreaterThan(90);
   await expect(openSocket(`${server.url}/one`)).rejects.toThrow('429');
   const socket = await openSocket(`${server.url}/two`);
-  expect((await socket.call('health')).error.code).toBe(429);
+  // A call on a WebSocket waits for its turn, and is refused only after 30 s.
+  const waiting = Array.from({ length: 5 }, () => socket.call('health'));
+  socket.socket.ping();
+  await once(socket.socket, 'pong');
   server.skipAhead(100);
-  expect([(await post('one')).status, (await socket.call('health')).result]).toEqual([200, 'ok']);
+  expect((await Promise.all(waiting)).map(({ result, error }) => result ?? error.code)).toEqual([
+    'ok',
+    429,
+    429,
+    429,
+    429,
+  ]);
+  expect((await post('one')).status).toBe(200);
 });
 
 it.each([{ allowMethods: 'getSlot' }, { denyMethods: 'getVersion, slotSubscribe' }])(

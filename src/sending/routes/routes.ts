@@ -4,6 +4,7 @@ import { lamportsSentTo } from '../../chain/system-instructions.js';
 import type { TransactionView } from '../../chain/transaction-view.js';
 import { limitsOf, tipAccountsOf } from '../../config/relays.js';
 import { sleep } from '../../support/clock.js';
+import { oncePerMinute } from '../../support/log.js';
 import { thirdPartyAt } from '../../upstream/from-settings.js';
 import { parameterName } from '../../upstream/query.js';
 import type { RateLimitedError } from '../../upstream/upstream-error.js';
@@ -16,7 +17,6 @@ import { answerOf, failedPreflight, isNodeBehind } from './send-failures.js';
 
 export const SEND_TIMEOUT_MS = 5_000;
 const CATCH_UP = { tries: 4, pauseMs: 400 };
-const WARN_EVERY_MS = 60_000;
 const MOST_SIGNATURES_LOGGED = 1_000;
 /** Such as `mev-protect`. Only the provider can honour it, so a copy by any other route would undo it. */
 const ASKS_FOR_PROTECTION = /mev|protect/;
@@ -38,10 +38,11 @@ export interface Copy extends Job {
 export class Routes {
   onSend: (route: string, wasAccepted: boolean) => void = () => undefined;
   readonly #routes = new Map<string, Route>();
-  readonly #warnedAtMs = new Map<string, number>();
+  readonly #warnOnce: ReturnType<typeof oncePerMinute>;
 
   constructor(private readonly context: SendingContext) {
     const { settings, upstream, clock, log } = context;
+    this.#warnOnce = oncePerMinute(context);
     this.#routes.set(UPSTREAM, { upstream, queue: new PacedQueue(Infinity, clock), accepts: () => true });
     const tipAccounts = new Map(Object.entries(tipAccountsOf(settings.relays)));
     for (const relay of settings.relays) {
@@ -101,11 +102,7 @@ export class Routes {
   }
 
   #warn(name: string, problem: string, detail = ''): void {
-    const message = `${name ? `relay ${name}` : 'RPC_URL'} ${problem}`;
-    const nowMs = this.context.clock.monotonicMs();
-    if (nowMs - (this.#warnedAtMs.get(message) ?? -Infinity) < WARN_EVERY_MS) return;
-    this.#warnedAtMs.set(message, nowMs);
-    this.context.log.warn(message + detail);
+    this.#warnOnce(`${name ? `relay ${name}` : 'RPC_URL'} ${problem}`, detail);
   }
 
   /** A preflight's "no" counts only from a node that has caught up with the blockhash, and with our last landing. */

@@ -1,7 +1,7 @@
 import type { IncomingMessage } from 'node:http';
 import type { Settings } from '../../config/settings.js';
 import type { Clock } from '../../support/clock.js';
-import type { Log } from '../../support/log.js';
+import { type Log, oncePerMinute } from '../../support/log.js';
 import { ApiKeys } from './api-keys.js';
 import { Origins } from './origins.js';
 import { RateLimiter } from './rate-limiter.js';
@@ -24,20 +24,20 @@ const NO_KEY: Rejection = {
   status: 401,
   message: 'a valid API key is needed: as ?api-key=, in the path, or as a bearer token (API_KEYS)',
 };
-const LOG_EVERY_MS = 60_000;
 
 /** Decides who gets in, for HTTP requests and WebSocket handshakes alike. */
 export class Gate {
   readonly limiter: RateLimiter;
   readonly origins: Origins;
   readonly #keys: ApiKeys;
-  readonly #loggedAtMs = new Map<Rejection['status'], number>();
+  readonly #warn: ReturnType<typeof oncePerMinute>;
 
   constructor(
     private readonly settings: Settings,
-    private readonly clock: Clock,
-    private readonly log: Log,
+    clock: Clock,
+    log: Log,
   ) {
+    this.#warn = oncePerMinute({ clock, log });
     this.origins = new Origins(settings);
     this.#keys = new ApiKeys(settings.apiKeys);
     this.limiter = new RateLimiter(settings.rateLimitPerSecond, clock);
@@ -56,11 +56,7 @@ export class Gate {
 
   /** Tells the operator too, once a minute for each status. */
   logged(rejection: Rejection): Rejection {
-    const { status, message } = rejection;
-    const nowMs = this.clock.monotonicMs();
-    if (nowMs - (this.#loggedAtMs.get(status) ?? -Infinity) < LOG_EVERY_MS) return rejection;
-    this.#loggedAtMs.set(status, nowMs);
-    this.log.warn(`refused a request with ${status}: ${message}`);
+    this.#warn(`refused a request with ${rejection.status}: `, rejection.message);
     return rejection;
   }
 
@@ -68,7 +64,7 @@ export class Gate {
   admit(request: IncomingMessage): number | Rejection {
     const caller = this.#keys.identify(request);
     if (caller < 0) return this.logged(NO_KEY);
-    const waitSeconds = this.limiter.spend(caller, 1);
+    const waitSeconds = Math.ceil(this.limiter.spend(caller) / 1000);
     return waitSeconds > 0 ? this.logged(rateLimitRejection(waitSeconds)) : caller;
   }
 }

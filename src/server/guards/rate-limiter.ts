@@ -13,8 +13,8 @@ export class RateLimiter {
     private readonly clock: Clock,
   ) {}
 
-  /** Charges for the calls and gives 0, or gives the whole seconds to wait. */
-  spend(caller: number, calls: number): number {
+  /** Charges for one call and gives 0, or gives the milliseconds to wait. A call that `canWait` leaves half the bucket to those that cannot. */
+  spend(caller: number, canWait = false): number {
     const { callsPerSecond } = this;
     if (callsPerSecond === undefined) return 0;
     const nowMs = this.clock.monotonicMs();
@@ -22,8 +22,9 @@ export class RateLimiter {
     const bucket = (this.#buckets[caller] ??= { tokens: capacity, atMs: nowMs });
     bucket.tokens = Math.min(capacity, bucket.tokens + ((nowMs - bucket.atMs) * callsPerSecond) / 1000);
     bucket.atMs = nowMs;
-    if (bucket.tokens < 1) return Math.ceil((1 - bucket.tokens) / callsPerSecond);
-    bucket.tokens -= calls;
+    const lackingCalls = (canWait ? Math.ceil(capacity / 2) : 1) - bucket.tokens;
+    if (lackingCalls > 0) return Math.ceil((1000 * lackingCalls) / callsPerSecond);
+    bucket.tokens--;
     return 0;
   }
 

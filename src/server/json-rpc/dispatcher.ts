@@ -14,6 +14,9 @@ export type ReplyText = string | undefined;
 /** A batch, to be answered at its reader's pace. */
 export interface Batch {
   size: number;
+  /** Positions. Notifications get no reply. */
+  firstReplied: number;
+  lastReplied: number;
   /** Sends its forwarded calls upstream together, if it has any. */
   forward(onReply: (position: number, text: ReplyText) => void): Promise<void> | undefined;
   warmUp(position: number): WarmUp | undefined;
@@ -66,6 +69,8 @@ export class Dispatcher {
     };
     const batch: Batch = {
       size: calls.length,
+      firstReplied: calls.findIndex(({ idText }) => idText),
+      lastReplied: calls.findLastIndex(({ idText }) => idText),
       forward: forwarded.length > 0 ? forward : () => undefined,
       warmUp: (position) => this.warmUp(calls[position]!),
       answer: (position) =>

@@ -1,54 +1,38 @@
 import { WebSocket } from 'ws';
-import type { Clock } from '../../support/clock.js';
-import type { Log } from '../../support/log.js';
-import { type Client, PAUSE_ABOVE_BYTES } from '../sharing/clients.js';
+import { Backlog, PIECE_BYTES } from '../sharing/backlog.js';
+import { type Connection, PAUSE_ABOVE_BYTES } from '../sharing/connection.js';
 import type { Step } from '../sharing/turns.js';
-import { SendQueue } from './send-queue.js';
 
-/** With more than this unsent, a client counts as slow. */
-const SLOW_ABOVE_BYTES = 16 * 1024;
-const STALL_CHECK_MS = 500;
-const LONGEST_STALL_MS = 5_000;
-
-/** Everything that goes out on one client's socket, kept within bounds. */
+/** Everything that goes out on one client's WebSocket. */
 export class Outbox {
+  readonly #backlog = new Backlog();
   /** By subscription, so there is at most one message for each. */
   readonly #held = new Map<number, string>();
   /** Work that waits for the client to read: its calls, and its subscriptions. */
-  #paused: { step: Step; mostBytes: number }[] = [];
-  readonly #queue: SendQueue;
-  #hasRead = false;
-  #stalledMs = 0;
-  #cancelWatch: (() => void) | undefined;
+  readonly #paused: { step: Step; mostBytes: number }[] = [];
+  #bytesSincePing = 0;
   #closeWhenSent: (() => void) | undefined;
 
   constructor(
     private readonly socket: WebSocket,
-    private readonly client: Client,
-    private readonly mostBufferedBytes: number,
-    private readonly deps: { clock: Clock; log: Log },
+    readonly connection: Connection,
   ) {
-    this.#queue = new SendQueue(socket, (bytes) => {
-      this.#hasRead = true;
-      client.release(bytes);
-      this.#flush();
-    });
-    socket.on('close', () => this.#cancelWatch?.());
-    // Pongs fill the buffer too, and nothing tells us when those have left.
-    socket.on('pong', () => this.#flush());
+    connection.holders.add(this.#backlog);
+    connection.socket.on('drain', () => this.#flush());
+    socket.on('pong', () => (connection.stalledMs = 0));
   }
 
   get isSlow(): boolean {
-    return this.#isBehind(SLOW_ABOVE_BYTES);
+    return this.#isBehind(0);
   }
 
   get isFull(): boolean {
-    return this.#isBehind(this.mostBufferedBytes);
+    return this.#isBehind(Infinity);
   }
 
   /** For work that makes values to `offer`. */
   runWhenRead(step: Step): void {
-    this.#runWithin(SLOW_ABOVE_BYTES, step);
+    this.#runWithin(0, step);
   }
 
   /** For work that makes replies to `send`. It goes on for longer, so that a slow client can unsubscribe. */
@@ -59,8 +43,8 @@ export class Outbox {
   /** For a message that must not be left out. Whoever makes many must stop while the outbox `isFull`. */
   send(message: string | Buffer): void {
     if (this.socket.readyState !== WebSocket.OPEN) return;
-    this.client.hold(this.#queue.add(message));
-    if (!this.#cancelWatch && this.isFull) this.#watchForStall();
+    this.#backlog.put(message);
+    this.#write();
   }
 
   /** Closes the socket behind the messages that have yet to leave. */
@@ -71,52 +55,48 @@ export class Outbox {
 
   /** For a value that the next one replaces. A slow client gets only the newest. */
   offer(subscription: number, message: string): void {
-    this.#held.set(subscription, message);
-    this.#flush();
+    if (this.isSlow) this.#held.set(subscription, message);
+    else this.send(message);
   }
 
   withdraw(subscription: number): void {
     this.#held.delete(subscription);
   }
 
+  /** A socket that needs to drain always says when it has, so nothing waits in vain. */
   #isBehind(mostBytes: number): boolean {
+    const { socket, mostUnreadBytes } = this.connection;
     return (
-      this.socket.bufferedAmount + this.#queue.waitingBytes > Math.min(mostBytes, this.mostBufferedBytes)
+      socket.writableNeedDrain &&
+      socket.writableLength + this.#backlog.bytes > Math.min(mostBytes, mostUnreadBytes)
     );
   }
 
-  /** One long message can fill the outbox of a healthy client, so only one that also takes nothing is dropped. */
-  #watchForStall(): void {
-    this.#hasRead = false;
-    this.#cancelWatch = this.deps.clock.after(STALL_CHECK_MS, () => {
-      this.#cancelWatch = undefined;
-      this.#stalledMs = this.#hasRead || !this.isFull ? 0 : this.#stalledMs + STALL_CHECK_MS;
-      if (!this.isFull) return;
-      if (this.#stalledMs < LONGEST_STALL_MS) return this.#watchForStall();
-      // A closing frame would only wait behind the backlog.
-      this.deps.log.warn("dropping a client's WebSocket: it is not reading what it subscribed to");
-      this.socket.terminate();
-    });
+  #runWithin(mostBytes: number, step: Step): void {
+    this.connection.run(() => (this.#isBehind(mostBytes) ? !this.#paused.push({ step, mostBytes }) : step()));
   }
 
-  #runWithin(mostBytes: number, step: Step): void {
-    this.client.run(() => {
-      if (!this.#isBehind(mostBytes)) return step();
-      this.#paused.push({ step, mostBytes });
-      return false;
-    });
+  #write(): void {
+    const { socket } = this;
+    for (let piece; !this.isSlow && socket.readyState === WebSocket.OPEN;) {
+      const { takenCount } = this.#backlog;
+      if ((piece = this.#backlog.take()) === undefined) return;
+      socket.send(piece, { binary: false, fin: this.#backlog.takenCount > takenCount });
+      // The kernel may hold megabytes that we cannot see. Pings among the data show that the client reads them.
+      if ((this.#bytesSincePing += piece.length) < PIECE_BYTES) continue;
+      this.#bytesSincePing = 0;
+      socket.ping();
+    }
   }
 
   #flush(): void {
-    if (this.#closeWhenSent && this.#queue.waitingBytes === 0) return this.#closeWhenSent();
+    this.#write();
+    if (this.#closeWhenSent && this.#backlog.bytes === 0) return this.#closeWhenSent();
     for (const [subscription, message] of this.#held) {
       if (this.isSlow) break;
       this.#held.delete(subscription);
       this.send(message);
     }
-    if (this.#paused.length === 0) return;
-    const paused = this.#paused;
-    this.#paused = [];
-    for (const { step, mostBytes } of paused) this.#runWithin(mostBytes, step);
+    for (const { step, mostBytes } of this.#paused.splice(0)) this.#runWithin(mostBytes, step);
   }
 }

@@ -74,11 +74,11 @@ export class Relay {
       isBusy = () => {
         const hasGrown = stream.bytesRead > seenBytes;
         seenBytes = stream.bytesRead;
-        return hasGrown || socket.isPaused;
+        return hasGrown;
       };
     });
     socket.on('open', () => {
-      keepAlive(socket, clock, isBusy);
+      keepAlive(socket, clock, isBusy!, () => socket.terminate());
       for (const message of this.#waiting) socket.send(message);
       [this.#waiting, this.#waitingBytes] = [[], 0];
     });

@@ -5,6 +5,7 @@ import { ErrorCode, RpcError } from '../../methods/rpc-error.js';
 import type { TopicTable } from '../../methods/topics.js';
 import type { Clock } from '../../support/clock.js';
 import type { Log } from '../../support/log.js';
+import { OPEN_FILES } from '../../support/open-files.js';
 import type { Redact } from '../../support/redact.js';
 import type { PubSubTargets } from '../../upstream/pubsub-targets.js';
 import { redactIfError } from '../../upstream/rpc-text.js';
@@ -13,7 +14,8 @@ import { rateLimitRejection } from '../guards/gate.js';
 import type { MethodFilter } from '../guards/method-filter.js';
 import type { RateLimiter } from '../guards/rate-limiter.js';
 import type { Dispatcher } from '../json-rpc/dispatcher.js';
-import { callText, type Envelope, errorText, readEnvelope } from '../json-rpc/envelope.js';
+import { type Call, callText, errorText, readEnvelope } from '../json-rpc/envelope.js';
+import type { Connections } from '../sharing/connections.js';
 import type { Hub } from './hub.js';
 import type { Outbox } from './outbox.js';
 import { Relay } from './relay.js';
@@ -24,6 +26,7 @@ export interface SessionContext {
   dispatcher: Dispatcher;
   topics: TopicTable;
   hub: Hub;
+  connections: Connections;
   limiter: RateLimiter;
   relayFilter: MethodFilter;
   pubSubTargets: PubSubTargets;
@@ -36,17 +39,30 @@ export interface SessionContext {
 /** Any code but 1000 makes web3.js connect and subscribe again. */
 export const CloseCode = { GoingAway: 1001, TryAgainLater: 1013 } as const;
 const MOST_CALLS_AT_ONCE = 100;
-const MOST_WAITING_MESSAGES = 4;
+const [MOST_WAITING_CALLS, MOST_WAITING_BYTES] = [1_000, 64 * 1024];
+/** A call over the rate limit waits, since web3.js repeats a refused one at once. */
+const LONGEST_WAIT_MS = 30_000;
 const LONGEST_UPSTREAM_ERROR_BYTES = 4096;
+const NO_BATCHES = {
+  idText: 'null',
+  error: new RpcError(ErrorCode.InvalidRequest, 'send batches over HTTP'),
+};
+
+type Received = Call | { idText: string | undefined; error: RpcError };
+
+/** web3.js sends this to keep its socket open, which is no reason to open one upstream. */
+const isPing = ({ method, idText }: Call): boolean => method === 'ping' && idText === undefined;
 
 /** One client's socket. Our own methods are answered here, and the rest is relayed to the upstream's PubSub. */
 export class Session {
   readonly #subscriptions: Subscriptions;
   #relay: Relay | undefined;
-  /** Messages that wait for this client's turn. */
-  readonly #inbox: Buffer[] = [];
+  /** The one place where its calls wait: for their turn, for room to reply, and for the rate limit. */
+  readonly #inbox: { text: string; atMs: number }[] = [];
+  #inboxBytes = 0;
+  #cancelWait: (() => void) | undefined;
   /** The first of them, once it has been read. */
-  #next: { envelope: Envelope; warmUp: WarmUp | undefined } | undefined;
+  #next: { call: Received; warmUp?: WarmUp } | undefined;
   #callsUnderWay = 0;
 
   constructor(
@@ -59,6 +75,7 @@ export class Session {
     this.#subscriptions = new Subscriptions(context.topics, context.hub, outbox);
     socket.on('message', (message) => this.#enqueue(message as Buffer));
     socket.on('close', () => {
+      this.#cancelWait?.();
       this.#subscriptions.close();
       this.#relay?.close();
     });
@@ -66,51 +83,60 @@ export class Session {
 
   #enqueue(message: Buffer): void {
     if (this.socket.readyState !== WebSocket.OPEN) return;
-    if (this.#inbox.push(message) === 1) this.outbox.runWhenRoom(this.#receiveNext);
+    const waiting = { text: message.toString(), atMs: this.context.clock.monotonicMs() };
+    this.#inboxBytes += waiting.text.length;
+    if (this.#inbox.push(waiting) === 1) this.outbox.runWhenRoom(this.#receiveNext);
     this.#throttle();
   }
 
   readonly #receiveNext = (): boolean => {
-    const { settings, dispatcher } = this.context;
+    const { settings, dispatcher, limiter, clock } = this.context;
+    const { text, atMs } = this.#inbox[0]!;
     if (!this.#next) {
-      const envelope = readEnvelope(this.#inbox[0]!.toString(), settings);
-      this.#next = { envelope, warmUp: envelope.isBatch ? undefined : dispatcher.warmUp(envelope.calls[0]!) };
+      const { isBatch, calls } = readEnvelope(text, settings);
+      const call = isBatch ? NO_BATCHES : calls[0]!;
+      const waitMs = 'error' in call || isPing(call) ? 0 : limiter.spend(this.caller, true);
+      const leftMs = atMs + LONGEST_WAIT_MS - clock.monotonicMs();
+      if (waitMs > 0 && leftMs > 0) {
+        this.#cancelWait = clock.after(Math.min(waitMs, leftMs), () =>
+          this.outbox.runWhenRoom(this.#receiveNext),
+        );
+        return false;
+      }
+      const { status, message } = rateLimitRejection(Math.ceil(waitMs / 1000));
+      this.#next =
+        waitMs > 0
+          ? { call: { idText: call.idText, error: new RpcError(status, message) } }
+          : { call, warmUp: dispatcher.warmUp(call) };
     }
-    const { envelope, warmUp } = this.#next;
+    const { call, warmUp } = this.#next;
     if (warmUp?.()) return true;
     this.#next = undefined;
-    this.#inbox.shift();
-    this.#receive(envelope);
+    this.#inboxBytes -= this.#inbox.shift()!.text.length;
+    this.#receive(call);
     this.#throttle();
     return this.#inbox.length > 0;
   };
 
   /** What we do not read stays with the client, so a flood costs no memory here. */
   #throttle(): void {
-    const isFull = this.#inbox.length >= MOST_WAITING_MESSAGES || this.#callsUnderWay >= MOST_CALLS_AT_ONCE;
+    const isInboxFull = this.#inboxBytes >= MOST_WAITING_BYTES || this.#inbox.length >= MOST_WAITING_CALLS;
+    const isFull = isInboxFull || this.#callsUnderWay >= MOST_CALLS_AT_ONCE;
     if (isFull === this.socket.isPaused) return;
     if (isFull) this.socket.pause();
     else this.socket.resume();
   }
 
-  #receive({ isBatch, calls }: Envelope): void {
-    const { dispatcher, limiter, relayFilter } = this.context;
-    const call = calls[0]!;
-    if (isBatch)
-      return this.#refuse('null', new RpcError(ErrorCode.InvalidRequest, 'send batches over HTTP'));
+  #receive(call: Received): void {
+    const { dispatcher, relayFilter, connections } = this.context;
     if ('error' in call) return this.#refuse(call.idText, call.error);
-    // web3.js sends this to keep its socket open, which is no reason to open one upstream.
-    if (call.method === 'ping' && call.idText === undefined)
-      return this.#relay?.send(callText(call, undefined));
-    const waitSeconds = limiter.spend(this.caller, 1);
-    if (waitSeconds > 0) {
-      const { status, message } = rateLimitRejection(waitSeconds);
-      return this.#refuse(call.idText, new RpcError(status, message));
-    }
+    if (isPing(call)) return this.#relay?.send(callText(call, undefined));
     const answer = dispatcher.answerIfOurs(call, this.url, this.#subscriptions.methodFor(call.method));
     if (answer) return void this.#sendWhenReady(answer);
     const refusal = relayFilter(call.method);
     if (refusal) return this.#refuse(call.idText, refusal);
+    if (!this.#relay && !connections.addRelay(this.outbox.connection))
+      return this.#closeFor(OPEN_FILES.problem);
     (this.#relay ??= this.#openRelay()).send(callText(call, call.idText));
   }
 
@@ -123,7 +149,7 @@ export class Session {
   }
 
   #openRelay(): Relay {
-    const { settings, clock, redact, log } = this.context;
+    const { settings, clock, redact } = this.context;
     const relay: Relay = new Relay({
       targets: this.context.pubSubTargets,
       query: this.context.queryOf(this.url),
@@ -140,12 +166,14 @@ export class Session {
           return false;
         });
       },
-      onClose: (reason) => {
-        log.warn(`closing a client's WebSocket: ${reason}`);
-        this.outbox.close(CloseCode.TryAgainLater, reason);
-      },
+      onClose: (reason) => this.#closeFor(reason),
     });
     return relay;
+  }
+
+  #closeFor(reason: string): void {
+    this.context.log.warn(`closing a client's WebSocket: ${reason}`);
+    this.outbox.close(CloseCode.TryAgainLater, reason);
   }
 
   #refuse(idText: string | undefined, error: RpcError): void {

@@ -1,10 +1,11 @@
-import { type IncomingMessage, STATUS_CODES } from 'node:http';
+import type { IncomingMessage } from 'node:http';
 import type { Duplex } from 'node:stream';
 import { WebSocketServer } from 'ws';
+import { messageOf } from '../../support/log.js';
+import { OPEN_FILES } from '../../support/open-files.js';
 import type { Gate, Rejection } from '../guards/gate.js';
 import { rejectionHeaders } from '../guards/http-guards.js';
-import type { Clients } from '../sharing/clients.js';
-import { messageOf } from '../../support/log.js';
+import { closingHead } from '../sharing/half-close.js';
 import { keepAlive } from './heartbeat.js';
 import { Outbox } from './outbox.js';
 import { CloseCode, Session, type SessionContext } from './session.js';
@@ -20,13 +21,12 @@ const CLOSE_DEADLINE_MS = 1_000;
 const CLOSING: Rejection = { status: 503, message: 'no more WebSocket connections are being taken' };
 const FULL: Rejection = { status: 503, message: `${CLOSING.message}; see MAX_WS_CONNECTIONS` };
 
+const NO_FILES: Rejection = { status: 503, message: `${CLOSING.message}: ${OPEN_FILES.problem}` };
+
 function refuseUpgrade(socket: Duplex, rejection: Rejection): void {
   const { status, message } = rejection;
-  const headers = { ...rejectionHeaders(rejection), connection: 'close', 'content-length': message.length };
-  const lines = Object.entries(headers).map(([name, value]) => `${name}: ${value}\r\n`);
-  socket.end(`HTTP/1.1 ${status} ${STATUS_CODES[status]}\r\n${lines.join('')}\r\n${message}`, () =>
-    socket.destroy(),
-  );
+  const head = closingHead(status, { ...rejectionHeaders(rejection), 'content-length': message.length });
+  socket.end(head + message, () => socket.destroy());
 }
 
 /** Takes WebSocket handshakes from both ports, under one connection limit. */
@@ -36,7 +36,6 @@ export class SocketServer {
 
   constructor(
     private readonly gate: Gate,
-    private readonly clients: Clients,
     private readonly context: SessionContext,
     private readonly streams: readonly StreamRoute[],
   ) {
@@ -56,12 +55,21 @@ export class SocketServer {
     if (this.#isClosing) return refuseUpgrade(stream, CLOSING);
     if (this.connectionCount >= this.context.settings.maxWsConnections)
       return refuseUpgrade(stream, this.gate.logged(FULL));
+    const { settings, connections, clock, log } = this.context;
+    const connection = connections.upgrade(request.socket);
+    if (!connection) return refuseUpgrade(stream, this.gate.logged(NO_FILES));
+    connection.mostUnreadBytes = settings.maxWsBufferBytes;
     this.#sockets.handleUpgrade(request, stream, head, (socket) => {
       // After a protocol error the library closes the socket itself, with the right code.
       socket.on('error', () => undefined);
-      keepAlive(socket, this.context.clock);
-      const { settings, log } = this.context;
-      const outbox = new Outbox(socket, this.clients.of(stream), settings.maxWsBufferBytes, this.context);
+      // While the socket has something to send, the rule for all connections applies.
+      keepAlive(
+        socket,
+        clock,
+        () => stream.writableLength > 0,
+        () => connection.drop('it does not answer pings'),
+      );
+      const outbox = new Outbox(socket, connection);
       const route = this.streams.find(({ path }) => request.url?.split('?', 1)[0]!.endsWith(path));
       if (!route) return void new Session(socket, outbox, caller, request.url ?? '', this.context);
       try {

@@ -2,12 +2,15 @@
 import { EventEmitter } from 'node:events';
 import { MOST_EARLY_SLOTS } from '../../../quotes/early-slots.js';
 import type { BlockReplay } from '../../../quotes/replay.js';
-import type { SourceContext } from '../source-context.js';
+import type { Clock } from '../../../support/clock.js';
+import type { IngestOutput } from '../../ingest-output.js';
+import type { Sequencer } from '../sequencer.js';
+import type { ChainTrust } from '../trust/chain-trust.js';
 
 /** A slot that is not confirmed this long after its last transaction is not going to be. */
 export const EARLY_LIFETIME_MS = 5_000;
 
-type Parts = Pick<SourceContext, 'sequencer' | 'trust' | 'output' | 'clock'>;
+type Parts = { sequencer: Sequencer; trust: ChainTrust; output: IngestOutput; clock: Clock };
 
 export class EarlyBoard extends EventEmitter<{ own: [slot: number, replay: BlockReplay | undefined] }> {
   readonly #cancelExpiries = new Map<number, () => void>();

@@ -1,4 +1,4 @@
-import type { Clock } from '../support/clock.js';
+import type { Clock } from '../../support/clock.js';
 
 const LONGEST_HOLD_MS = 2;
 
