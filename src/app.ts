@@ -1,6 +1,5 @@
 // Wires the core to ingest, the server, alerts and STATE_DIR. Nothing else knows them all.
 import type { DestinationStream } from 'pino';
-import { Registry } from 'prom-client';
 import { Alerts } from './alerts/alerts.js';
 import { soleAnnouncer } from './alerts/announcer.js';
 import { ConfigError } from './config/config-error.js';
@@ -22,7 +21,7 @@ import { IngestMetrics } from './server/metrics/ingest-metrics.js';
 import { registerLandingMetrics } from './server/metrics/landing-metrics.js';
 import { registerMarketMetrics } from './server/metrics/market-metrics.js';
 import { registerQuoteMetrics } from './server/metrics/quote-metrics.js';
-import { registerStateMetrics } from './server/metrics/state-metrics.js';
+import { Metrics } from './server/metrics/metrics.js';
 import { type ReadinessReport, readinessReport } from './server/readiness.js';
 import { startServer } from './server/start-server.js';
 import { type Clock, systemClock } from './support/clock.js';
@@ -83,20 +82,24 @@ export async function startApp(settings: Settings, options: AppOptions = {}): Pr
   });
   const readiness = (): ReadinessReport => readinessReport(context, simulated);
 
-  const registry = new Registry();
-  const ingestMetrics = new IngestMetrics(registry, market.ring, health, sourceKindsOf(settings));
-  registerMarketMetrics(registry, context);
-  registerQuoteMetrics(registry, context);
-  registerLandingMetrics(registry, sender);
-  registerAlertMetrics(registry, alerts);
+  const metrics = new Metrics();
+  const ingestMetrics = new IngestMetrics(metrics, market.ring, health, sourceKindsOf(settings));
+  registerMarketMetrics(metrics, context);
+  registerQuoteMetrics(metrics, context);
+  registerLandingMetrics(metrics, sender);
+  registerAlertMetrics(metrics, alerts);
 
   await refuseMixedClusters(upstream);
   const { stateDir } = settings;
   const state = stateDir
     ? await (await import('./app-state.js')).AppState.open(stateDir, context, alerts)
     : undefined;
-  registerStateMetrics(registry, state?.store);
-  const server = await startServer({ context, alerts, timeline, registry, readiness, redact });
+  metrics.gauge(
+    'state_writable',
+    '1 while STATE_DIR can be written',
+    () => state && Number(state.store.isWritable),
+  );
+  const server = await startServer({ context, alerts, timeline, metrics, readiness, redact });
 
   const scoreBetweenRequests = (): void =>
     void setImmediate(() => {

@@ -13,7 +13,7 @@ import { adviserFor } from './methods/scoreboard.js';
 import { Quotes } from './quotes/quotes.js';
 import { Scoreboard } from './quotes/scoreboard.js';
 import { Sender } from './sending/sender.js';
-import { Timeline } from './server/dashboard/timeline.js';
+import { Timeline } from './methods/timeline.js';
 import type { Clock } from './support/clock.js';
 import type { Log } from './support/log.js';
 import { Steps } from './support/steps.js';

@@ -1,5 +1,5 @@
 // One page with no script, so that it can be mailed, and opened anywhere.
-import type { Timeline, TimelinePoint } from '../server/dashboard/timeline.js';
+import type { Timeline, TimelinePoint } from '../methods/timeline.js';
 import { type Backtest, describeBacktest, duration, scoreCells } from './backtest-summary.js';
 
 type Line = Exclude<keyof TimelinePoint, 'slot'>;

@@ -1,6 +1,6 @@
 import uPlot from 'uplot';
 import type { Snapshot } from '../server/dashboard/snapshot.js';
-import type { TimelinePoint } from '../server/dashboard/timeline.js';
+import type { TimelinePoint } from '../methods/timeline.js';
 import { byId, element } from './dom.js';
 import { number } from './format.js';
 

@@ -104,7 +104,7 @@ export function addRpcRoute(
       const request = { bytes: body!.length };
       connection.holders.add(request);
       response.raw.once('close', () => connection.holders.delete(request));
-      sendWhenReady(response, answerBatch(dispatcher.openBatch(calls, askerOf(response)), connection));
+      sendWhenReady(response, answerBatch(calls, askerOf(response), dispatcher, connection));
     },
   });
 }

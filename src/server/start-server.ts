@@ -1,5 +1,4 @@
 import { createServer } from 'node:http';
-import type { Registry } from 'prom-client';
 import type { Alerts } from '../alerts/alerts.js';
 import { allMethods } from '../methods/all-methods.js';
 import type { MethodContext } from '../methods/method.js';
@@ -8,9 +7,9 @@ import { feeTopics } from '../methods/topics.js';
 import type { Redact } from '../support/redact.js';
 import { isLoopback } from '../support/urls.js';
 import { PubSubTargets } from '../upstream/pubsub-targets.js';
-import { createQueryFilter } from './client-query.js';
+import { createQueryFilter } from '../upstream/query.js';
 import { addDashboardRoutes, dashboardStream } from './dashboard/dashboard.js';
-import type { Timeline } from './dashboard/timeline.js';
+import type { Timeline } from '../methods/timeline.js';
 import { Gate } from './guards/gate.js';
 import { addGuards } from './guards/http-guards.js';
 import { createMethodFilter } from './guards/method-filter.js';
@@ -18,7 +17,7 @@ import { createHttpServer } from './http-server.js';
 import { Dispatcher } from './json-rpc/dispatcher.js';
 import { Forwarder } from './json-rpc/forwarder.js';
 import { listenOnPair, onWebSocketUpgrade, stopAccepting } from './listen.js';
-import { liveGauge } from './metrics/live-gauge.js';
+import type { Metrics } from './metrics/metrics.js';
 import { RequestMetrics } from './metrics/request-metrics.js';
 import type { ReadinessReport } from './readiness.js';
 import { addRpcRoute } from './rpc-route.js';
@@ -36,7 +35,7 @@ export interface ServerParts {
   context: MethodContext;
   alerts: Alerts;
   timeline: Timeline;
-  registry: Registry;
+  metrics: Metrics;
   readiness: () => ReadinessReport;
   redact: Redact;
 }
@@ -50,7 +49,7 @@ export interface RunningServer {
 
 /** Puts HTTP and WebSocket in front of the methods, and listens. */
 export async function startServer(parts: ServerParts): Promise<RunningServer> {
-  const { context, registry, redact } = parts;
+  const { context, metrics, redact } = parts;
   const { settings, upstream, clock, log } = context;
   const { host, wsUrl } = settings;
   const methods = allMethods(context);
@@ -69,7 +68,7 @@ export async function startServer(parts: ServerParts): Promise<RunningServer> {
       const { slot } = context.market;
       return method === 'sendTransaction' ? () => followPlainSend(context, params, slot) : undefined;
     },
-    metrics: new RequestMetrics(registry, [...methods.keys(), ...subscriptionMethodNames(topics)]),
+    metrics: new RequestMetrics(metrics, [...methods.keys(), ...subscriptionMethodNames(topics)]),
     clock,
     log,
   });
@@ -91,27 +90,25 @@ export async function startServer(parts: ServerParts): Promise<RunningServer> {
     },
     [tipStream(context, hub), dashboardStream(parts)],
   );
-  liveGauge(registry, 'subscriptions', 'Open subscriptions to our own topics', () => hub.listenerCount);
-  liveGauge(
-    registry,
+  metrics.gauge('subscriptions', 'Open subscriptions to our own topics', () => hub.listenerCount);
+  metrics.gauge(
     'distinct_subscriptions',
     'Values computed for subscribers after each block',
     () => hub.channelCount,
   );
-  liveGauge(
-    registry,
+  metrics.gauge(
     'unread_bytes',
     'Bytes held for clients that have yet to read',
     () => connections.unreadBytes,
   );
-  liveGauge(registry, 'websocket_connections', 'Open client WebSockets', () => sockets.connectionCount);
+  metrics.gauge('websocket_connections', 'Open client WebSockets', () => sockets.connectionCount);
 
   const fastify = createHttpServer(settings, log);
   await addGuards(fastify, gate, settings);
   addRpcRoute(fastify, { settings, dispatcher, limiter: gate.limiter, connections, replies });
   addTipFloorRoute(fastify, context);
   addDashboardRoutes(fastify, gate);
-  addStatusRoutes(fastify, parts.readiness, registry);
+  addStatusRoutes(fastify, parts.readiness, metrics);
   await fastify.ready();
 
   const servers = [

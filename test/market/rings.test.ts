@@ -103,7 +103,7 @@ it("forgets an account's bounds once its blocks are long gone, replaced ones too
   const pool = new KeyProbe().loadKey(keyOf(POOL));
   const boundsAfter = (slots) => {
     for (const slot of slots) market.add(feesOf(block(START + slot)));
-    return [bounds.mostSamples(pool), bounds.highestPrice(pool)];
+    return [bounds.mostSamples(pool.hash), bounds.highestPrice(pool.hash)];
   };
   const [samples, highestPrice] = boundsAfter([1, 2]);
   expect([samples >= 2, highestPrice]).toEqual([true, 900]);

@@ -76,7 +76,14 @@ it('drops a client that stops reading, instead of buffering for it', async () =>
 it('ends a socket whose peer answers no ping', async () => {
   const node = await TestNode.start();
   const clock = new VirtualClock();
-  node.pubSub.on('connection', (socket) => keepAlive(socket, clock));
+  node.pubSub.on('connection', (socket) =>
+    keepAlive(
+      socket,
+      clock,
+      () => false,
+      () => socket.terminate(),
+    ),
+  );
   const client = await openSocket(node.wsUrl, { autoPong: false });
   await clock.advance(40_000);
   expect(await client.closed).toBe(1006);

@@ -5,7 +5,7 @@ import { Role } from '../../chain/write-locks.js';
 import type { BlockRing } from '../ring/block-ring.js';
 import { NOT_A_SAMPLE } from '../ring/block-index.js';
 import type { IndexedBlock } from '../ring/indexed-block.js';
-import { interpolatePercentile, SampleSet } from './sample-set.js';
+import { positionOf, SampleSet } from './sample-set.js';
 import { countBelow } from './sorted-runs.js';
 
 /** Which samples an estimate draws on. */
@@ -102,12 +102,15 @@ export class AccountRing {
         ? 0
         : this.samples(lookback).percentile(percent);
     const zeros = lookback.emptyBlocksAsZero ? lookback.blockCount - this.writtenSlots.length : 0;
-    const entries = this.#entries;
-    const at = (index: number): number =>
-      index < zeros ? 0 : entries[2 * Math.min(index - zeros, count - 1)]!;
-    return count === 0
-      ? 0
-      : Math.round(interpolatePercentile(zeros + count, percent, (index) => [at(index), at(index + 1)]));
+    if (count === 0) return 0;
+    const position = positionOf(zeros + count, percent);
+    const whole = Math.floor(position);
+    const below = this.#priceAt(whole - 1 - zeros);
+    return Math.round(below + (position - whole) * (this.#priceAt(whole - zeros) - below));
+  }
+
+  #priceAt(index: number): number {
+    return index < 0 ? 0 : this.#entries[Math.min(2 * index, this.#length - 2)]!;
   }
 
   samples({ fromSlot, includeVotes, blockCount, emptyBlocksAsZero }: Lookback): SampleSet {

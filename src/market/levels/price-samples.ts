@@ -13,15 +13,8 @@ export interface SampleChoice {
   evaluateEmptySlotAsZero?: boolean;
 }
 
-/** An account that might raise an estimate. Its samples are fetched only if its bounds leave that open. */
-interface Rival {
-  key: AccountKey;
-  highestPrice: number;
-  mostSamples: number;
-  ring: AccountRing | undefined;
-}
-
 const probe = new KeyProbe();
+const hashOf = (key: AccountKey): number => probe.loadKey(key).hash;
 
 /** What an account's objects take, counted in numbers like its samples. */
 const ACCOUNT_OVERHEAD = 120;
@@ -79,21 +72,18 @@ export class PriceSamples {
   /** Gives the highest value of a percentile in the global set and the accounts' sets. */
   pricer(keys: readonly AccountKey[], lookback: Lookback): Pricer {
     const { bounds } = this.ring;
-    const rivals: Rival[] = [];
-    for (const key of keys) {
-      const highestPrice = bounds.highestPrice(probe.loadKey(key));
-      if (highestPrice > 0)
-        rivals.push({ key, highestPrice, mostSamples: bounds.mostSamples(probe), ring: undefined });
-    }
+    const hashes = keys.map(hashOf);
     return (percent) => {
       let price = lookback.global.percentile(percent);
       // The global set holds every account's samples, and so the highest.
       if (percent === 100) return price;
       // With fewer samples than this, the percentile lies among the zeros of an account's empty blocks.
       const fewestSamples = lookback.emptyBlocksAsZero ? lookback.blockCount * (1 - percent / 100) - 1 : 0;
-      for (const rival of rivals) {
-        if (rival.highestPrice <= price || rival.mostSamples < fewestSamples) continue;
-        price = Math.max(price, (rival.ring ??= this.#accountRing(rival.key)).percentile(lookback, percent));
+      // An account's samples are fetched only if its bounds leave open that it raises the estimate.
+      for (let at = 0; at < keys.length; at++) {
+        if (bounds.highestPrice(hashes[at]!) <= price || bounds.mostSamples(hashes[at]!) < fewestSamples)
+          continue;
+        price = Math.max(price, this.#accountRing(keys[at]!).percentile(lookback, percent));
       }
       return price;
     };

@@ -13,20 +13,24 @@ export interface Distribution {
   countAtOrBelow(price: number): number;
 }
 
-/** Hyndman-Fan type 8, unrounded. `pairAt` gives the sorted samples at an index and after it. */
+/** Hyndman-Fan type 8: where a percentile lies among `count` sorted samples, from 1 to `count`. */
+export function positionOf(count: number, percent: number): number {
+  if (percent === 0 || percent === 100) return percent === 0 ? 1 : count;
+  // The order of these operations is Helius's: another order rounds differently in the last digit.
+  return Math.min(count, Math.max(1, (count + 1 / 3) * (percent / 100) + 1 / 3));
+}
+
+/** Unrounded. `pairAt` gives the sorted samples at an index and after it. */
 export function interpolatePercentile(
   count: number,
   percent: number,
   pairAt: (index: number) => [number, number],
 ): number {
   if (count === 0) return 0;
-  // The order of these operations is Helius's: another order rounds differently in the last digit.
-  const position = (count + 1 / 3) * (percent / 100) + 1 / 3;
+  const position = positionOf(count, percent);
   const whole = Math.floor(position);
-  if (whole <= 0 || percent === 0) return pairAt(0)[0];
-  if (whole >= count || percent === 100) return pairAt(count - 1)[0];
   const [below, above] = pairAt(whole - 1);
-  return below + (position - whole) * (above - below);
+  return position === whole ? below : below + (position - whole) * (above - below);
 }
 
 export function momentsOf(runs: readonly Run[], zeros = 0): Moments {

@@ -1,4 +1,3 @@
-import type { KeyProbe } from '../../chain/key-table.js';
 import type { BlockIndex } from './block-index.js';
 import type { IndexedBlock } from './indexed-block.js';
 
@@ -39,12 +38,12 @@ export class AccountBounds {
   }
 
   /** The account has no more samples than this, votes included. */
-  mostSamples({ hash }: KeyProbe): number {
+  mostSamples(hash: number): number {
     return this.#cells[this.#cellOf(hash)]!;
   }
 
   /** None of the account's samples is above this. */
-  highestPrice({ hash }: KeyProbe): number {
+  highestPrice(hash: number): number {
     const at = this.#cellOf(hash);
     return Math.max(this.#cells[at + 1]!, this.#cells[at + 2]!);
   }

@@ -6,14 +6,14 @@ import type { Levels } from '../../market/levels/levels.js';
 import type { BlockFill } from '../../market/market.js';
 import { wholeSlice } from '../../market/views/slice.js';
 import { estimate } from '../../methods/estimate.js';
-import type { MethodContext } from '../../methods/method.js';
+import type { MethodContext, WarmUp } from '../../methods/method.js';
 import type { Quote } from '../../methods/quote.js';
 import { type LandingReport, landingReport } from '../../methods/send.js';
 import { type HotAccount, hotAccounts } from '../../methods/views.js';
 import { DEFAULT_GOAL, type Goal } from '../../quotes/goal.js';
 import type { Scores } from '../../quotes/scoreboard.js';
 import type { ReadinessReport } from '../readiness.js';
-import { STEP_SLOTS, type Timeline, type TimelinePoint } from './timeline.js';
+import { STEP_SLOTS, type Timeline, type TimelinePoint } from '../../methods/timeline.js';
 
 export interface PricedQuote extends Quote {
   price: number;
@@ -98,6 +98,12 @@ function marketSnapshot(context: MethodContext): MarketSnapshot {
       };
     }),
   };
+}
+
+/** Ranking accounts takes as long as a hundred requests, so it is done in steps that requests can come between. */
+export function warmUpSnapshot(context: MethodContext): WarmUp {
+  const steps = context.health.refusal ? undefined : hotAccounts(context, HOT_ACCOUNTS_SHOWN);
+  return () => !context.health.refusal && steps?.step() === true;
 }
 
 export function snapshotOf(

@@ -1,46 +1,66 @@
 import type { WarmUp } from '../../methods/method.js';
 import { LongBody } from '../long-body.js';
 import { type Connection, PAUSE_ABOVE_BYTES } from '../sharing/connection.js';
-import type { Batch, ReplyText } from './dispatcher.js';
-import type { Reply } from './forwarder.js';
+import type { Dispatcher, ReplyText } from './dispatcher.js';
+import type { Call, Envelope } from './envelope.js';
+import type { Asker, Reply } from './forwarder.js';
 
 const STREAM_ABOVE_BYTES = 64 * 1024;
 
 /** Answers a batch in its connection's turns. A long reply is streamed, and computed only as fast as it is read. */
-export function answerBatch(batch: Batch, connection: Connection): Promise<Reply> {
+export function answerBatch(
+  calls: Envelope['calls'],
+  asker: Asker,
+  dispatcher: Dispatcher,
+  connection: Connection,
+): Promise<Reply> {
   return new Promise((resolve, reject) => {
-    const body = new LongBody(connection, batch.size, () => resume());
+    const body = new LongBody(connection, calls.length, resume);
     const { backlog } = body;
+    const forwarded = new Set([...calls.keys()].filter((at) => dispatcher.isForwarded(calls[at]!)));
+    // Notifications get no reply.
+    const [first, last] = [
+      calls.findIndex(({ idText }) => idText),
+      calls.findLastIndex(({ idText }) => idText),
+    ];
     let [startedCount, settledCount, isRunning, isStreaming] = [0, 0, false, false];
     let warmUp: WarmUp | undefined;
     // Replies that are ready may be waiting for a call that has yet to start.
     const mayStartCall = (): boolean =>
-      startedCount < batch.size &&
+      startedCount < calls.length &&
       (backlog.bytes <= PAUSE_ABOVE_BYTES || (body.isStarved && backlog.takenCount >= startedCount));
     const fail = (error: Error): void => void (body.destroy(), reject(error));
 
-    function settle(position: number, text: ReplyText): void {
-      const { firstReplied, lastReplied, retryAfterSeconds } = batch;
-      const [before, after] = [position === firstReplied ? '[' : ',', position === lastReplied ? ']' : ''];
-      body.put(text === undefined ? '' : before + text + after, position);
+    function settle(at: number, text: ReplyText, retryAfterSeconds?: number): void {
+      body.put(text ? `${at === first ? '[' : ','}${text}${at === last ? ']' : ''}` : '', at);
       isStreaming ||= backlog.bytes > STREAM_ABOVE_BYTES;
       if (isStreaming) resolve({ body, retryAfterSeconds });
-      else if (++settledCount === batch.size)
+      else if (++settledCount === calls.length)
         resolve({ body: body.takeWhole() || undefined, retryAfterSeconds });
     }
     function step(): boolean {
-      if ((warmUp ??= batch.warmUp(startedCount))?.()) return true;
+      if ((warmUp ??= dispatcher.warmUp(calls[startedCount]!))?.()) return true;
       warmUp = undefined;
-      const position = startedCount++;
-      const reply = batch.answer(position);
-      if (reply instanceof Promise) reply.then((text) => settle(position, text)).catch(fail);
-      else if (reply !== null) settle(position, reply);
+      const at = startedCount++;
+      const reply = forwarded.has(at) ? null : dispatcher.answerHere(calls[at]!, asker.url);
+      if (reply instanceof Promise) reply.then((text) => settle(at, text)).catch(fail);
+      else if (reply !== null) settle(at, reply);
       return (isRunning = mayStartCall());
     }
     function resume(): void {
       if (!isRunning && (isRunning = mayStartCall())) connection.run(step);
     }
-    batch.forward(settle)?.catch(fail);
+    async function forward(positions: number[]): Promise<void> {
+      const { replies, retryAfterSeconds } = await dispatcher.forwardBatch(
+        positions.map((at) => calls[at] as Call),
+        asker,
+      );
+      // A 429 makes clients send the whole batch again, which is right only if none of it was answered.
+      positions.forEach((at, i) =>
+        settle(at, replies[i], forwarded.size === calls.length ? retryAfterSeconds : undefined),
+      );
+    }
+    if (forwarded.size > 0) forward([...forwarded]).catch(fail);
     resume();
   });
 }

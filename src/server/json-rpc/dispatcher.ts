@@ -6,24 +6,10 @@ import { isErrorReply } from '../../upstream/rpc-text.js';
 import { UpstreamError, UpstreamRpcError } from '../../upstream/upstream-error.js';
 import type { MethodFilter } from '../guards/method-filter.js';
 import type { RequestMetrics } from '../metrics/request-metrics.js';
-import { type Call, type Envelope, errorText, type Refusal, resultText } from './envelope.js';
+import { type Call, errorText, type Refusal, resultText } from './envelope.js';
 import { type Asker, type BatchReply, type Forwarder, type Reply, upstreamFailure } from './forwarder.js';
 
 export type ReplyText = string | undefined;
-
-/** A batch, to be answered at its reader's pace. */
-export interface Batch {
-  size: number;
-  /** Positions. Notifications get no reply. */
-  firstReplied: number;
-  lastReplied: number;
-  /** Sends its forwarded calls upstream together, if it has any. */
-  forward(onReply: (position: number, text: ReplyText) => void): Promise<void> | undefined;
-  warmUp(position: number): WarmUp | undefined;
-  /** Null for a call that is forwarded. */
-  answer(position: number): ReplyText | Promise<ReplyText> | null;
-  retryAfterSeconds?: number;
-}
 
 export interface DispatcherOptions {
   methods: ReadonlyMap<string, Method>;
@@ -48,35 +34,13 @@ export class Dispatcher {
   /** `askerOf` is called only if the call is forwarded. */
   dispatch(call: Call | Refusal, url: string, askerOf: () => Asker): Reply | Promise<Reply> {
     if (this.isForwarded(call)) return this.#forwardOne(call, askerOf());
-    const body = this.#answerHere(call, url);
+    const body = this.answerHere(call, url);
     return body instanceof Promise ? body.then((text) => ({ body: text })) : { body };
   }
 
   /** Answers with `method`, which a socket may have of its own, or else with one of ours. Undefined if neither. */
   answerIfOurs(call: Call, url: string, method = this.#methodFor(call)): Promise<ReplyText> | undefined {
-    return method && Promise.resolve(this.#answerHere(call, url, method));
-  }
-
-  openBatch(calls: Envelope['calls'], asker: Asker): Batch {
-    const forwarded = calls.filter((call) => this.isForwarded(call));
-    const forwardedSet = new Set<Call | Refusal>(forwarded);
-    const forward: Batch['forward'] = async (onReply) => {
-      const { replies, retryAfterSeconds } = await this.#forwardBatch(forwarded, asker);
-      // A 429 makes clients send the whole batch again, which is right only if none of it was answered.
-      if (forwarded.length === calls.length) batch.retryAfterSeconds = retryAfterSeconds;
-      let next = 0;
-      calls.forEach((call, position) => forwardedSet.has(call) && onReply(position, replies[next++]));
-    };
-    const batch: Batch = {
-      size: calls.length,
-      firstReplied: calls.findIndex(({ idText }) => idText),
-      lastReplied: calls.findLastIndex(({ idText }) => idText),
-      forward: forwarded.length > 0 ? forward : () => undefined,
-      warmUp: (position) => this.warmUp(calls[position]!),
-      answer: (position) =>
-        forwardedSet.has(calls[position]!) ? null : this.#answerHere(calls[position]!, asker.url),
-    };
-    return batch;
+    return method && Promise.resolve(this.answerHere(call, url, method));
   }
 
   /** To be run in the caller's turns, before the call is answered. */
@@ -110,7 +74,7 @@ export class Dispatcher {
     return reply;
   }
 
-  async #forwardBatch(calls: Call[], asker: Asker): Promise<BatchReply> {
+  async forwardBatch(calls: Call[], asker: Asker): Promise<BatchReply> {
     const { forwarder, metrics, clock } = this.options;
     const startedMs = clock.monotonicMs();
     const followUps = calls.map((call) => this.options.onForward(call));
@@ -120,36 +84,47 @@ export class Dispatcher {
     return replies;
   }
 
-  #answerHere(call: Call | Refusal, url: string, given?: Method): ReplyText | Promise<ReplyText> {
+  answerHere(call: Call | Refusal, url: string, given?: Method): ReplyText | Promise<ReplyText> {
     const { forwardFilter, metrics, clock } = this.options;
     if ('error' in call) {
       metrics.observe('', 'error', 0);
       return errorText(call.idText, call.error);
     }
     const startedMs = clock.monotonicMs();
-    const succeed = (result: unknown): ReplyText => {
-      metrics.observe(call.method, 'ok', clock.monotonicMs() - startedMs);
-      return call.idText && resultText(call.idText, result);
-    };
-    const fail = (error: unknown): ReplyText => {
-      metrics.observe(call.method, 'error', clock.monotonicMs() - startedMs);
-      const known = this.#asRpcError(error, call.method);
-      return call.idText && errorText(call.idText, known);
-    };
     const method = given ?? this.#methodFor(call);
     const barred = method
       ? method.upstreamMethod && forwardFilter(method.upstreamMethod)
       : forwardFilter(call.method);
-    if (barred || !method) return fail(barred);
+    if (barred || !method) return this.#fail(call, startedMs, barred);
     try {
       const result = method(
         call.params,
         method.upstreamMethod ? this.options.forwarder.queryOf(url) : undefined,
       );
-      return result instanceof Promise ? result.then(succeed, fail) : succeed(result);
+      return result instanceof Promise
+        ? this.#await(call, startedMs, result)
+        : this.#succeed(call, startedMs, result);
     } catch (error) {
-      return fail(error);
+      return this.#fail(call, startedMs, error);
     }
+  }
+
+  #await(call: Call, startedMs: number, result: Promise<unknown>): Promise<ReplyText> {
+    return result.then(
+      (value) => this.#succeed(call, startedMs, value),
+      (error) => this.#fail(call, startedMs, error),
+    );
+  }
+
+  #succeed({ method, idText }: Call, startedMs: number, result: unknown): ReplyText {
+    this.options.metrics.observe(method, 'ok', this.options.clock.monotonicMs() - startedMs);
+    return idText && resultText(idText, result);
+  }
+
+  #fail({ method, idText }: Call, startedMs: number, error: unknown): ReplyText {
+    this.options.metrics.observe(method, 'error', this.options.clock.monotonicMs() - startedMs);
+    const known = this.#asRpcError(error, method);
+    return idText && errorText(idText, known);
   }
 
   #asRpcError(error: unknown, method: string): RpcError {

@@ -7,7 +7,7 @@ import type { HttpReply } from '../../upstream/http-post.js';
 import { isErrorReply, nodeFaultIn, redactIfError } from '../../upstream/rpc-text.js';
 import { RateLimitedError, UpstreamError } from '../../upstream/upstream-error.js';
 import type { CallOptions, Upstream } from '../../upstream/upstream.js';
-import type { QueryFilter } from '../client-query.js';
+import type { QueryFilter } from '../../upstream/query.js';
 import { splitReplies, upstreamIds } from './batch-replies.js';
 import { type Call, callText, errorText } from './envelope.js';
 

@@ -1,9 +1,9 @@
-import { Counter, type Registry } from 'prom-client';
+import type { Counter } from 'prom-client';
 import type { BlockFees } from '../../chain/block-fees.js';
 import type { FeedHealth } from '../../ingest/main-thread/feed-health.js';
 import type { IngestEvent, SourceKind } from '../../ingest/ingest-output.js';
 import type { BlockRing } from '../../market/ring/block-ring.js';
-import { liveGauge, type Reading } from './live-gauge.js';
+import type { Metrics, Reading } from './metrics.js';
 
 export class IngestMetrics {
   readonly workerRestarts: Counter;
@@ -12,11 +12,9 @@ export class IngestMetrics {
   readonly #feeMismatches: Counter;
   readonly #approximateCosts: Counter;
 
-  constructor(registry: Registry, ring: BlockRing, health: FeedHealth, sourceKinds: SourceKind[]) {
-    const counter = (name: string, help: string, labelNames: string[] = []): Counter =>
-      new Counter({ name: `feegauge_${name}_total`, help, labelNames, registers: [registry] });
+  constructor(metrics: Metrics, ring: BlockRing, health: FeedHealth, sourceKinds: SourceKind[]) {
     const bySource = (name: string, help: string): Counter => {
-      const counted = counter(name, help, ['source']);
+      const counted = metrics.counter(name, help, ['source']);
       for (const source of sourceKinds) counted.inc({ source }, 0);
       return counted;
     };
@@ -31,28 +29,27 @@ export class IngestMetrics {
       rateLimited: bySource('rate_limited_fetches', 'Ingest calls refused by a rate limit'),
       fetchError: bySource('fetch_errors', 'Ingest calls that failed, and slots given up on'),
     };
-    this.#feeMismatches = counter('fee_mismatches', 'Transactions charged another fee than our rules give');
-    this.#approximateCosts = counter(
+    this.#feeMismatches = metrics.counter(
+      'fee_mismatches',
+      'Transactions charged another fee than our rules give',
+    );
+    this.#approximateCosts = metrics.counter(
       'approximate_costs',
       'Transactions whose cost units had to be approximated',
     );
-    this.workerRestarts = counter('worker_restarts', 'Times the ingest worker died');
+    this.workerRestarts = metrics.counter('worker_restarts', 'Times the ingest worker died');
 
-    liveGauge(registry, 'ready', '1 while /ready passes', () => Number(health.readiness === 'ready'));
-    liveGauge(registry, 'newest_slot', 'Slot of the newest block', () => ring.newest?.slot);
-    liveGauge(registry, 'newest_block_age_seconds', 'Age of the newest block', () => health.ageSeconds);
-    liveGauge(registry, 'ring_blocks', 'Blocks in the ring', () => ring.blocks.length);
-    liveGauge(
-      registry,
+    metrics.gauge('ready', '1 while /ready passes', () => Number(health.readiness === 'ready'));
+    metrics.gauge('newest_slot', 'Slot of the newest block', () => ring.newest?.slot);
+    metrics.gauge('newest_block_age_seconds', 'Age of the newest block', () => health.ageSeconds);
+    metrics.gauge('ring_blocks', 'Blocks in the ring', () => ring.blocks.length);
+    metrics.gauge(
       'missing_slots',
       'Slots in the ring that are neither held nor skipped',
       () => ring.missingSlots,
     );
-    liveGauge(registry, 'sampling', '1 while polling leaves blocks out', () =>
-      Number(health.ingest.sampling),
-    );
-    liveGauge(
-      registry,
+    metrics.gauge('sampling', '1 while polling leaves blocks out', () => Number(health.ingest.sampling));
+    metrics.gauge(
       'block_cost_limit_units',
       'Block cost limit in force',
       () => ring.newest?.fees.blockCostLimit,
@@ -62,7 +59,7 @@ export class IngestMetrics {
         { name },
         Number(state === 'live' || state === 'standby'),
       ]);
-    liveGauge(registry, 'source_up', '1 while a source is live or standing by', sourcesUp, ['name']);
+    metrics.gauge('source_up', '1 while a source is live or standing by', sourcesUp, ['name']);
   }
 
   count(event: IngestEvent, source: SourceKind): void {

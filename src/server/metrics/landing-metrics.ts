@@ -1,20 +1,20 @@
-import { Counter, Histogram, type Registry } from 'prom-client';
+import { Histogram } from 'prom-client';
 import { BUCKET_EDGES, slotsToLand } from '../../sending/outcomes/landing-stats.js';
 import type { Sender } from '../../sending/sender.js';
 import { MISS_REASONS } from '../../sending/sent.js';
-import { liveGauge } from './live-gauge.js';
+import type { Metrics } from './metrics.js';
 
 const PRICE_BANDS = BUCKET_EDGES.slice(1).map((edge, index) => `${BUCKET_EDGES[index]}-${edge}`);
 
-export function registerLandingMetrics(registry: Registry, sender: Sender): void {
-  const registers = [registry];
+export function registerLandingMetrics(metrics: Metrics, sender: Sender): void {
+  const { adaptive } = sender.judge;
   const histogram = (name: string, help: string, buckets: number[]): Histogram =>
     new Histogram({
       name: `feegauge_${name}`,
       help: `${help}, by where its price stood`,
       labelNames: ['percentiles'],
       buckets,
-      registers,
+      registers: [metrics],
     });
   const slots = histogram(
     'landing_slots',
@@ -26,24 +26,20 @@ export function registerLandingMetrics(registry: Registry, sender: Sender): void
     'Priority fee of a landed transaction',
     [0, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7],
   );
-  const outcomes = new Counter({
-    name: 'feegauge_sent_transactions_total',
-    help: 'Sent transactions that have an outcome, by where their price stood',
-    labelNames: ['percentiles', 'outcome'],
-    registers,
-  });
-  const sends = new Counter({
-    name: 'feegauge_managed_sends_total',
-    help: 'Copies of managed transactions sent, by destination',
-    labelNames: ['route', 'accepted'],
-    registers,
-  });
-  const misses = new Counter({
-    name: 'feegauge_missed_transactions_total',
-    help: 'Sent transactions that did not land in time, by the reason',
-    labelNames: ['reason'],
-    registers,
-  });
+  const outcomes = metrics.counter(
+    'sent_transactions',
+    'Sent transactions that have an outcome, by where their price stood',
+    ['percentiles', 'outcome'],
+  );
+  const sends = metrics.counter('managed_sends', 'Copies of managed transactions sent, by destination', [
+    'route',
+    'accepted',
+  ]);
+  const misses = metrics.counter(
+    'missed_transactions',
+    'Sent transactions that did not land in time, by the reason',
+    ['reason'],
+  );
   for (const reason of MISS_REASONS) misses.inc({ reason }, 0);
   sender.judge.onMiss = (reason) => misses.inc({ reason });
   for (const percentiles of PRICE_BANDS) {
@@ -60,20 +56,18 @@ export function registerLandingMetrics(registry: Registry, sender: Sender): void
     slots.observe({ percentiles }, slotsTaken);
     fees.observe({ percentiles }, sent.priorityFeeLamports);
   };
-  liveGauge(registry, 'managed_transactions', 'Transactions being resent', () => sender.jobCount);
-  liveGauge(
-    registry,
+  metrics.gauge('managed_transactions', 'Transactions being resent', () => sender.jobCount);
+  metrics.gauge(
     'adaptive_percentile',
     "Where Adaptive's price for a typical transaction stands in the market",
-    () => sender.judge.adaptive.percentile,
+    () => adaptive.percentile,
   );
-  liveGauge(
-    registry,
+  metrics.gauge(
     'adaptive_correction',
     'What Adaptive multiplies the quote by',
-    () => sender.judge.adaptive.correction.factor,
+    () => adaptive.correction.factor,
   );
-  liveGauge(registry, 'adaptive_stuck_at_ceiling', '1 while sends still miss at the ceiling', () =>
-    Number(sender.judge.adaptive.correction.isStuckAtCeiling),
+  metrics.gauge('adaptive_stuck_at_ceiling', '1 while sends still miss at the ceiling', () =>
+    Number(adaptive.correction.isStuckAtCeiling),
   );
 }

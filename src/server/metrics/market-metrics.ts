@@ -1,9 +1,8 @@
-import type { Registry } from 'prom-client';
 import { type AccountKey, keyOf } from '../../chain/account-key.js';
 import type { FillFigures } from '../../market/views/block-fill.js';
 import { estimate } from '../../methods/estimate.js';
 import type { MethodContext } from '../../methods/method.js';
-import { liveGauge, type Reading } from './live-gauge.js';
+import type { Metrics, Reading } from './metrics.js';
 
 const FILL_GAUGES: [name: string, figure: keyof FillFigures, help: string][] = [
   ['block_capacity_used_ratio', 'median_capacity_used_pct', 'Median share of the block cost limit used'],
@@ -17,10 +16,10 @@ const FILL_GAUGES: [name: string, figure: keyof FillFigures, help: string][] = [
 ];
 
 /** Fee and fill gauges. They vanish while estimates are refused, so no graph shows an old price as current. */
-export function registerMarketMetrics(registry: Registry, context: MethodContext): void {
+export function registerMarketMetrics(metrics: Metrics, context: MethodContext): void {
   const { market, health, settings } = context;
   const gauge = (name: string, help: string, labelNames: string[], read: () => Reading[]): void =>
-    liveGauge(registry, name, help, () => (health.refusal ? [] : read()), labelNames);
+    metrics.gauge(name, help, () => (health.refusal ? [] : read()), labelNames);
   const ratio = (figure: keyof FillFigures, account?: AccountKey): number =>
     (market.blockFill(account)[figure] ?? 0) / 100;
   const levels = (accounts: AccountKey[], labels = {}): Reading[] => {

@@ -1,4 +1,3 @@
-import type { Registry } from 'prom-client';
 import { PROGRAM_DEFAULT_UNITS } from '../../chain/compute-budget.js';
 import { type AccountKey, keyOf } from '../../chain/account-key.js';
 import type { MethodContext } from '../../methods/method.js';
@@ -6,20 +5,19 @@ import { adviserFor } from '../../methods/scoreboard.js';
 import { type Bidder, typicalBidder } from '../../quotes/bidder.js';
 import { clearingPrice } from '../../quotes/quotes.js';
 import { ADVICE, type Tally } from '../../quotes/scoreboard-tally.js';
-import { liveCounter, liveGauge, type Reading } from './live-gauge.js';
+import type { Metrics, Reading } from './metrics.js';
 
 const typical = (...accounts: AccountKey[]): Bidder => typicalBidder(accounts, PROGRAM_DEFAULT_UNITS);
 
 /** They vanish while estimates are refused, so no graph shows an old price as current. */
-function registerPrices(registry: Registry, context: MethodContext): void {
+function registerPrices(metrics: Metrics, context: MethodContext): void {
   const { health, quotes, settings } = context;
   const advise = adviserFor(context);
   const gauges = (name: string, help: string, labels: string[], read: (bidder: Bidder) => Reading[]) => {
     const ofAccount = (account: string): Reading[] =>
       read(typical(keyOf(account))).map(([others, price]) => [{ account, ...others }, price]);
-    liveGauge(registry, name, help, () => (health.refusal ? [] : read(typical())), labels);
-    liveGauge(
-      registry,
+    metrics.gauge(name, help, () => (health.refusal ? [] : read(typical())), labels);
+    metrics.gauge(
       `account_${name}`,
       `${help} that writes a watched account`,
       () => (health.refusal ? [] : settings.watchAccounts.flatMap(ofAccount)),
@@ -40,9 +38,9 @@ function registerPrices(registry: Registry, context: MethodContext): void {
   );
 }
 
-function registerScores(registry: Registry, total: Tally): void {
+function registerScores(metrics: Metrics, total: Tally): void {
   const counter = (name: string, help: string, labelNames: string[], read: () => Reading[]): void =>
-    liveCounter(registry, `scoreboard_${name}_total`, help, read, labelNames);
+    void metrics.counter(`scoreboard_${name}`, help, labelNames, read);
   const split = (all: number, contested: number, labels = {}): Reading[] => [
     [{ ...labels, contested: 'true' }, contested],
     [{ ...labels, contested: 'false' }, all - contested],
@@ -61,16 +59,18 @@ function registerScores(registry: Registry, total: Tally): void {
   counter('covered_slots', 'Slots whose advice could be judged', [], () => [[{}, total.coveredSlots]]);
 }
 
-export function registerQuoteMetrics(registry: Registry, context: MethodContext): void {
-  registerPrices(registry, context);
-  liveGauge(
-    registry,
+export function registerQuoteMetrics(metrics: Metrics, context: MethodContext): void {
+  registerPrices(metrics, context);
+  metrics.gauge(
     'early_lead_slots',
     'How far the early feed is ahead of the newest block',
     () => context.quotes.early.leadSlots,
   );
-  liveCounter(registry, 'ceiling_replies_total', 'Replies whose price DEFAULT_MAX_LAMPORTS lowered', () => [
-    [{}, context.ceiling.boundReplies],
-  ]);
-  registerScores(registry, context.scoreboard.total);
+  metrics.counter(
+    'ceiling_replies',
+    'Replies whose price DEFAULT_MAX_LAMPORTS lowered',
+    [],
+    () => context.ceiling.boundReplies,
+  );
+  registerScores(metrics, context.scoreboard.total);
 }

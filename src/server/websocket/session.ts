@@ -9,7 +9,7 @@ import { OPEN_FILES } from '../../support/open-files.js';
 import type { Redact } from '../../support/redact.js';
 import type { PubSubTargets } from '../../upstream/pubsub-targets.js';
 import { redactIfError } from '../../upstream/rpc-text.js';
-import type { QueryFilter } from '../client-query.js';
+import type { QueryFilter } from '../../upstream/query.js';
 import { rateLimitRejection } from '../guards/gate.js';
 import type { MethodFilter } from '../guards/method-filter.js';
 import type { RateLimiter } from '../guards/rate-limiter.js';

@@ -1,8 +1,8 @@
-import { PROGRAM_DEFAULT_UNITS } from '../../chain/compute-budget.js';
-import type { MethodContext } from '../../methods/method.js';
-import { adviserFor } from '../../methods/scoreboard.js';
-import { typicalBidder } from '../../quotes/bidder.js';
-import { clearingPrice } from '../../quotes/quotes.js';
+import { PROGRAM_DEFAULT_UNITS } from '../chain/compute-budget.js';
+import type { MethodContext } from './method.js';
+import { adviserFor } from './scoreboard.js';
+import { typicalBidder } from '../quotes/bidder.js';
+import { clearingPrice } from '../quotes/quotes.js';
 
 export interface TimelinePoint {
   /** The first slot of the step. */
