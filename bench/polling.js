@@ -42,7 +42,9 @@ export default async function polling(workload) {
     slot: workload.firstSlot + i,
   }));
   const [ourNode, theirNode] = [await serveBlocks(workload), await serveBlocks(workload)];
-  const ours = await cpuMsPerBlock(ourNode, slots, await startFeegauge({ RPC_URL: ourNode.url }));
+  // The chain stands still while the ring is filled.
+  const settings = { RPC_URL: ourNode.url, STALE_AFTER_SECONDS: '60' };
+  const ours = await cpuMsPerBlock(ourNode, slots, await startFeegauge(settings));
   const theirs = await cpuMsPerBlock(
     theirNode,
     slots,

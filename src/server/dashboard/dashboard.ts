@@ -5,7 +5,7 @@ import type { Gate, Rejection } from '../guards/gate.js';
 import { refuse } from '../http-server.js';
 import type { StreamRoute } from '../websocket/socket-server.js';
 import type { Outbox } from '../websocket/outbox.js';
-import { snapshotOf, type SnapshotSources, warmUpSnapshot } from './snapshot.js';
+import { marketSnapshot, snapshotOf, type SnapshotSources } from './snapshot.js';
 
 /** From the package's root, so that it is the same from `src` and from `dist`. */
 const PAGE = new URL('../../../dist/dashboard/index.html', import.meta.url);
@@ -47,12 +47,12 @@ export function dashboardStream(sources: SnapshotSources): StreamRoute {
   let cancelPush = (): void => undefined;
   const push = (): void => {
     cancelPush = sources.context.clock.after(PUSH_EVERY_MS, push);
-    const warmUp = warmUpSnapshot(sources.context);
+    const steps = marketSnapshot(sources.context);
     let text: string | undefined;
     for (const page of pages)
       page.connection.run(() => {
-        if (warmUp()) return true;
-        page.offer(0, (text ??= JSON.stringify(snapshotOf(sources, POINTS_PER_PUSH))));
+        if (!sources.context.health.refusal && steps?.step()) return true;
+        page.offer(0, (text ??= JSON.stringify(snapshotOf(sources, POINTS_PER_PUSH, steps))));
         return false;
       });
   };

@@ -6,12 +6,13 @@ import type { Levels } from '../../market/levels/levels.js';
 import type { BlockFill } from '../../market/market.js';
 import { wholeSlice } from '../../market/views/slice.js';
 import { estimate } from '../../methods/estimate.js';
-import type { MethodContext, WarmUp } from '../../methods/method.js';
+import type { MethodContext } from '../../methods/method.js';
 import type { Quote } from '../../methods/quote.js';
 import { type LandingReport, landingReport } from '../../methods/send.js';
 import { type HotAccount, hotAccounts } from '../../methods/views.js';
 import { DEFAULT_GOAL, type Goal } from '../../quotes/goal.js';
 import type { Scores } from '../../quotes/scoreboard.js';
+import { Steps } from '../../support/steps.js';
 import type { ReadinessReport } from '../readiness.js';
 import { STEP_SLOTS, type Timeline, type TimelinePoint } from '../../methods/timeline.js';
 
@@ -65,8 +66,29 @@ function quoteOf(context: MethodContext, goal: Goal, accounts: AccountKey[] = []
   return { ...quote!, price: priorityFeeEstimate! };
 }
 
-function marketSnapshot(context: MethodContext): MarketSnapshot {
+function* marketSteps(context: MethodContext): Generator<void, MarketSnapshot> {
   const { market } = context;
+  const ranking = hotAccounts(context, HOT_ACCOUNTS_SHOWN);
+  const hot: MarketSnapshot['hot'] = [];
+  const tips: MarketSnapshot['tips'] = [];
+  while (ranking.step()) yield;
+  for (const row of ranking.finish())
+    yield void hot.push({ ...row, quote: quoteOf(context, DEFAULT_GOAL, [keyOf(row.account)]) });
+  for (const relay of market.relayNames) {
+    const paid = market.tips(relay).tips;
+    yield void tips.push({
+      relay,
+      count: paid.count,
+      lamports: [25, 50, 75, 95].map((at) => paid.percentile(at)),
+    });
+  }
+  const scores = context.scoreboard.scores('1hr');
+  yield;
+  const blocks = market.ring.newestBlocks(BLOCKS_SHOWN).map((block) => ({
+    slot: block.slot,
+    capacityPercent: Math.round(10 * capacityUsedPercent(wholeSlice(block))) / 10,
+  }));
+  yield;
   const prices = estimate(context, {
     accounts: [],
     options: { recommended: true, includeAllPriorityFeeLevels: true },
@@ -75,47 +97,33 @@ function marketSnapshot(context: MethodContext): MarketSnapshot {
     quote: quoteOf(context, DEFAULT_GOAL),
     otherQuotes: OTHER_GOALS.map((goal) => quoteOf(context, goal)),
     quoteWarning: context.quotes.warning,
-    scores: context.scoreboard.scores('1hr'),
     recommended: prices.priorityFeeEstimate!,
     levels: prices.priorityFeeLevels!,
     fill: market.blockFill(),
-    blocks: market.ring.newestBlocks(BLOCKS_SHOWN).map((block) => ({
-      slot: block.slot,
-      capacityPercent: Math.round(10 * capacityUsedPercent(wholeSlice(block))) / 10,
-    })),
-    hot: hotAccounts(context, HOT_ACCOUNTS_SHOWN)
-      .finish()
-      .map((row) => ({
-        ...row,
-        quote: quoteOf(context, DEFAULT_GOAL, [keyOf(row.account)]),
-      })),
-    tips: market.relayNames.map((relay) => {
-      const { tips } = market.tips(relay);
-      return {
-        relay,
-        count: tips.count,
-        lamports: [25, 50, 75, 95].map((percent) => tips.percentile(percent)),
-      };
-    }),
+    scores,
+    blocks,
+    hot,
+    tips,
   };
 }
 
-/** Ranking accounts takes as long as a hundred requests, so it is done in steps that requests can come between. */
-export function warmUpSnapshot(context: MethodContext): WarmUp {
-  const steps = context.health.refusal ? undefined : hotAccounts(context, HOT_ACCOUNTS_SHOWN);
-  return () => !context.health.refusal && steps?.step() === true;
-}
+/** It takes as long as a hundred requests, so it comes in steps. Undefined while fees are refused. */
+export const marketSnapshot = (context: MethodContext): Steps<MarketSnapshot> | undefined =>
+  context.health.refusal
+    ? undefined
+    : context.market.oncePerBlock('dashboard', () => new Steps(marketSteps(context)));
 
 export function snapshotOf(
   { context, alerts, timeline, readiness }: SnapshotSources,
   timelinePoints: number,
+  steps = marketSnapshot(context),
 ): Snapshot {
   const { market, health } = context;
   const firing = alerts.alarms.filter(({ isFiring }) => isFiring);
   return {
     ready: readiness(),
     warning: health.refusal ?? health.warningFor(),
-    market: health.refusal ? undefined : market.oncePerBlock('dashboard', () => marketSnapshot(context)),
+    market: health.refusal ? undefined : steps?.finish(),
     slotMs: market.ring.newest?.fees.slotMs ?? 0,
     earlyLeadSlots: context.quotes.early.leadSlots,
     stepSlots: STEP_SLOTS,
