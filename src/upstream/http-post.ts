@@ -95,7 +95,9 @@ class ReplyCollector implements Dispatcher.DispatchHandlers {
     if (this.#stream) return void this.#stream.end();
     const body = this.#chunks.length === 1 ? this.#chunks[0]! : Buffer.concat(this.#chunks);
     if (!this.#isZipped) return this.#deliver(body);
-    gunzipAsync(body, { maxOutputLength: MOST_UNZIPPED_BYTES }).then(
+    // Each chunk is a trip to another thread, and a block would take hundreds of the usual size.
+    const chunkSize = Math.min(1024 * 1024, 1024 + 8 * body.length);
+    gunzipAsync(body, { maxOutputLength: MOST_UNZIPPED_BYTES, chunkSize }).then(
       (unzipped) => this.#deliver(unzipped),
       () => this.#fail('sent a reply that cannot be unzipped'),
     );

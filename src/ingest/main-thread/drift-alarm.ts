@@ -8,8 +8,8 @@ const REPEAT_AFTER_MS = 10 * 60_000;
 export const MISREAD_FEES_CAUSE =
   'an old Yellowstone plugin streams v1 transactions without their budget, or else the fee rules have changed';
 
-/** Costs that we had to estimate may be a little high. */
-const ESTIMATE_MARGIN = 1.1;
+/** Costs that we had to estimate may be a little high, and the limits of clusters differ by more than this. */
+const MOST_USED_SHARE = 1.1;
 
 export function misreadFeesIn({ feeMismatchCount: count }: BlockFees): string | undefined {
   if (count === 0) return undefined;
@@ -21,7 +21,6 @@ export function overrunIn(
   block: BlockFees,
   replay: BlockReplay,
 ): { problem: string; fix: string } | undefined {
-  const mostShare = block.approximateCostCount + block.unseenVoteCount > 0 ? ESTIMATE_MARGIN : 1;
   const accountShare = Math.max(0, ...[...replay.accounts.values()].map(({ usedShare }) => usedShare));
   const overruns = [
     {
@@ -31,7 +30,7 @@ export function overrunIn(
       setting: 'BLOCK_COST_LIMIT',
     },
     { what: 'an account', share: accountShare, limit: block.accountCostLimit, setting: 'ACCOUNT_COST_LIMIT' },
-  ].filter(({ share }) => share > mostShare);
+  ].filter(({ share }) => share > MOST_USED_SHARE);
   if (overruns.length === 0) return undefined;
   const uses = overruns.map(
     ({ what, share, limit }) => `${what} used ${Math.ceil(100 * share)}% of the assumed limit of ${limit}`,
