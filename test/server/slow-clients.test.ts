@@ -81,6 +81,18 @@ it('keeps a subscriber that reads steadily, far behind, and drops one that has v
   await expect.poll(server.log).toContain('it does not answer pings');
 });
 
+it('leaves fewer pings unanswered than make the ws library hang up', async () => {
+  const { node, server } = await serverAtSpeed(1);
+  const client = await openSocket(server.url, { autoPong: false });
+  let pingCount = 0;
+  client.socket.on('ping', () => pingCount++);
+  await client.call('slotSubscribe');
+  for (const upstream of node.pubSub.clients)
+    upstream.send(JSON.stringify({ method: 'big', params: 'x'.repeat(2e7) }));
+  await expect.poll(() => client.notifications('big').length).toBe(1);
+  expect(pingCount).toSatisfy((count) => count > 40 && count < 60);
+});
+
 it('closes a connection that never finishes its request', async () => {
   const { server } = await serverAtSpeed(100);
   for (const text of [

@@ -3,6 +3,9 @@ import { Backlog, PIECE_BYTES } from '../sharing/backlog.js';
 import { type Connection, PAUSE_ABOVE_BYTES } from '../sharing/connection.js';
 import type { Step } from '../sharing/turns.js';
 
+/** The ws library hangs up once 60 of its pongs are waiting to leave. */
+const MOST_UNANSWERED_PINGS = 48;
+
 /** Everything that goes out on one client's WebSocket. */
 export class Outbox {
   readonly #backlog = new Backlog();
@@ -10,7 +13,7 @@ export class Outbox {
   readonly #held = new Map<number, string>();
   /** Work that waits for the client to read: its calls, and its subscriptions. */
   readonly #paused: { step: Step; mostBytes: number }[] = [];
-  #bytesSincePing = 0;
+  readonly #pings = { sent: 0, answered: 0, bytesSince: 0 };
   #closeWhenSent: (() => void) | undefined;
 
   constructor(
@@ -19,7 +22,10 @@ export class Outbox {
   ) {
     connection.holders.add(this.#backlog);
     connection.socket.on('drain', () => this.#flush());
-    socket.on('pong', () => (connection.stalledMs = 0));
+    socket.on('pong', (number) => {
+      connection.stalledMs = 0;
+      this.#pings.answered = Number(number) || this.#pings.answered;
+    });
   }
 
   get isSlow(): boolean {
@@ -82,11 +88,19 @@ export class Outbox {
       const { takenCount } = this.#backlog;
       if ((piece = this.#backlog.take()) === undefined) return;
       socket.send(piece, { binary: false, fin: this.#backlog.takenCount > takenCount });
-      // The kernel may hold megabytes that we cannot see. Pings among the data show that the client reads them.
-      if ((this.#bytesSincePing += piece.length) < PIECE_BYTES) continue;
-      this.#bytesSincePing = 0;
-      socket.ping();
+      this.#pingAfter(piece.length);
     }
+  }
+
+  /** The kernel may hold megabytes that we cannot see. Pings among the data show that the client reads them. */
+  #pingAfter(bytes: number): void {
+    const pings = this.#pings;
+    const unanswered = pings.sent - pings.answered;
+    pings.bytesSince += bytes;
+    if (unanswered >= MOST_UNANSWERED_PINGS || pings.bytesSince < PIECE_BYTES * Math.max(1, unanswered / 2))
+      return;
+    pings.bytesSince = 0;
+    this.socket.ping(++pings.sent);
   }
 
   #flush(): void {
