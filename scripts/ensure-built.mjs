@@ -32,7 +32,6 @@ function build() {
   rmSync('dist', { recursive: true, force: true });
   run('node node_modules/typescript/bin/tsc');
   run('node scripts/build-dashboard.mjs');
-  run('node scripts/inline-kit.mjs');
   if (omitsTools) run(`npm prune --omit=dev --no-save ${NPM_FLAGS}`);
   chmodSync('dist/cli.js', 0o755);
   writeFileSync('dist/.built', '');
@@ -41,5 +40,5 @@ function build() {
 undoGlobalLink();
 // While npm itself is installing, it chooses the dependencies.
 if (!process.argv.includes('--installed')) installIfStale('.');
-if (process.argv.includes('--clients')) installIfStale('test/clients');
+if (process.argv.includes('--clients')) ['test/clients', 'examples'].forEach(installIfStale);
 build();

@@ -9,6 +9,7 @@ import type { HotAccount } from '../methods/views.js';
 import type { Scores } from '../quotes/scoreboard.js';
 import type { SendState } from '../sending/lifecycle/life.js';
 import type { MissReason } from '../sending/sent.js';
+import type { PassedOnApi } from './solana-types.js';
 
 export type Warned<Reply> = Reply & { warnings?: string[] };
 export type Tier = 'min' | 'low' | 'medium' | 'high' | 'very_high' | 'max';
@@ -150,8 +151,8 @@ function withNumbers(value: unknown): unknown {
 }
 
 /** For kit's `createRpc`. */
-export function createFeegaugeApi(): RpcApi<FeegaugeApi> {
-  return createJsonRpcApi<FeegaugeApi>({
+export function createFeegaugeApi(): RpcApi<FeegaugeApi & PassedOnApi> {
+  return createJsonRpcApi<FeegaugeApi & PassedOnApi>({
     responseTransformer(response) {
       const { result, error } = withNumbers(response) as { result?: unknown; error?: ServerError };
       if (error) throw new ServerError(error.message, error.code, error.data);

@@ -13,6 +13,7 @@ export type { Scores } from '../quotes/scoreboard.js';
 export type { BucketStats, MissCounts } from '../sending/outcomes/landing-stats.js';
 export type { SendState } from '../sending/lifecycle/life.js';
 export type { MissReason } from '../sending/sent.js';
+export type { PassedOnApi } from './solana-types.js';
 export {
   type Coverage,
   createFeegaugeApi,

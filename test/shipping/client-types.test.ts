@@ -2,8 +2,8 @@ import ts from 'typescript';
 import { expect, it } from 'vitest';
 
 const ENTRY = 'src/client/index.ts';
-/** Only a short way to write `Record<Name, number>`. */
-const SHORTHAND = 'Numbers';
+/** These only build other types. */
+const SHORTHANDS = ['Call', 'Numbers', 'Plain', 'PlainMethod'];
 
 it('exports every type of ours that the client names in a signature, however deep', () => {
   const program = ts.createProgram([ENTRY], { module: ts.ModuleKind.NodeNext, noLib: true, types: [] });
@@ -32,7 +32,10 @@ it('exports every type of ours that the client names in a signature, however dee
     ts.forEachChild(node, visit);
   }
   for (const symbol of reached) symbol.declarations.forEach(visit);
-  expect([...named].filter((symbol) => !exported.includes(symbol)).map(({ name }) => name)).toEqual([
-    SHORTHAND,
-  ]);
+  expect(
+    [...named]
+      .filter((symbol) => !exported.includes(symbol))
+      .map(({ name }) => name)
+      .sort(),
+  ).toEqual(SHORTHANDS);
 });

@@ -1,4 +1,3 @@
-import { readFileSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
 import { entriesOf, needingNewerNode } from './lockfile.js';
 
@@ -8,25 +7,20 @@ const WITHOUT_INTEGRITY = [
   '@triton-one/yellowstone-grpc-napi-darwin-x64@0.2.1',
 ];
 
-describe.each(['package-lock.json', 'test/clients/package-lock.json'])('%s', (lockfile) => {
-  it('holds nothing that needs a newer Node than we do', () => {
-    expect(needingNewerNode(lockfile)).toEqual([]);
-  });
+describe.each(['package-lock.json', 'test/clients/package-lock.json', 'examples/package-lock.json'])(
+  '%s',
+  (lockfile) => {
+    it('holds nothing that needs a newer Node than we do', () => {
+      expect(needingNewerNode(lockfile)).toEqual([]);
+    });
 
-  it('names no registry', () => {
-    expect(entriesOf(lockfile).filter(({ resolved }) => resolved)).toEqual([]);
-  });
+    it('names no registry', () => {
+      expect(entriesOf(lockfile).filter(({ resolved }) => resolved)).toEqual([]);
+    });
 
-  it("has a hash for every package but Triton's macOS binaries", () => {
-    const unhashed = entriesOf(lockfile).filter(({ integrity }) => !integrity?.startsWith('sha512-'));
-    expect(unhashed.map(({ id }) => id).filter((id) => !WITHOUT_INTEGRITY.includes(id))).toEqual([]);
-  });
-});
-
-it("ships the binaries that Triton's types and codec were made for", () => {
-  const wrapper = entriesOf('package-lock.json').find(({ id }) =>
-    id.startsWith('@triton-one/yellowstone-grpc@'),
-  );
-  const { optionalDependencies } = JSON.parse(readFileSync('package.json', 'utf8'));
-  expect(optionalDependencies).toEqual(wrapper.optionalDependencies);
-});
+    it("has a hash for every package but Triton's macOS binaries", () => {
+      const unhashed = entriesOf(lockfile).filter(({ integrity }) => !integrity?.startsWith('sha512-'));
+      expect(unhashed.map(({ id }) => id).filter((id) => !WITHOUT_INTEGRITY.includes(id))).toEqual([]);
+    });
+  },
+);

@@ -9,7 +9,6 @@ import { clientExample, expectClientExampleToLand } from '../support/client-exam
 import { describeNeeding, findProgram } from '../support/requirements.js';
 import { TestNode } from '../support/test-node.js';
 import { spawnCli, spawnProgram, temporaryFolder } from '../support/test-server.js';
-import { needingNewerNode } from './lockfile.js';
 
 const ENVIRONMENT = { ...process.env, NODE_ENV: undefined, npm_config_prefer_offline: 'true' };
 
@@ -36,15 +35,16 @@ it('packs in a fresh clone, and the tarball gives the server and a typed client'
   });
   const install = `${clientExample.install.replace('/path/to', clone)} --no-audit --no-fund`;
 
-  await run(install.replace(' @solana/kit', ''), folder);
-  expect(needingNewerNode(join(folder, 'package-lock.json'))).toEqual([]);
-  await expectEstimateFrom(join(folder, 'node_modules/.bin/feegauge'));
-  await run(`node --input-type=module -e "import { sendSmartTransaction } from 'feegauge/client'"`, folder);
-
   await run(install, folder);
-  await expectClientExampleToLand(folder);
+  await expectEstimateFrom(join(folder, 'node_modules/.bin/feegauge'));
+  const brought = ['@solana/kit', '@triton-one/yellowstone-grpc', 'fastify', 'pino', 'prom-client'];
+  await run(`node --input-type=module -e "${brought.map((name) => `import '${name}'`).join(';')}"`, folder);
   const tsc = `node "${resolve('node_modules/typescript/bin/tsc')}" --noEmit --strict --skipLibCheck --module nodenext`;
-  await run(`${tsc} --typeRoots "${resolve('node_modules/@types')}" --types node consumer.ts`, folder);
+  for (const ownKit of [undefined, 2]) {
+    if (ownKit) await run(`npm install @solana/kit@${ownKit} --no-audit --no-fund`, folder);
+    await expectClientExampleToLand(folder);
+    await run(`${tsc} --typeRoots "${resolve('node_modules/@types')}" --types node consumer.ts`, folder);
+  }
 });
 
 it('works when installed globally from a git URL', async () => {

@@ -35,21 +35,15 @@ function toGeyserError(error: unknown): GeyserError {
   return new GeyserError(GrpcCode.Unavailable, innermost);
 }
 
-/**
- * Loaded on demand, because the native binary does not exist for Linux arm64 or Windows, and without Triton's
- * JavaScript wrapper, whose dependencies ask for Node 22.
- */
+/** Loaded on demand, because the native binary does not exist for Linux arm64 or Windows. */
 export function loadTritonClient(): typeof Napi {
-  const { platform, arch } = process;
-  for (const libc of platform === 'linux' ? ['-gnu', '-musl'] : ['']) {
-    const binary = `@triton-one/yellowstone-grpc-napi-${platform}-${arch}${libc}`;
-    try {
-      return createRequire(import.meta.url)(binary) as typeof Napi;
-    } catch {
-      // It is missing, or built for the other C library.
-    }
+  try {
+    return createRequire(import.meta.url)('@triton-one/yellowstone-grpc/napi') as typeof Napi;
+  } catch {
+    throw new ConfigError(
+      `GRPC_CLIENT=triton has no binary for ${process.platform} ${process.arch}; use grpc-js`,
+    );
   }
-  throw new ConfigError(`GRPC_CLIENT=triton has no binary for ${platform} ${arch}; use grpc-js`);
 }
 
 export const tritonTransport: GeyserTransport = ({ url, token, compression }, request, signal) => {
