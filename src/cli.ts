@@ -80,7 +80,8 @@ async function demo(args: string[]): Promise<void> {
 
 async function main(args: string[]): Promise<void> {
   const [command = 'serve', ...flags] = args[0]?.startsWith('-') ? ['serve', ...args] : args;
-  if (command === 'help' || flags.includes('--help') || flags.includes('-h')) return console.log(helpText());
+  if (command === 'help') return console.log(helpText(flags[0]));
+  if (flags.includes('--help') || flags.includes('-h')) return console.log(helpText(args[0]));
   if (flags.includes('--version') || flags.includes('-v')) return console.log(VERSION);
   tuneRuntime();
   if (command === 'serve') return serve(flags);

@@ -11,6 +11,7 @@ import {
 import { LEVEL_PERCENTILES } from '../market/levels/levels.js';
 import type { Market } from '../market/market.js';
 import { median } from '../market/levels/sample-set.js';
+import { FILL_LOOKBACK_BLOCKS } from '../market/views/block-fill.js';
 import { WINDOW_MS, type WindowName } from '../market/views/windows.js';
 
 export const READ_EVERY_MS = 1_000;
@@ -38,6 +39,13 @@ export function accountNeedingHistory(rule: AlertRule): string[] {
   return rule.account !== undefined && reachesBack && isOneOf(LEVEL_METRICS, rule.metric)
     ? [rule.account]
     : [];
+}
+
+/** How far back the rule's figure reaches, in words. */
+export function spanOf(rule: AlertRule, market: Market): string | undefined {
+  if (isOneOf(LEVEL_METRICS, rule.metric)) return windowsOf(rule).window.replace(/\d+/, '$& ');
+  if (isOneOf(FILL_METRICS, rule.metric)) return `${FILL_LOOKBACK_BLOCKS} blocks`;
+  return isOneOf(TIP_METRICS, rule.metric) ? `${market.ring.blocks.length} blocks` : undefined;
 }
 
 export function gaugeFor(rule: AlertRule, market: Market, ingestAgeSeconds: () => number): Gauge {

@@ -1,11 +1,12 @@
 // One page with no script, so that it can be mailed, and opened anywhere.
 import type { Timeline, TimelinePoint } from '../methods/timeline.js';
-import { type Backtest, describeBacktest, duration, scoreCells } from './backtest-summary.js';
+import { type Backtest, describeBacktest, duration, scoreCells, verdictOf } from './backtest-summary.js';
 
 type Line = Exclude<keyof TimelinePoint, 'slot'>;
 
 export const PAGE_HEADING = '<h1>feegauge backtest</h1>';
-const PLOT = { left: 56, right: 944, top: 12, bottom: 332 };
+/** The lines are stretched to the page's width. The labels are outside that, so they keep their size. */
+const PLOT = { width: 1000, top: 12, bottom: 292 };
 const TIME_TICKS = 4;
 /** Later ones are drawn on top. */
 const LINES: [Line, label: string, isArea?: true][] = [
@@ -18,12 +19,12 @@ const STYLE = `
 :root { color-scheme: light dark; font: 15px/1.5 system-ui, sans-serif; font-variant-numeric: tabular-nums }
 body { max-width: 1000px; margin: 24px auto; padding: 0 16px; overflow-wrap: anywhere }
 h1 { font-size: 22px } h2 { font-size: 17px; margin-top: 28px } p { margin: 4px 0 }
-.scroll { overflow-x: auto } svg { width: 100%; min-width: 640px } text { fill: currentColor; font-size: 13px }
-line { stroke: #8884 } path { stroke: currentColor; stroke-width: 2; stroke-linejoin: round; fill: none }
+svg { overflow: visible } .chart { width: calc(100% - 64px); height: 320px; margin-left: 44px } text { fill: currentColor; font-size: 13px }
+line { stroke: #8884 } path { stroke: currentColor; stroke-width: 2; stroke-linejoin: round; fill: none; vector-effect: non-scaling-stroke }
 path.area { fill: currentColor; stroke-width: 0 }
 .dearest { color: #8892a340 } .cheapest { color: #8892a3a0 } .medium { color: #d97f12 } .quote { color: #2f7bea }
-.key { margin-right: 18px; white-space: nowrap } .key i { display: inline-block; width: 12px; height: 12px; background: currentColor }
-table { border-collapse: collapse; overflow-wrap: normal } th, td { padding: 4px 10px; text-align: right; border-bottom: 1px solid #8884 }
+.key { display: inline-block; margin-right: 18px; white-space: nowrap } .key i { display: inline-block; width: 12px; height: 12px; background: currentColor }
+table { border-collapse: collapse; overflow-wrap: normal } th, td { padding: 4px 0 4px min(20px, 2vw); text-align: right; border-bottom: 1px solid #8884 }
 tr > :first-child { text-align: left; padding-left: 0 }`;
 
 const escaped = (text: string): string => text.replace(/[&<>"']/g, (mark) => `&#${mark.charCodeAt(0)};`);
@@ -45,8 +46,7 @@ function chart(timeline: Timeline, slotMs: number): string {
   const [firstSlot, endSlot] = [points[0]!.slot, points.at(-1)!.slot + stepSlots];
   const highest = Math.max(10, ...points.flatMap((point) => LINES.map(([line]) => point[line] ?? 0)));
   const decades = Math.ceil(Math.log10(highest));
-  const x = (slot: number): string =>
-    (PLOT.left + ((PLOT.right - PLOT.left) * (slot - firstSlot)) / (endSlot - firstSlot)).toFixed(1);
+  const x = (slot: number): string => ((PLOT.width * (slot - firstSlot)) / (endSlot - firstSlot)).toFixed(1);
   // A log scale has no zero, so zero is drawn a step below 1.
   const y = (price: number): string =>
     (
@@ -56,14 +56,14 @@ function chart(timeline: Timeline, slotMs: number): string {
   const compact = new Intl.NumberFormat('en-US', { notation: 'compact' });
   const grid = [0, ...Array.from({ length: decades + 1 }, (_, power) => 10 ** power)].map(
     (price) =>
-      `<line x1="${PLOT.left}" x2="${PLOT.right}" y1="${y(price)}" y2="${y(price)}"/><text x="${PLOT.left - 8}" y="${y(price)}" dy="4" text-anchor="end">${compact.format(price)}</text>`,
+      `<line x2="100%" y1="${y(price)}" y2="${y(price)}"/><text x="-8" y="${y(price)}" dy="4" text-anchor="end">${compact.format(price)}</text>`,
   );
   const times = Array.from(
     { length: TIME_TICKS + 1 },
     (_, tick) => ((endSlot - firstSlot) * tick) / TIME_TICKS,
   ).map(
     (slots) =>
-      `<text x="${x(firstSlot + slots)}" y="${PLOT.bottom + 20}" text-anchor="middle">${duration(slots * slotMs)}</text>`,
+      `<text x="${(100 * slots) / (endSlot - firstSlot)}%" y="${PLOT.bottom + 20}" text-anchor="middle">${duration(slots * slotMs)}</text>`,
   );
   const paths = LINES.map(([line, , isArea]) => {
     const shapes = runsOf(timeline, line).map((run) => {
@@ -74,7 +74,8 @@ function chart(timeline: Timeline, slotMs: number): string {
     });
     return `<path class="${line}${isArea ? ' area' : ''}" d="${shapes.join('')}"/>`;
   });
-  return `<svg viewBox="0 0 980 360" role="img" aria-label="The quote, Medium and the clearing price over time">${[...grid, ...times, ...paths].join('\n')}</svg>`;
+  const lines = `<svg viewBox="0 0 ${PLOT.width} 320" preserveAspectRatio="none">${paths.join('\n')}</svg>`;
+  return `<svg class="chart" role="img" aria-label="The quote, Medium and the clearing price over time">${[...grid, ...times, lines].join('\n')}</svg>`;
 }
 
 export function backtestPage(result: Backtest, timeline: Timeline): string {
@@ -89,17 +90,15 @@ export function backtestPage(result: Backtest, timeline: Timeline): string {
 <title>feegauge backtest: ${escaped(result.name)}</title>
 <style>${STYLE}</style>
 ${PAGE_HEADING}
-${describeBacktest(result)
-  .map((line) => `<p>${escaped(line)}</p>`)
-  .join('\n')}
+${[...verdictOf(result), ...describeBacktest(result)].map((line) => `<p>${escaped(line)}</p>`).join('\n')}
 <h2>Advice against the clearing price</h2>
 <p>For a transaction of 200,000 CU, in micro-lamports per CU, on a log scale. Each step is ${timeline.stepSlots} slots.</p>
-<div class="scroll">${chart(timeline, result.slotMs)}</div>
+${chart(timeline, result.slotMs)}
 <p>${LINES.map(([line, label]) => `<span class="key"><i class="${line}"></i> ${label}</span>`)
     .toReversed()
     .join(' ')}</p>
 <h2>Scoreboard</h2>
-<div class="scroll"><table>${rows.join('\n')}</table></div>
+<table>${rows.join('\n')}</table>
 </html>
 `;
 }

@@ -1,4 +1,5 @@
 // A backtest in words and cells, for the terminal and the page alike.
+import { ADVICE_OPTIONS } from '../methods/scoreboard.js';
 import type { ScoreRow } from '../quotes/scoreboard-tally.js';
 import { SCORED_WITHIN_SLOTS } from '../quotes/scoreboard.js';
 import { counted } from './command.js';
@@ -39,7 +40,33 @@ export function describeBacktest({
   return [
     `${name}: ${counted(blockCount, 'block')}, slots ${firstSlot} to ${lastSlot} (${duration((lastSlot - firstSlot + 1) * slotMs)}).`,
     evidence,
-    'Judged by replay, which is a model of the leader. Delivery plays no part.',
+    "The score comes from feegauge's own replay of each block, the same model that quotes are made from. Nothing was sent.",
+  ];
+}
+
+/** Fewer than this are a few seconds of one surge. */
+const LEAST_CONTESTED_CASES = 30;
+
+/** Sets the cheapest quote beside the cheapest level, among advice that lands as often as the 90% quote. */
+export function verdictOf({ rows }: Backtest): string[] {
+  const { contestedCount, contestedWouldLandPercent } = rows.find(({ advice }) => advice === 'quote90')!;
+  if (contestedCount < LEAST_CONTESTED_CASES)
+    return [
+      `Verdict: this recording is too calm, or too short, to tell. It has ${counted(contestedCount, 'contested case')}, and a comparison needs ${LEAST_CONTESTED_CASES}.`,
+      'Next: record for longer, or in a busier hour.',
+    ];
+  const feeOf = (row: ScoreRow): number => row.meanPriorityFeeLamports!;
+  const isQuote = ({ advice }: ScoreRow): boolean => advice.startsWith('quote');
+  const [best, ...others] = rows
+    .filter((row) => row.contestedWouldLandPercent! >= contestedWouldLandPercent!)
+    .sort((a, b) => feeOf(a) - feeOf(b));
+  const rival = others.find((row) => isQuote(row) !== isQuote(best!));
+  const margin = rival
+    ? `That is ${Math.round(100 * (1 - feeOf(best!) / (feeOf(rival) || 1)))}% less than ${rival.advice}, the cheapest ${isQuote(rival) ? 'quote' : 'level'} that did as well, at ${feeOf(rival).toLocaleString('en-US')}.`
+    : 'No level landed as often.';
+  return [
+    `Verdict: of the advice that would have landed at least ${contestedWouldLandPercent!.toFixed(1)}% of contested cases, ${best!.advice} was cheapest, at a mean of ${counted(feeOf(best!), 'lamport')}. ${margin}`,
+    `Next: run "feegauge serve", and give getPriorityFeeEstimate the options ${JSON.stringify(ADVICE_OPTIONS[best!.advice])}.`,
   ];
 }
 

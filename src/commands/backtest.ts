@@ -11,7 +11,7 @@ import { finishBlock } from '../ingest/finished-block.js';
 import { scoreboardMethods } from '../methods/scoreboard.js';
 import { rowsOf } from '../quotes/scoreboard-tally.js';
 import { backtestPage, PAGE_HEADING } from './backtest-page.js';
-import { type Backtest, describeBacktest, scoreCells } from './backtest-summary.js';
+import { type Backtest, describeBacktest, scoreCells, verdictOf } from './backtest-summary.js';
 import { type Command, counted, oneFile, SILENT_LOG, textTable } from './command.js';
 import { Progress } from './progress.js';
 import { fileProblem, RecordingReader } from './recording.js';
@@ -98,5 +98,8 @@ export const backtest: Command = async ({ args, gather, clock, stdout, stderr })
   } catch (error) {
     throw fileProblem('write', own.html!, error);
   }
+  const page = own.html ? [`The chart is in ${own.html}.`] : [];
+  if (own.json === undefined) stdout.write(`\n${[...page, ...verdictOf(result)].join('\n')}\n`);
+  else if (own.html) progress.say(page[0]);
   return 0;
 };

@@ -1,6 +1,7 @@
 import { once } from 'node:events';
 import { accessSync, constants, existsSync } from 'node:fs';
-import { dirname } from 'node:path';
+import { tmpdir } from 'node:os';
+import { basename, dirname, join } from 'node:path';
 import type { BlockFees } from '../chain/block-fees.js';
 import { readCommandLine } from '../config/command-line.js';
 import { ConfigError } from '../config/config-error.js';
@@ -25,13 +26,16 @@ function readBlockCount(text: string | undefined): number {
   return Number(text.replace(/[,_]/g, ''));
 }
 
-function checkTarget(path: string, mayOverwrite: boolean): void {
+function checkTarget(path: string, mayOverwrite: boolean, { stateDir }: Settings): void {
   if (existsSync(path) && !mayOverwrite)
     throw new ConfigError(`${path} exists; choose another name, or add --force to overwrite it`);
   try {
     accessSync(existsSync(path) ? path : dirname(path), constants.W_OK);
   } catch (error) {
-    throw fileProblem('write', path, error);
+    const elsewhere = join(stateDir ?? tmpdir(), basename(path));
+    throw new ConfigError(
+      `${fileProblem('write', path, error).message}; give another path, such as ${elsewhere}`,
+    );
   }
 }
 
@@ -48,8 +52,7 @@ async function copyBlocks(
     redactorFor(settings),
   ];
   const order = new SlotOrder<BlockFees>(2 * MOST_BACKFILLED_BLOCKS);
-  const startedMs = clock.monotonicMs();
-  let [count, status] = [0, INITIAL_STATUS];
+  let [count, status, lastBlockAtMs] = [0, INITIAL_STATUS, clock.monotonicMs()];
   let failure: ConfigError | undefined;
   const fail = (error: ConfigError): void => void ((failure ??= error), stop.abort());
   function write(
@@ -74,11 +77,16 @@ async function copyBlocks(
     cancelTick = clock.after(TICK_MS, tick);
     write();
     const hasGivenUp = status.sources.length > 0 && status.sources.every(({ state }) => state === 'stopped');
-    const hasNone =
-      count + order.waitingCount === 0 &&
-      clock.monotonicMs() - startedMs > 1000 * settings.refuseAfterSeconds;
-    if (hasGivenUp || hasNone)
-      fail(new ConfigError(`no blocks are coming: ${describeSources(status)}; try "feegauge doctor"`));
+    const isSilent = clock.monotonicMs() - lastBlockAtMs > 1000 * settings.refuseAfterSeconds;
+    if (!(hasGivenUp || isSilent) || stop.signal.aborted) return;
+    // Blocks that wait for an earlier one would otherwise be lost.
+    write('ending');
+    if (count < wantedCount)
+      fail(
+        new ConfigError(
+          `no ${count > 0 ? 'more ' : ''}blocks are coming: ${describeSources(status)}; try "feegauge doctor"`,
+        ),
+      );
   };
   const say = (message: string): void => progress.say(redact(message));
   const ingest = startListening(
@@ -86,6 +94,7 @@ async function copyBlocks(
     clock,
     {
       block({ block }) {
+        lastBlockAtMs = clock.monotonicMs();
         order.add(block);
         write();
       },
@@ -113,13 +122,13 @@ export const record: Command = async (invocation) => {
   const path = oneFile(operands, 'record FILE --blocks N');
   const [wantedCount, mayOverwrite] = [readBlockCount(own.blocks), own.force !== undefined];
   const settings = parseSettings(invocation.gather(rest));
-  checkTarget(path, mayOverwrite);
+  checkTarget(path, mayOverwrite, settings);
   const writer = new RecordingWriter(path, mayOverwrite);
   const { count, failure } = await copyBlocks(settings, writer, wantedCount, invocation);
   writer.close();
   if (count > 0)
     invocation.stdout.write(
-      `Recorded ${counted(count, 'block')} in ${path} (${(writer.bytes / 1e6).toFixed(1)} MB).\n`,
+      `Recorded ${counted(count, 'block')} in ${path} (${(writer.bytes / 1e6).toFixed(1)} MB).\nNext: feegauge backtest ${path} --html ${path.replace(/\.fgr$/, '')}.html\n`,
     );
   if (failure) throw failure;
   if (count === 0) throw new ConfigError('stopped before the first block, so nothing was written');

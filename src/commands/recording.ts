@@ -15,8 +15,20 @@ const MOST_BLOCK_BYTES = 128 * 1024 * 1024;
 /** Most of a block is keys, which no level makes smaller. */
 const COMPRESSION = { level: 3 };
 
-export const fileProblem = (doing: string, path: string, error: unknown): ConfigError =>
-  new ConfigError(`cannot ${doing} ${path} (${(error as NodeJS.ErrnoException).code})`);
+const FILE_CAUSES: Record<string, string> = {
+  EACCES: 'this user is not allowed to',
+  EROFS: 'its disk is read-only',
+  ENOENT: 'there is no such file or folder',
+  EISDIR: 'it is a folder',
+  ENOSPC: 'its disk is full',
+};
+
+export function fileProblem(doing: string, path: string, error: unknown): ConfigError {
+  const { code = '' } = error as NodeJS.ErrnoException;
+  return new ConfigError(
+    `cannot ${doing} ${path} (${code})${code in FILE_CAUSES ? `: ${FILE_CAUSES[code]}` : ''}`,
+  );
+}
 
 /** Each block is compressed by itself and written at once, so a file that is cut short loses only the last. */
 export class RecordingWriter {

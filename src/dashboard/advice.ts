@@ -19,12 +19,16 @@ const ADVICE_LABELS: Record<Advice, string> = {
 export function promiseOf({ confidencePercent, withinSlots, capped }: PricedQuote, slotMs?: number): Content {
   const time = `within ${withinSlots} slots${slotMs ? ` (${duration(withinSlots * slotMs)})` : ''}`;
   return capped
-    ? element('strong', `Held down by MAX_PRICE, so it may not land ${time}.`, 'problem')
+    ? element(
+        'strong',
+        `Held down by MAX_PRICE or DEFAULT_MAX_LAMPORTS, so it may not land ${time}.`,
+        'problem',
+      )
     : `${confidencePercent}% likely to land ${time}, once it reaches a leader.`;
 }
 
 export function bottleneckOf({ bottleneck }: PricedQuote): Content[] {
-  if (bottleneck === null) return ['No bottleneck: there is room.'];
+  if (bottleneck === null) return ['No bottleneck: there is room, so no priority fee is needed.'];
   return ['Bottleneck: ', bottleneck === 'block' ? 'block space' : element('code', bottleneck), '.'];
 }
 

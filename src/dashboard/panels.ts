@@ -63,7 +63,7 @@ function drawLanding({ buckets, adaptive, misses }: Snapshot['landing']): void {
   const rows = buckets.map((bucket) => {
     const settled = bucket.sent - bucket.pending;
     return [
-      `p${bucket.fromPercentile} to p${bucket.toPercentile}`,
+      `${bucket.fromPercentile} to ${bucket.toPercentile}%`,
       number(bucket.sent),
       number(bucket.pending),
       percent(settled > 0 ? (100 * bucket.landed) / settled : null),
@@ -92,8 +92,14 @@ function drawLanding({ buckets, adaptive, misses }: Snapshot['landing']): void {
     ? ''
     : 'Transactions that you send through this server are counted here. ';
   const goal = `${adaptive.targetPercent}% landed within ${adaptive.targetSlots} slots`;
+  const extraPercent = Math.round(100 * (adaptive.correction - 1));
+  const price =
+    extraPercent > 0
+      ? `Yours have been outbid, so it pays ${extraPercent}% more than the quote.`
+      : 'It now pays the plain quote.';
   fill('adaptive', [
-    `${hint}Adaptive aims for ${goal}. It pays ${number(adaptive.correction, 2)} × the quote, which stands at p${number(adaptive.percentile, 1)}. `,
+    `${hint}Adaptive is a quote that learns from your sends, and aims for ${goal}. ${price} `,
+    `${number(adaptive.percentile)}% of recent transactions paid that price or less. `,
     element('strong', adaptive.note ? `But ${adaptive.note}.` : '', 'problem'),
   ]);
 }
@@ -121,10 +127,13 @@ function drawIngest({ ready }: Snapshot): void {
 }
 
 function drawAlerts({ alerts }: Snapshot): void {
-  const items = alerts.map(({ name, metric, account, value, threshold }) =>
+  const items = alerts.map(({ name, metric, account, value, threshold, span }) =>
     element('li', [
       element('strong', `Alert: ${name}`),
       ` ${metric}${account ? ` of ${shortAddress(account)}` : ''} is ${number(value, 1)}; it fires above ${number(threshold, 1)}`,
+      span
+        ? `. It looks back over the last ${span}, while “Pay now” looks ahead, so the two can differ.`
+        : '',
     ]),
   );
   fill('alerts', items);

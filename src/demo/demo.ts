@@ -41,7 +41,7 @@ function readArgs(
   environment: NodeJS.ProcessEnv,
 ): { seed: string; withSends: boolean; given: Layer } {
   const { operands, own, rest } = readCommandLine(args, { seed: 'value', 'with-sends': 'switch' });
-  if (operands.length > 0) throw new ConfigError('demo takes only flags; see feegauge --help');
+  if (operands.length > 0) throw new ConfigError('demo takes only flags; see feegauge demo --help');
   const variables = [...environmentLayer(environment)].filter(([name]) => VARIABLES_HONOURED.has(name));
   const flags = flagLayer(rest);
   const refused = SERVE_ONLY.find((name) => flags.has(name));
@@ -52,7 +52,7 @@ function readArgs(
   return { seed: own.seed ?? '1', withSends: 'with-sends' in own, given: new Map([...variables, ...flags]) };
 }
 
-function welcome(url: string): string {
+function welcome(url: string, { rpcUrl, wsUrl, grpcUrl }: Settings): string {
   const params = [{ accountKeys: [HOT_ACCOUNT], options: { withinSlots: 10, confidencePercent: 90 } }];
   const request = JSON.stringify({ jsonrpc: '2.0', id: 1, method: 'getPriorityFeeEstimate', params });
   return [
@@ -61,6 +61,10 @@ function welcome(url: string): string {
     `Open the dashboard at ${url}/ or ask for a quote. Ctrl-C stops it.`,
     '',
     `  curl ${url} -d '${request}'`,
+    '',
+    'To try doctor, record or a second server on its cluster, set:',
+    '',
+    `  RPC_URL=${rpcUrl[0]} WS_URL=${wsUrl[0]} GRPC_URL=${grpcUrl[0]}`,
     '',
   ].join('\n');
 }
@@ -80,9 +84,11 @@ export async function runDemo(
   );
   const server = await start(settings);
   while (server.readiness().status !== 'ready') await sleep(clock, 50);
-  console.log(welcome(server.url));
+  // Nobody can connect to the address that means every interface.
+  const url = server.url.replace('//0.0.0.0', '//127.0.0.1').replace('//[::]', '//[::1]');
+  console.log(welcome(url, settings));
   if (!withSends) return;
-  const urls = [`${server.url}/${encodeURIComponent(settings.apiKeys[0] ?? '')}`];
+  const urls = [`${url}/${encodeURIComponent(settings.apiKeys[0] ?? '')}`];
   void sendSamples(
     new Upstream({ urls, timeoutMs: 5_000, openHttp: openHttpPool, clock, log: server.log, redact: String }),
     clock,

@@ -1,4 +1,5 @@
 // Where a simulated node takes transactions. It checks blockhashes but not signatures, and runs no program.
+import { randomBytes } from 'node:crypto';
 import { KEY_BYTES } from '../chain/account-key.js';
 import { decodeBase58, encodeBase58 } from '../chain/base58.js';
 import { NEWEST_RULES } from '../chain/cluster-rules.js';
@@ -12,6 +13,7 @@ import { readLeadingTransaction } from '../chain/wire-transaction.js';
 import { RpcError } from '../methods/rpc-error.js';
 import { blockhashOf, TRANSACTION_ERROR } from './encode-rpc-block.js';
 import type { Ledger, LedgerBlock, LedgerTransaction } from './ledger.js';
+import { makeTransaction } from './make-transaction.js';
 import {
   BLOCKHASH_LIFETIME_BLOCKS,
   type ContextConfig,
@@ -19,6 +21,7 @@ import {
   latestBlockhash,
   type NodeMethods,
 } from './node-methods.js';
+import { bytesFor } from './seeded-random.js';
 
 interface SendConfig extends ContextConfig {
   encoding?: TextEncoding;
@@ -72,10 +75,14 @@ export class TransactionDesk {
     const { ledger } = this;
     const fullStatus = (signature: string): object | null => {
       const status = this.statusOf(signature);
-      return status ? { ...status, confirmations: null, confirmationStatus: 'finalized' } : null;
+      const outcome = status?.err ? { Err: status.err } : { Ok: null };
+      return status
+        ? { ...status, status: outcome, confirmations: null, confirmationStatus: 'finalized' }
+        : null;
     };
     return {
       sendTransaction: (text: string, config?: SendConfig) => this.#send(read(text, config), config),
+      requestAirdrop: () => this.#airdrop(),
       simulateTransaction: (text: string, config?: SendConfig) =>
         inContext(ledger, this.#simulate(read(text, config)), config),
       getSignatureStatuses: (signatures: string[]) => inContext(ledger, signatures.map(fullStatus)),
@@ -155,6 +162,29 @@ export class TransactionDesk {
     if (this.#sent.size > MOST_REMEMBERED) this.#sent.delete(this.#sent.keys().next().value!);
     this.toLeader(sent.transaction);
     return signature;
+  }
+
+  /** Every account has funds here, so this only gives the caller a transaction to wait for. */
+  #airdrop(): string {
+    const [signature, payer, program] = [
+      randomBytes(SIGNATURE_BYTES),
+      bytesFor('faucet'),
+      bytesFor('faucet program'),
+    ];
+    const size = { unitLimit: PROGRAM_UNITS * 2, unitsConsumed: PROGRAM_UNITS };
+    const { wire } = makeTransaction({
+      signature,
+      payer,
+      program,
+      writes: [],
+      version: 0,
+      price: 1e8,
+      failed: false,
+      ...size,
+    });
+    const view = readLeadingTransaction(new TransactionView(), wire);
+    decodeBase58(latestBlockhash(this.ledger).blockhash)!.copy(wire, view.blockhashOffset);
+    return this.#send(view);
   }
 
   #whyUnsendable({ landedSlot, transaction }: Sent): string | undefined {

@@ -1,4 +1,5 @@
 import { clearingPriceMethods } from './clearing-prices.js';
+import { openRpcOf } from './description/open-rpc.js';
 import { healthMethods } from './health.js';
 import { heliusMethods } from './helius.js';
 import type { Method, MethodContext } from './method.js';
@@ -26,5 +27,7 @@ export function allMethods(context: MethodContext): Map<string, Method> {
     simulateMethods,
     sendMethods,
   ];
-  return new Map(dialects.flatMap((dialect) => Object.entries(dialect(context))));
+  const methods = new Map(dialects.flatMap((dialect) => Object.entries(dialect(context))));
+  const description = Object.freeze(openRpcOf(methods));
+  return methods.set('rpc.discover', () => description);
 }

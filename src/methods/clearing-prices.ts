@@ -3,7 +3,7 @@ import { clearingPrice } from '../quotes/quotes.js';
 import { fields, integer } from '../support/lenient-schema.js';
 import { priceOptionFields } from './estimate-options.js';
 import { freshReply, type MethodContext, type MethodTable } from './method.js';
-import { parseObjectParams } from './params.js';
+import { objectMethod } from './params.js';
 import { bidderIn } from './estimate.js';
 import { bottleneckName } from './quote.js';
 import { subjectFields, withQuestion } from './transaction-param.js';
@@ -25,8 +25,7 @@ export function clearingPriceMethods(context: MethodContext): MethodTable {
     options: fields({ lookbackSlots, computeUnitLimit, transactionEncoding }).prefault({}),
   });
   return {
-    getClearingPrices(params) {
-      const { options, ...subject } = parseObjectParams(schema, params);
+    getClearingPrices: objectMethod(schema, ({ options, ...subject }) => {
       return withQuestion(context, subject, options, true, (question, warnings) => {
         const bidder = bidderIn(question);
         const compute = (): ClearingPrices => ({
@@ -43,6 +42,6 @@ export function clearingPriceMethods(context: MethodContext): MethodTable {
         });
         return freshReply(context, compute, warnings, options.lookbackSlots);
       });
-    },
+    }),
   };
 }

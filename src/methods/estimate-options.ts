@@ -23,17 +23,23 @@ export function priceOptionFields({ maxLookbackSlots }: Settings) {
     priorityLevel: choice([...(Object.keys(PRIORITY_LEVELS) as PriorityLevel[]), 'Adaptive'], {
       None: 'Min',
     }).optional(),
-    percentile: decimal(0, 100).optional(),
-    withinSlots: integer(...GOAL_RANGES.withinSlots).optional(),
-    confidencePercent: decimal(...GOAL_RANGES.confidencePercent).optional(),
+    percentile: decimal(0, 100).optional().describe('In place of a level'),
+    withinSlots: integer(...GOAL_RANGES.withinSlots)
+      .optional()
+      .describe('Asks for a quote with this deadline. Default 10'),
+    confidencePercent: decimal(...GOAL_RANGES.confidencePercent)
+      .optional()
+      .describe('Asks for a quote with this chance of landing. Default 90'),
     recommended: flag.optional(),
     lookbackSlots: integer(1, maxLookbackSlots).optional(),
     includeVote: flag.optional(),
     evaluateEmptySlotAsZero: flag.optional(),
-    maxLamports: integer(0).optional(),
+    maxLamports: integer(0).optional().describe('Caps the whole priority fee'),
     minPrice: integer(0).optional(),
     maxPrice: integer(0).optional(),
-    computeUnitLimit: integer(1, 2 ** 32 - 1).optional(),
+    computeUnitLimit: integer(1, 2 ** 32 - 1)
+      .optional()
+      .describe('The limit that the transaction will have'),
     transactionEncoding: transactionEncoding.optional(),
   };
 }

@@ -1,3 +1,4 @@
+import type { z } from 'zod';
 import type { Scoreboard } from '../quotes/scoreboard.js';
 import type { Sender } from '../sending/sender.js';
 import type { SendingContext } from '../sending/sending-context.js';
@@ -25,9 +26,17 @@ export interface Method {
   warmUp?(params: unknown): WarmUp | undefined;
   /** It is refused wherever this upstream method may not be forwarded. */
   upstreamMethod?: string;
+  /** The schemas that parse its params, in order, for the OpenRPC description. */
+  params?: Record<string, z.ZodType>;
+  /** Those params may also be given by name. */
+  takesNames?: boolean;
 }
 
 export type MethodTable = Record<string, Method>;
+
+export function taking(params: Method['params'], method: Method): Method {
+  return Object.assign(method, { params });
+}
 
 export function usingUpstream(upstreamMethod: string, method: Method): Method {
   return Object.assign(method, { upstreamMethod });

@@ -10,17 +10,17 @@ import { bidderOf } from '../quotes/bidder.js';
 import type { Job } from './preparing/choose-budget.js';
 import { readDraft } from './preparing/draft.js';
 import { prepareDraft } from './preparing/prepare-draft.js';
-import { decimal, fields, flag, integer, reading, text } from '../support/lenient-schema.js';
+import { decimal, fields, flag, integer, jsonSchemaOf, reading, text } from '../support/lenient-schema.js';
 import { checkOneTarget, namesTarget, priceOptionFields, recommendedByDefault } from './estimate-options.js';
 import { freshEstimate } from './estimate.js';
 import { type MethodContext, type MethodTable, usingUpstream } from './method.js';
-import { parseObjectParams } from './params.js';
+import { objectMethod } from './params.js';
 import { readTransactionParam, withLookupsResolved } from './transaction-param.js';
 
 const loadedBytes = integer(1, MOST_LOADED_BYTES);
 const loadedBytesOrFalse = reading(`false or a whole number between 1 and ${MOST_LOADED_BYTES}`, (value) =>
   flag.safeParse(value).data === false ? false : loadedBytes.safeParse(value).data,
-);
+).meta({ anyOf: [jsonSchemaOf(loadedBytes, 'input'), { const: false }] });
 
 /** Helius Sender asks for a priority fee as well as its tip. */
 const WANT_A_FEE_TOO = new Set(BUILT_IN_TIP_ACCOUNTS['helius-sender'].map(keyOf));
@@ -39,8 +39,7 @@ export function prepareMethods(context: MethodContext): MethodTable {
   }).superRefine(checkOneTarget);
   const schema = fields({ transaction: text, options: optionsSchema.prefault({}) });
 
-  async function prepareTransaction(params: unknown): Promise<object> {
-    const { transaction, options } = parseObjectParams(schema, params);
+  const prepareTransaction = objectMethod(schema, async ({ transaction, options }) => {
     const view = readTransactionParam(context, transaction, options.transactionEncoding);
     const ofLookups = await withLookupsResolved(context, view, (found) => found ?? []);
     const accounts = writeLockedKeys(view);
@@ -81,6 +80,6 @@ export function prepareMethods(context: MethodContext): MethodTable {
       quote: advice?.quote,
       warnings: warnings.length > 0 ? warnings : undefined,
     };
-  }
+  });
   return { prepareTransaction: usingUpstream('simulateTransaction', prepareTransaction) };
 }

@@ -10,11 +10,12 @@ const MOST_BLOCKS = 100;
 /** QuickNode does not publish how it gets `recommended`. This is ours. */
 const RECOMMENDED_PERCENTILE = 60;
 
-const schema = fields({
+const PARAMS = {
   last_n_blocks: integer(1, MOST_BLOCKS).default(MOST_BLOCKS),
   account: address.optional(),
   api_version: integer(1, 2).optional(),
-});
+};
+const schema = fields(PARAMS);
 
 function byName(params: unknown): unknown {
   if (!Array.isArray(params) || isRecord(params[0])) return params;
@@ -53,15 +54,14 @@ function compute(context: MethodContext, blockCount: number, account?: AccountKe
 }
 
 export function quickNodeMethods(context: MethodContext): MethodTable {
-  return {
-    qn_estimatePriorityFees(params) {
-      const { last_n_blocks: blockCount, account } = parseObjectParams(schema, byName(params));
-      return sharedReply(
-        context,
-        `quicknode ${blockCount} ${account ?? ''}`,
-        () => compute(context, blockCount, account),
-        blockCount,
-      );
-    },
-  };
+  function estimate(params: unknown): object {
+    const { last_n_blocks: blockCount, account } = parseObjectParams(schema, byName(params));
+    return sharedReply(
+      context,
+      `quicknode ${blockCount} ${account ?? ''}`,
+      () => compute(context, blockCount, account),
+      blockCount,
+    );
+  }
+  return { qn_estimatePriorityFees: Object.assign(estimate, { params: PARAMS, takesNames: true }) };
 }

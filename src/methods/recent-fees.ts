@@ -4,7 +4,7 @@ import { type AccountKey, addressOf } from '../chain/account-key.js';
 import { HIGHEST_PRICE } from '../chain/compute-budget.js';
 import { feeAtRank } from '../market/views/fee-at-rank.js';
 import { fields, integer, isRecord, list, text } from '../support/lenient-schema.js';
-import { cappedPrice, type MethodContext, type MethodTable, sharedReply } from './method.js';
+import { cappedPrice, type MethodContext, type MethodTable, sharedReply, taking } from './method.js';
 import { address, parseValue, positionalParams } from './params.js';
 
 const MOST_BLOCKS = 150;
@@ -51,11 +51,14 @@ export function recentFeeMethods(context: MethodContext): MethodTable {
     }));
   };
   return {
-    getRecentPrioritizationFees(params) {
-      const { accounts, percentile } = readParams(params);
-      if (percentile !== undefined || health.readiness === 'ready' || !upstream.isConfigured)
-        return fromRing(accounts, percentile);
-      return fromUpstream(accounts).catch(() => fromRing(accounts));
-    },
+    getRecentPrioritizationFees: taking(
+      { addresses: addresses.or(orcaParams).optional(), config: tritonConfig },
+      (params) => {
+        const { accounts, percentile } = readParams(params);
+        if (percentile !== undefined || health.readiness === 'ready' || !upstream.isConfigured)
+          return fromRing(accounts, percentile);
+        return fromUpstream(accounts).catch(() => fromRing(accounts));
+      },
+    ),
   };
 }

@@ -5,10 +5,10 @@ import { fields } from '../support/lenient-schema.js';
 import type { EstimateOptions } from './estimate-options.js';
 import { estimate } from './estimate.js';
 import { type MethodContext, type MethodTable, sharedReply } from './method.js';
-import { parseObjectParams } from './params.js';
+import { objectMethod } from './params.js';
 import { windowName } from './recommendation.js';
 
-const OPTIONS: Record<Advice, EstimateOptions> = {
+export const ADVICE_OPTIONS: Record<Advice, EstimateOptions> = {
   Low: { priorityLevel: 'Low' },
   Medium: { priorityLevel: 'Medium' },
   High: { priorityLevel: 'High' },
@@ -23,7 +23,7 @@ export function adviserFor(context: MethodContext): Adviser {
   return (advice, bidder) =>
     context.quotes.byConfirmedBlocks(
       () =>
-        estimate(context, { accounts: bidder.accounts, bidder, options: OPTIONS[advice] })
+        estimate(context, { accounts: bidder.accounts, bidder, options: ADVICE_OPTIONS[advice] })
           .priorityFeeEstimate!,
     );
 }
@@ -31,9 +31,8 @@ export function adviserFor(context: MethodContext): Adviser {
 export function scoreboardMethods(context: MethodContext): MethodTable {
   const schema = fields({ window: windowName.default('1hr') });
   return {
-    getScoreboard(params) {
-      const { window } = parseObjectParams(schema, params);
-      return sharedReply(context, `scores ${window}`, () => context.scoreboard.scores(window));
-    },
+    getScoreboard: objectMethod(schema, ({ window }) =>
+      sharedReply(context, `scores ${window}`, () => context.scoreboard.scores(window)),
+    ),
   };
 }

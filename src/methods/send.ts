@@ -9,7 +9,7 @@ import { StoreError } from '../state/store.js';
 import { inQuotes } from '../support/in-quotes.js';
 import { choice, fields, flag, integer, isRecord, list, reading, text } from '../support/lenient-schema.js';
 import { transactionEncoding } from './estimate-options.js';
-import { type MethodContext, type MethodTable, usingUpstream } from './method.js';
+import { type MethodContext, type MethodTable, taking, usingUpstream } from './method.js';
 import { parseObjectParams, parseValue, positionalParams } from './params.js';
 import { ErrorCode, invalidParams, RpcError } from './rpc-error.js';
 import { readTransactionParam } from './transaction-param.js';
@@ -34,7 +34,7 @@ const sendConfig = fields({
 });
 const signature = reading('a base58 signature', (value) =>
   typeof value === 'string' && /^[1-9A-HJ-NP-Za-km-z]{64,88}$/.test(value) ? value : undefined,
-);
+).meta({ type: 'string' });
 const signatures = list(signature, MOST_ITEMS.getSignatureStatuses);
 const noParams = fields({});
 
@@ -94,34 +94,37 @@ export function followPlainSend({ sender }: MethodContext, params: unknown, sent
 export function sendMethods(context: MethodContext): MethodTable {
   const { sender } = context;
   return {
-    sendManagedTransaction: usingUpstream('sendTransaction', async (params, callerQuery) => {
-      const [transaction, config] = positionalParams(params, 2);
-      const { encoding, lastValidBlockHeight, maxRetries, ...given } = parseValue(
-        sendConfig,
-        config ?? {},
-        'config',
-      );
-      const options = { ...given, query: callerQuery };
-      const forUpstream =
-        given.minContextSlot === undefined ? options.query?.[0]?.split('=')[0] : 'minContextSlot';
-      if (given.relaysOnly && forUpstream)
-        throw invalidParams(
-          `${inQuotes(forUpstream)} is for RPC_URL, which gets no copy with relaysOnly; leave one of them out`,
+    sendManagedTransaction: usingUpstream(
+      'sendTransaction',
+      taking({ transaction: text, config: sendConfig }, async (params, callerQuery) => {
+        const [transaction, config] = positionalParams(params, 2);
+        const { encoding, lastValidBlockHeight, maxRetries, ...given } = parseValue(
+          sendConfig,
+          config ?? {},
+          'config',
         );
-      const view = readTransactionParam(context, parseValue(text, transaction, 'transaction'), encoding);
-      const mostBytes = MOST_TRANSACTION_BYTES[view.version];
-      if (!isFullySigned(view)) throw invalidParams('transaction is not fully signed');
-      if (view.wireLength > mostBytes)
-        throw invalidParams(`transaction is ${view.wireLength} bytes, over the limit of ${mostBytes}`);
-      return sender.manage(view, options, lastValidBlockHeight).catch((error: unknown) => {
-        if (error instanceof StoreError)
-          throw new RpcError(ErrorCode.Unavailable, `${error.message}; this transaction was not sent`);
-        if (!(error instanceof NotSentError)) throw error;
-        const isCallersFault = error.reason === 'noRelay' || error.reason === 'forged';
-        throw new RpcError(isCallersFault ? ErrorCode.InvalidParams : ErrorCode.Unavailable, error.message);
-      });
-    }),
-    async getManagedTransactionStatus(params) {
+        const options = { ...given, query: callerQuery };
+        const forUpstream =
+          given.minContextSlot === undefined ? options.query?.[0]?.split('=')[0] : 'minContextSlot';
+        if (given.relaysOnly && forUpstream)
+          throw invalidParams(
+            `${inQuotes(forUpstream)} is for RPC_URL, which gets no copy with relaysOnly; leave one of them out`,
+          );
+        const view = readTransactionParam(context, parseValue(text, transaction, 'transaction'), encoding);
+        const mostBytes = MOST_TRANSACTION_BYTES[view.version];
+        if (!isFullySigned(view)) throw invalidParams('transaction is not fully signed');
+        if (view.wireLength > mostBytes)
+          throw invalidParams(`transaction is ${view.wireLength} bytes, over the limit of ${mostBytes}`);
+        return sender.manage(view, options, lastValidBlockHeight).catch((error: unknown) => {
+          if (error instanceof StoreError)
+            throw new RpcError(ErrorCode.Unavailable, `${error.message}; this transaction was not sent`);
+          if (!(error instanceof NotSentError)) throw error;
+          const isCallersFault = error.reason === 'noRelay' || error.reason === 'forged';
+          throw new RpcError(isCallersFault ? ErrorCode.InvalidParams : ErrorCode.Unavailable, error.message);
+        });
+      }),
+    ),
+    getManagedTransactionStatus: taking({ signatures }, async (params) => {
       const sents = parseValue(signatures, positionalParams(params, 1)[0], 'signatures').map((each) =>
         sender.register.find(each),
       );
@@ -139,7 +142,7 @@ export function sendMethods(context: MethodContext): MethodTable {
         } = sent.life;
         return { state, attempts, sentSlot, landedSlot, err, missReason: sender.judge.reasonFor(sent) };
       });
-    },
+    }),
     getLandingStats(params) {
       parseObjectParams(noParams, params);
       return landingReport(context);

@@ -1,5 +1,6 @@
 // simulateTransaction with includePriorityFeeEstimate. Without it, the call is simply forwarded.
 import { parseJsonWithBigInts, stringifyJsonWithBigInts } from '@solana/rpc-spec-types';
+import { z } from 'zod';
 import { isRecord, text } from '../support/lenient-schema.js';
 import {
   asksForQuote,
@@ -42,6 +43,13 @@ export function simulateMethods(context: MethodContext): MethodTable {
   return {
     simulateTransaction: Object.assign(usingUpstream('simulateTransaction', simulateTransaction), {
       isFor: hasOption,
+      params: {
+        transaction: text,
+        config: z.looseObject({
+          encoding: transactionEncoding.optional(),
+          [OPTION]: z.boolean().or(optionsSchema).optional(),
+        }),
+      },
     }),
   };
 }

@@ -2,7 +2,7 @@
 import { blockUnixMs } from '../chain/block-time.js';
 import { choice, fields } from '../support/lenient-schema.js';
 import { type MethodContext, type MethodTable, sharedReply } from './method.js';
-import { parseObjectParams } from './params.js';
+import { objectMethod } from './params.js';
 
 const LAMPORTS_PER_SOL = 1e9;
 const PERCENTILES = [25, 50, 75, 95, 99];
@@ -48,5 +48,5 @@ function tipEstimate(context: MethodContext, relay: string): object {
 
 export function tipMethods(context: MethodContext): MethodTable {
   const schema = fields({ relay: choice(context.market.relayNames).default('jito') });
-  return { getTipEstimate: (params) => tipEstimate(context, parseObjectParams(schema, params).relay) };
+  return { getTipEstimate: objectMethod(schema, ({ relay }) => tipEstimate(context, relay)) };
 }

@@ -1,5 +1,6 @@
 // A caller's transaction, from its text to the accounts it competes for.
 import type { AccountKey } from '../chain/account-key.js';
+import { decodeBase58 } from '../chain/base58.js';
 import { NEWEST_RULES } from '../chain/cluster-rules.js';
 import {
   BudgetTag,
@@ -11,7 +12,7 @@ import {
 } from '../chain/compute-budget.js';
 import { MalformedError } from '../chain/malformed-error.js';
 import { readTransactionText, type TextEncoding } from '../chain/transaction-text.js';
-import type { TransactionView } from '../chain/transaction-view.js';
+import { SIGNATURE_BYTES, type TransactionView } from '../chain/transaction-view.js';
 import { writeLockedKeys } from '../chain/write-locks.js';
 import type { Settings } from '../config/settings.js';
 import { bidderOf } from '../quotes/bidder.js';
@@ -21,6 +22,8 @@ import type { EstimateQuestion } from './estimate.js';
 import type { MethodContext } from './method.js';
 import { address } from './params.js';
 import { invalidParams } from './rpc-error.js';
+
+const LONGEST_SIGNATURE = 88;
 
 function rethrowAsInvalidTransaction(error: unknown): never {
   throw error instanceof MalformedError ? invalidParams(`transaction is not valid: ${error.message}`) : error;
@@ -34,6 +37,10 @@ export function readTransactionParam(
   try {
     return readTransactionText(encoded, encoding, settings.maxTransactionBytes);
   } catch (error) {
+    if (encoded.length <= LONGEST_SIGNATURE && decodeBase58(encoded)?.length === SIGNATURE_BYTES)
+      throw invalidParams(
+        'transaction is a signature; give the transaction itself, or the accounts that it writes',
+      );
     return rethrowAsInvalidTransaction(error);
   }
 }

@@ -16,7 +16,7 @@ import {
   sharedReply,
   type WarmUp,
 } from './method.js';
-import { address, parseObjectParams } from './params.js';
+import { address, objectMethod, parseObjectParams } from './params.js';
 import { coverageColumns, recommendation, slotsIn, windowParams } from './recommendation.js';
 
 const STATS_PERCENTILES = [0, 25, 50, 75, 90, 95, 99, 100];
@@ -89,11 +89,10 @@ export function viewMethods(context: MethodContext): MethodTable {
   const lookbackSlots = integer(1, settings.maxLookbackSlots).default(FILL_LOOKBACK_BLOCKS);
   const fillParams = fields({ account: address.optional(), lookbackSlots });
   const hotParams = fields({ limit: integer(1, MOST_HOT_ACCOUNTS).default(20), lookbackSlots });
-  function getHotAccounts(params: unknown): object {
-    const { limit, lookbackSlots } = parseObjectParams(hotParams, params);
+  const getHotAccounts = objectMethod(hotParams, ({ limit, lookbackSlots }) => {
     const rows = (): HotAccount[] => hotAccounts(context, limit, lookbackSlots).finish();
     return sharedReply(context, `hot rows ${limit} ${lookbackSlots}`, rows, lookbackSlots);
-  }
+  });
   function warmUp(params: unknown): WarmUp | undefined {
     const { limit, lookbackSlots } = parseObjectParams(hotParams, params);
     const current = (): Steps<unknown> => hotAccounts(context, limit, lookbackSlots);
@@ -103,23 +102,20 @@ export function viewMethods(context: MethodContext): MethodTable {
       : () => steps.step() || (restartsLeft-- > 0 && !(steps = current()).isDone);
   }
   return {
-    getBlockFillMetrics(params) {
-      const { account, lookbackSlots } = parseObjectParams(fillParams, params);
-      return freshReply(context, () => market.blockFill(account, lookbackSlots), [], lookbackSlots);
-    },
-    getPriorityFeeRecommendation(params) {
-      const { window, account } = parseObjectParams(windowParams, params);
-      return recommendation(context, window, account);
-    },
-    getPriorityFeeStats(params) {
-      const { window, account } = parseObjectParams(windowParams, params);
-      return sharedReply(
+    getBlockFillMetrics: objectMethod(fillParams, ({ account, lookbackSlots }) =>
+      freshReply(context, () => market.blockFill(account, lookbackSlots), [], lookbackSlots),
+    ),
+    getPriorityFeeRecommendation: objectMethod(windowParams, ({ window, account }) =>
+      recommendation(context, window, account),
+    ),
+    getPriorityFeeStats: objectMethod(windowParams, ({ window, account }) =>
+      sharedReply(
         context,
         `stats ${window} ${account ?? ''}`,
         () => stats(context, window, account),
         slotsIn(market, window),
-      );
-    },
+      ),
+    ),
     getHotAccounts: Object.assign(getHotAccounts, { warmUp }),
   };
 }

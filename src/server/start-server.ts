@@ -108,6 +108,7 @@ export async function startServer(parts: ServerParts): Promise<RunningServer> {
   addRpcRoute(fastify, { settings, dispatcher, limiter: gate.limiter, connections, replies });
   addTipFloorRoute(fastify, context);
   addDashboardRoutes(fastify, gate);
+  fastify.get('/openrpc.json', () => methods.get('rpc.discover')!([]));
   addStatusRoutes(fastify, parts.readiness, metrics);
   await fastify.ready();
 

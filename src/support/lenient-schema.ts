@@ -55,22 +55,24 @@ export function decimal(least: number, most: number): z.ZodType<number> {
   return reading(`between ${least} and ${most}`, (value) => {
     const number = toNumber(value);
     return number >= least && number <= most ? number : undefined;
-  });
+  }).meta({ type: 'number', minimum: least, maximum: most });
 }
 
 export function integer(least: number, most = Number.MAX_SAFE_INTEGER): z.ZodType<number> {
-  return z.transform((value, context) => {
-    const number = toNumber(value);
-    // 250.000 is a quarter of a million in much of the world.
-    const isWhole = Number.isInteger(number) && !(typeof value === 'string' && /\.\d{3}\s*$/.test(value));
-    const isInRange = number >= least && number <= most;
-    if (isInRange && isWhole) return number;
-    if (value === undefined) return reject(context, 'is required');
-    return reject(
-      context,
-      `must be ${isInRange ? 'a whole number' : `between ${least} and ${most}`}, got ${inQuotes(value)}`,
-    );
-  });
+  return z
+    .transform((value, context) => {
+      const number = toNumber(value);
+      // 250.000 is a quarter of a million in much of the world.
+      const isWhole = Number.isInteger(number) && !(typeof value === 'string' && /\.\d{3}\s*$/.test(value));
+      const isInRange = number >= least && number <= most;
+      if (isInRange && isWhole) return number;
+      if (value === undefined) return reject(context, 'is required');
+      return reject(
+        context,
+        `must be ${isInRange ? 'a whole number' : `between ${least} and ${most}`}, got ${inQuotes(value)}`,
+      );
+    })
+    .meta({ type: 'integer', minimum: least, ...(most < Infinity && { maximum: most }) });
 }
 
 const BOOLEANS = new Map([
@@ -82,9 +84,11 @@ export const flag = reading('true or false', (value) => {
   if (typeof value === 'boolean') return value;
   const isWord = typeof value === 'string' || typeof value === 'number';
   return isWord ? BOOLEANS.get(String(value).trim().toLowerCase()) : undefined;
-});
+}).meta({ type: 'boolean' });
 
-export const text = reading('text', (value) => (typeof value === 'string' ? value.trim() : undefined));
+export const text = reading('text', (value) => (typeof value === 'string' ? value.trim() : undefined)).meta({
+  type: 'string',
+});
 
 /** One of `names`, whatever its case and underscores. */
 export function choice<const Name extends string>(
@@ -95,40 +99,66 @@ export function choice<const Name extends string>(
   const byFolded = new Map(spellings.map(([spelling, name]) => [foldName(spelling), name]));
   return reading(`one of ${names.join(', ')}`, (value) =>
     typeof value === 'string' ? byFolded.get(foldName(value)) : undefined,
-  );
+  ).meta({ type: 'string', enum: spellings.map(([spelling]) => spelling) });
 }
 
 /** A list whose length is checked before any item is read. */
 export function list<T>(item: z.ZodType<T>, mostItems: number): z.ZodType<T[]> {
-  return z.preprocess((value, context) => {
-    if (!Array.isArray(value)) return reject(context, `must be a list, got ${inQuotes(value)}`);
-    if (value.length <= mostItems) return value as unknown[];
-    return reject(context, `may hold at most ${mostItems} items, got ${value.length}`);
-  }, z.array(item));
+  return z.preprocess(
+    (value, context) => {
+      if (!Array.isArray(value)) return reject(context, `must be a list, got ${inQuotes(value)}`);
+      if (value.length <= mostItems) return value as unknown[];
+      return reject(context, `may hold at most ${mostItems} items, got ${value.length}`);
+    },
+    z.array(item).meta({ maxItems: mostItems }),
+  );
+}
+
+/** It gives the plain spelling of each value. The schemas here accept more than it says. */
+export function jsonSchemaOf(schema: z.core.$ZodType, io: 'input' | 'output'): z.core.JSONSchema.JSONSchema {
+  const { $schema, ...described } = z.toJSONSchema(schema, {
+    io,
+    target: 'draft-7',
+    unrepresentable: 'any',
+    override({ zodSchema, jsonSchema }) {
+      if (zodSchema instanceof z.ZodDefault) jsonSchema.default = zodSchema.def.defaultValue;
+    },
+  });
+  return described;
+}
+
+/** For each field of a nested object, the field that holds it. */
+function holdersIn(shape: z.ZodRawShape): Map<string, string> {
+  return new Map(
+    Object.entries(shape).flatMap(([holder, schema]) =>
+      Object.keys(jsonSchemaOf(schema, 'input').properties ?? {}).map(
+        (name) => [foldName(name), holder] as const,
+      ),
+    ),
+  );
 }
 
 /** An object in which null means absent, names may be snake_case, and an unknown name is an error. */
 export function fields<Shape extends z.ZodRawShape>(shape: Shape): z.ZodType<z.output<z.ZodObject<Shape>>> {
   const names = Object.keys(shape);
   const bySpelling = new Map(names.flatMap((name) => [name, foldName(name)].map((key) => [key, name])));
+  let holders: Map<string, string> | undefined;
   return z.preprocess((value, context) => {
     if (!isRecord(value)) return reject(context, `must be an object, got ${inQuotes(value)}`);
     const known: Record<string, unknown> = {};
     for (const key in value) {
       const name = bySpelling.get(key) ?? bySpelling.get(foldName(key));
       if (name === undefined) {
-        const meant = likelyMeant(key, names);
-        return reject(
-          context,
-          `has an unknown field ${inQuotes(key)}${meant ? `; did you mean ${meant}?` : ''}`,
-        );
+        const [meant, holder] = [likelyMeant(key, names), (holders ??= holdersIn(shape)).get(foldName(key))];
+        const hint = holder ? `; it belongs in ${holder}` : meant ? `; did you mean ${meant}?` : '';
+        return reject(context, `has an unknown field ${inQuotes(key)}${hint}`);
       }
       if (value[key] === null || value[key] === undefined) continue;
       if (known[name] !== undefined) return reject(context, 'is given twice', [name]);
       known[name] = value[key];
     }
     return known;
-  }, z.object(shape));
+  }, z.strictObject(shape));
 }
 
 /** The first problem, as one sentence that starts with the field's name. */

@@ -65,7 +65,7 @@ it('passes a sound set-up in one line each, and sends and writes nothing', async
     expect.stringMatching(/^ok +EARLY_URL .* \d slots? ahead, streams deshred/),
     expect.stringMatching(/^ok +relay near +reachable/),
     expect.stringMatching(/^ok +STATE_DIR +writable, no state yet/),
-    '"feegauge serve" can give estimates.',
+    expect.stringMatching(/^"feegauge serve" can give estimates, from GRPC_URL. Next: /),
   ]);
   expect([
     relay.calls.map(({ method }) => method),

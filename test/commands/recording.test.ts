@@ -39,7 +39,7 @@ it("records a stream, and backtests it to the running server's own scoreboard", 
   node.publish(...blocks);
   expect([await recorder.exited, recorder.output()]).toEqual([
     0,
-    expect.stringMatching(/^Recorded 100 blocks in <b>.fgr \(.* MB\).\n$/),
+    expect.stringMatching(/^Recorded 100 blocks in <b>.fgr \(.* MB\).\nNext: .*\n$/),
   ]);
   const plainBytes = blocks.reduce((sum, block) => sum + feesOf(block).buffer.byteLength, 0);
   expect(readFileSync(join(cwd, '<b>.fgr')).length).toBeLessThan(0.9 * plainBytes);
@@ -62,6 +62,7 @@ it("records a stream, and backtests it to the running server's own scoreboard", 
       ),
     );
   const page = readFileSync(join(cwd, 'page.html'), 'utf8');
+  for (const text of [table.stdout, page]) expect(text).toMatch(/Verdict: of the advice .* was cheapest/);
   expect(page).toMatch(/<path class="quote" d="M[\d. HV]{200,}/);
   expect(page).not.toMatch(/<b>|<script|http|NaN/);
 });

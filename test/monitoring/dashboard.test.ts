@@ -107,7 +107,7 @@ describeNeeding('Chromium', executablePath, 'the dashboard', () => {
     await shows('#chart', /Cheapest block\s*0\s*Medium\s*20,000\s*Quote\s*0/);
     await shows('#tips', /jito\s+4,000/);
     await shows('#hot', POOL.slice(0, 6));
-    await shows('#landing', 'p75 to p95');
+    await shows('#landing', '75 to 95%');
     await shows('#misses', /Outbid\s+0[^]*Not delivered\s+0[^]*Unknown\s+0/);
     await shows('#ingest', /RPC_URL\s+live/);
     node.mine(txs([3_000_000]));
@@ -139,6 +139,37 @@ describeNeeding('Chromium', executablePath, 'the dashboard', () => {
       env: { ...process.env, API_KEY: 'the-key' },
     });
     await shows('#answer', `${shown(JSON.parse(stdout).result.priorityFeeEstimate)} µlamports`);
+  });
+
+  it('lets people set the goal, and copy the request for it', async () => {
+    const { page, shows, paste } = await open({}, { permissions: ['clipboard-read'] });
+    for (const [label, value] of [
+      ['Deadline', '5'],
+      ['Confidence', '99.5'],
+      ['Compute units', '80000'],
+    ])
+      await page.getByLabel(label).fill(value);
+    await paste(POOL);
+    await shows('#answer', /99.5% likely to land within 5 slots.*At 80,000 CU.*"accountKeys":\["/s);
+    await page.getByText('Copy this request').click();
+    expect(await page.evaluate(() => navigator.clipboard.readText())).toMatch(
+      /^curl .*"withinSlots":5,"confidencePercent":99.5,"computeUnitLimit":80000/,
+    );
+  });
+
+  it('knows a signature, and says that an alert looks back', async () => {
+    const { node, shows, paste } = await open({
+      alerts: [{ name: 'Fee spike', metric: 'medium', above: 1 }],
+    });
+    await shows('#alerts', /looks back over the last 10 s/);
+    await shows('#adaptive', /pays the plain quote. \d+% of recent transactions paid that price or less/);
+    await paste('5'.repeat(88));
+    await shows('#answer', /That is a signature, and the upstream did not give/);
+    node.methods.getTransaction = () => ({
+      transaction: [wireOf(writing(POOL)).toString('base64'), 'base64'],
+    });
+    await paste('5'.repeat(88));
+    await shows('#answer', /That is a signature.*90% likely to land/s);
   });
 
   it('leads with the quote in a surge, and cuts off no price at 390 px', async () => {
@@ -197,7 +228,7 @@ describeNeeding('Chromium', executablePath, 'the dashboard', () => {
     ]);
     for (const key of ['Tab', 'Enter']) await page.keyboard.press(key);
     expect(await background()).toBe('rgb(243, 245, 248)');
-    for (const key of ['Tab', 'Tab', 'Tab', 'Tab', 'Tab']) await page.keyboard.press(key);
+    for (let stop = 0; stop < 8; stop++) await page.keyboard.press('Tab');
     node.mine(txs(Array(40).fill(1234), [POOL]));
     await shows('#hot', '1,234');
     await page.keyboard.press('Enter');

@@ -121,7 +121,8 @@ it("paces web3.js's subscriptions to the rate limit, and refuses none", async ()
   let sentCount = 0;
   const call = connection._rpcWebSocket.call.bind(connection._rpcWebSocket);
   connection._rpcWebSocket.call = (...args) => (sentCount++, call(...args));
-  onTestFinished(() => connection._rpcWebSocket.close(1000));
+  // With subscriptions left, it would reconnect for ever.
+  onTestFinished(() => Object.assign(connection, { _subscriptionsByHash: {} })._rpcWebSocket.close(1000));
   for (const i of upTo(100)) connection.onAccountChange(new PublicKey(addressFor(`account ${i}`)), () => {});
   await expect.poll(() => received.length).toBeGreaterThan(40);
   expect(await server.result('health')).toBe('ok');

@@ -16,7 +16,7 @@ const [EXAMINE_UNTIL_MS, FILL_UNTIL_MS] = [15_000, 21_000];
 
 export const doctor: Command = async ({ args, gather, clock, stdout, stderr }) => {
   const { operands, own, rest } = readCommandLine(args, { json: 'switch', against: 'value' });
-  if (operands.length > 0) throw new ConfigError('doctor takes only flags; see feegauge --help');
+  if (operands.length > 0) throw new ConfigError('doctor takes only flags; see feegauge doctor --help');
   const provider = url('http', 'https').optional().safeParse(own.against);
   if (!provider.success) throw new ConfigError(`--against ${provider.error.issues[0]!.message}`);
   const settings = parseSettings(gather(rest));
@@ -28,7 +28,7 @@ export const doctor: Command = async ({ args, gather, clock, stdout, stderr }) =
   });
   const progress = new Progress(stderr, clock);
   progress.show('Trying each source...');
-  const found = reportOf(await examine(examining!));
+  const found = reportOf(await examine(examining!), settings);
   // Afterwards, so that its backfill is not taken for a rate limit, nor its stream counted against a quota.
   if (provider.data)
     found.against = found.canServe

@@ -53,6 +53,7 @@ export class Finding {
   readonly problems: Problem[] = [];
   /** It gave blocks that are recent enough for estimates. */
   givesBlocks = false;
+  slotMs: number | undefined;
 
   constructor(readonly name: string) {}
 
@@ -71,7 +72,7 @@ export class Finding {
   noteBlocks(blocks: readonly BlockFees[], { settings, clock }: Probing): void {
     const { facts, name } = this;
     const newest = blocks.reduce((a, b) => (b.slot > a.slot ? b : a));
-    this.givesBlocks = true;
+    [this.givesBlocks, this.slotMs] = [true, newest.slotMs];
     facts.slot = Math.max(facts.slot ?? 0, newest.slot);
     facts.checkedTransactions = blocks.reduce((sum, block) => sum + block.transactionCount, 0);
     facts.feeRulesMatch = blocks.every((block) => block.feeMismatchCount === 0);

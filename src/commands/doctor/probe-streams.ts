@@ -6,7 +6,12 @@ import type { Settings } from '../../config/settings.js';
 import { EARLY_PROTOCOLS } from '../../ingest/worker/early/protocols.js';
 import type { LiveRules } from '../../ingest/worker/live-rules.js';
 import { loadTransport } from '../../ingest/worker/yellowstone/load-transport.js';
-import { classifyStreamEnd, LONGEST_DETAIL, StallError } from '../../ingest/worker/yellowstone/stream-end.js';
+import {
+  classifyStreamEnd,
+  LONGEST_DETAIL,
+  StallError,
+  tokenProblem,
+} from '../../ingest/worker/yellowstone/stream-end.js';
 import { type Attempt, ModeChoice } from '../../ingest/worker/yellowstone/mode-choice.js';
 import type { SubscriptionMode } from '../../ingest/worker/yellowstone/subscribe-request.js';
 import { runSubscription } from '../../ingest/worker/yellowstone/subscription.js';
@@ -20,7 +25,12 @@ const WAIT_FOR_REPLAY_SECONDS = 3;
 const MOST_BLOCKS = 8;
 const ignore = (): void => undefined;
 
-function noteStreamEnd(finding: Finding, error: unknown, tokenSetting: string, settings: Settings): void {
+function noteStreamEnd(
+  finding: Finding,
+  error: unknown,
+  token: ReturnType<typeof tokenProblem>,
+  settings: Settings,
+): void {
   const { facts, name } = finding;
   const end = classifyStreamEnd(error, false);
   // A secret that has been cut short would no longer be recognised.
@@ -30,7 +40,7 @@ function noteStreamEnd(finding: Finding, error: unknown, tokenSetting: string, s
   if (end === 'badToken') facts.authorised = false;
   if (end === 'quota') facts.rateLimited = true;
   const explanations: Partial<Record<typeof end, [string, string]>> = {
-    badToken: ['the token was refused', `check ${tokenSetting}`],
+    badToken: [token.problem, token.fix],
     quota: ['it is over quota', `close other streams, or raise the plan behind ${name}`],
     filterRefused: ['it refuses a stream of all transactions', `ask the provider of ${name} to allow one`],
     stalled: ['it is silent', `check that ${name} is the right address, and that its node follows the chain`],
@@ -77,7 +87,7 @@ export async function probeStream(
     const { blocks, error, ...attempt } = await listen(mode);
     if (blocks.length === 0) {
       if (choice.learn(attempt) && choice.mode !== 'blocks' && !probing.signal.aborted) continue;
-      return noteStreamEnd(finding, error, 'GRPC_X_TOKEN', settings);
+      return noteStreamEnd(finding, error, tokenProblem(endpoint.token, 'GRPC_X_TOKEN'), settings);
     }
     Object.assign(finding.facts, { reachable: true, authorised: true, mode, rateLimited: false });
     finding.noteBlocks(blocks, probing);
@@ -132,7 +142,7 @@ export async function probeEarly(
       facts.reachable = true;
       const problem = isUnsupported ? 'it does not support' : `it cannot be read (${messageOf(error)}) as`;
       finding.add('failure', `${problem} ${settings.earlyKind}`, 'change EARLY_KIND, or unset EARLY_URL');
-    } else noteStreamEnd(finding, error, 'EARLY_X_TOKEN', settings);
+    } else noteStreamEnd(finding, error, tokenProblem(settings.earlyXToken, 'EARLY_X_TOKEN'), settings);
   }
   done.abort();
 }

@@ -1,3 +1,4 @@
+import type { Settings } from '../../config/settings.js';
 import { counted, textTable } from '../command.js';
 import type { Comparison } from './compare.js';
 import type { Facts, Finding, Problem } from './finding.js';
@@ -5,16 +6,45 @@ import type { Facts, Finding, Problem } from './finding.js';
 export interface Report {
   /** Whether `serve` could give estimates with these settings. */
   canServe: boolean;
+  /** What `serve` would do, and the next step. */
+  verdict: string;
   checks: ({ name: string; status: 'ok' | 'warn' | 'fail'; problems: Problem[] } & Facts)[];
   against?: Comparison;
 }
 
-export function reportOf(findings: Finding[]): Report {
+function verdictOf(
+  findings: Finding[],
+  canServe: boolean,
+  { grpcUrl, role, sampleEverySlots }: Settings,
+): string {
+  if (!canServe)
+    return '"feegauge serve" cannot give estimates until this is fixed. Next: make the changes above, and run "feegauge doctor" again.';
+  const [streams, polled] = [false, true].map((isRpc) =>
+    findings.find(
+      ({ name, givesBlocks }) =>
+        givesBlocks && name.startsWith('RPC_URL') === isRpc && (name !== 'NATS_URL' || role === 'serve'),
+    ),
+  );
+  const next =
+    'run "feegauge serve", or "feegauge record now.fgr --blocks 2000" to test quotes on your cluster first.';
+  if (streams || !polled)
+    return `"feegauge serve" can give estimates, from ${streams?.name ?? 'NATS_URL'}. Next: ${next}`;
+  const callsPerDay = Math.round((2 * 86_400_000) / polled.slotMs! / sampleEverySlots);
+  return [
+    `"feegauge serve" can give estimates, but ${grpcUrl.length > 0 ? 'no stream works' : 'no GRPC_URL is set'}, so it will poll ${polled.name}.`,
+    `That costs about ${counted(callsPerDay, 'call')} a day, half of them getBlock, which is several MB on mainnet. SAMPLE_EVERY_SLOTS lowers that.`,
+    `Next: ${grpcUrl.length > 0 ? 'fix GRPC_URL' : 'add a GRPC_URL'}, or if your plan allows that many calls, ${next}`,
+  ].join('\n');
+}
+
+export function reportOf(findings: Finding[], settings: Settings): Report {
   const has = ({ problems }: Finding, ...severities: string[]): boolean =>
     problems.some(({ severity }) => severities.includes(severity));
+  const canServe =
+    findings.some(({ givesBlocks }) => givesBlocks) && !findings.some((finding) => has(finding, 'fatal'));
   return {
-    canServe:
-      findings.some(({ givesBlocks }) => givesBlocks) && !findings.some((finding) => has(finding, 'fatal')),
+    canServe,
+    verdict: verdictOf(findings, canServe, settings),
     checks: findings.map((finding) => ({
       name: finding.name,
       status: has(finding, 'failure', 'fatal') ? 'fail' : has(finding, 'warning') ? 'warn' : 'ok',
@@ -62,7 +92,7 @@ function comparisonText(comparison: Comparison): string {
   return `${heading}\n${textTable([['Level', 'feegauge', 'Provider', 'Difference'], ...rows])}`;
 }
 
-export function reportText({ canServe, checks, against }: Report): string {
+export function reportText({ verdict, checks, against }: Report): string {
   const width = Math.max(...checks.map(({ name }) => name.length));
   const lines = checks.map(({ name, status, problems, ...facts }) => {
     const sentences = [
@@ -75,8 +105,5 @@ export function reportText({ canServe, checks, against }: Report): string {
       ' ',
     );
   });
-  const verdict = canServe
-    ? '"feegauge serve" can give estimates.'
-    : '"feegauge serve" cannot give estimates until this is fixed.';
   return `${[lines.join('\n'), ...(against ? [comparisonText(against)] : []), verdict].join('\n\n')}\n`;
 }

@@ -1,5 +1,6 @@
 // Everything that the dashboard shows, as one message. Only the page that ships with the server reads it.
 import type { Alerts } from '../../alerts/alerts.js';
+import { spanOf } from '../../alerts/gauge.js';
 import { type AccountKey, keyOf } from '../../chain/account-key.js';
 import { capacityUsedPercent } from '../../market/views/block-fill.js';
 import type { Levels } from '../../market/levels/levels.js';
@@ -43,7 +44,14 @@ export interface Snapshot {
   stepSlots: number;
   timeline: TimelinePoint[];
   landing: LandingReport;
-  alerts: { name: string; metric: string; account: string | undefined; value: number; threshold: number }[];
+  alerts: {
+    name: string;
+    metric: string;
+    account: string | undefined;
+    value: number;
+    threshold: number;
+    span?: string;
+  }[];
 }
 
 export interface SnapshotSources {
@@ -129,12 +137,9 @@ export function snapshotOf(
     stepSlots: STEP_SLOTS,
     timeline: timeline.points.slice(-timelinePoints),
     landing: landingReport(context),
-    alerts: firing.map(({ rule: { name, metric, account }, value, threshold }) => ({
-      name,
-      metric,
-      account,
-      value,
-      threshold,
-    })),
+    alerts: firing.map(({ rule, value, threshold }) => {
+      const { name, metric, account } = rule;
+      return { name, metric, account, value, threshold, span: spanOf(rule, market) };
+    }),
   };
 }

@@ -10,6 +10,7 @@ import {
   RECONNECT_BACKOFF,
   REFUSAL_BACKOFF,
   StallError,
+  tokenProblem,
 } from '../yellowstone/stream-end.js';
 import { GeyserError, type GeyserTransport, GrpcCode } from '../yellowstone/transport.js';
 import { OpenSlots } from './open-slots.js';
@@ -48,7 +49,7 @@ export class EarlySource {
       const advice = isUnsupported
         ? `the server does not support EARLY_KIND=${settings.earlyKind}: `
         : end === 'badToken'
-          ? 'the token was refused; check EARLY_X_TOKEN: '
+          ? `${Object.values(tokenProblem(settings.earlyXToken, 'EARLY_X_TOKEN')).join('; ')}: `
           : '';
       this.#report('down', advice + redact(messageOf(error)).slice(0, LONGEST_DETAIL));
       const isRefusal = isUnsupported || end === 'badToken' || end === 'quota' || end === 'filterRefused';

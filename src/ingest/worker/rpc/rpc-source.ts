@@ -50,6 +50,7 @@ export class RpcSource {
   }
 
   run(): Promise<void> {
+    this.context.status.setSource({ name: 'RPC_URL', state: 'connecting' });
     return this.#tip.run().finally(() => this.#cancelWake());
   }
 

@@ -26,6 +26,15 @@ class UncompressedMetadata extends Metadata {
   }
 }
 
+/** The library wraps a failure to connect in its own notes, addresses and times. */
+function inPlainWords(details: string): string {
+  if (/^Name resolution failed/.test(details)) return 'its host name was not found';
+  if (!/^No connection established/.test(details)) return details;
+  if (/wrong version number|packet length too long/.test(details)) return 'it does not speak TLS';
+  const cause = /\bE[A-Z]{4,}\b|[\w' /-]*certificate[\w' ]*/.exec(details)?.[0].trim();
+  return `it cannot be reached${cause ? `: ${cause}` : ''}`;
+}
+
 export const grpcJsTransport: GeyserTransport = ({ url, token, method, compression }, request, signal) => {
   const { protocol, hostname, port } = new URL(url);
   const usesTls = protocol === 'https:';
@@ -59,7 +68,7 @@ export const grpcJsTransport: GeyserTransport = ({ url, token, method, compressi
       yield* call as AsyncIterable<Buffer>;
     } catch (error) {
       const { code = GrpcCode.Unknown, details, message } = error as Partial<ServiceError>;
-      if (!signal.aborted) throw new GeyserError(code, details ?? message ?? '');
+      if (!signal.aborted) throw new GeyserError(code, inPlainWords(details ?? message ?? ''));
     }
   }
   return { updates: updates(), send: (bytes) => void (call.writableNeedDrain || call.write(bytes)) };

@@ -35,3 +35,10 @@ export function classifyStreamEnd(error: unknown, askedForReplay: boolean): Stre
   // The server was reached, and gave up.
   return code === GrpcCode.Internal || code === GrpcCode.OutOfRange ? 'failed' : 'dropped';
 }
+
+/** For a server that answered that we are not authenticated. */
+export function tokenProblem(token: string | undefined, setting: string): { problem: string; fix: string } {
+  return token
+    ? { problem: 'the token was refused', fix: `check ${setting}` }
+    : { problem: 'it needs a token, and none is set', fix: `set ${setting}` };
+}

@@ -7,7 +7,13 @@ import type { SourceStatus } from '../../ingest-output.js';
 import type { SourceContext } from '../source-context.js';
 import type { Source } from '../trust/witness.js';
 import { type Attempt, ModeChoice } from './mode-choice.js';
-import { LONGEST_DETAIL, RECONNECT_BACKOFF, REFUSAL_BACKOFF, type StreamEnd } from './stream-end.js';
+import {
+  LONGEST_DETAIL,
+  RECONNECT_BACKOFF,
+  REFUSAL_BACKOFF,
+  type StreamEnd,
+  tokenProblem,
+} from './stream-end.js';
 import { runSubscription } from './subscription.js';
 import type { GeyserEndpoint, GeyserTransport } from './transport.js';
 
@@ -67,7 +73,8 @@ export class YellowstoneSource {
       const cause = this.#objection ?? redact(messageOf(error)).slice(0, LONGEST_DETAIL) + lateness;
       // Providers also refuse a good token while their own checks are down, or a bill is unpaid.
       if (end === 'badToken' && !this.#hasWorked) {
-        const detail = `the token was refused, so this endpoint will not be tried again; check GRPC_X_TOKEN (${cause})`;
+        const { problem, fix } = tokenProblem(endpoint.token, 'GRPC_X_TOKEN');
+        const detail = `${problem}, so this endpoint will not be tried again; ${fix} (${cause})`;
         output.log.error(`${this.name}: ${detail}`);
         return this.#report('stopped', detail);
       }
