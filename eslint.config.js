@@ -27,7 +27,7 @@ function forbidImports(files, folders, message, up = '(\\.\\./)+') {
 }
 
 export default typescript.config(
-  { ignores: ['dist', '**/node_modules'] },
+  { ignores: ['dist', '**/node_modules', 'examples/*/'] },
   eslint.configs.recommended,
   { languageOptions: { globals: globals.node } },
   { files: ['test/**/*.ts'], extends: [typescript.configs.recommended] },

@@ -82,7 +82,7 @@ export async function startValidator({ flags = [], port } = {}) {
   ];
   port ??= await freePorts();
   console.warn(
-    `Starting ${PROGRAM}. It listens on every interface, whatever its flags say: see docs/architecture.md.`,
+    `Starting ${PROGRAM}. It listens on every interface, whatever its flags say: see CONTRIBUTING.md.`,
   );
   const ports = ['--rpc-port', port, '--faucet-port', port + 2, '--gossip-port', port + 3];
   const args = [
