@@ -1,4 +1,5 @@
-import { createJsonRpcApi, type RpcApi } from '@solana/kit';
+import type { RpcApi } from '@solana/kit';
+import { createJsonRpcApi } from '@solana/rpc-spec';
 import type { BlockFill } from '../market/market.js';
 import type { WindowName } from '../market/views/windows.js';
 import type { ClearingPrices } from '../methods/clearing-prices.js';

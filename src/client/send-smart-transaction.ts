@@ -1,21 +1,26 @@
+// Types come from kit, which is the app's own copy if it has one. Code comes from kit's parts, which are always ours.
+import { getBase64Encoder } from '@solana/codecs-strings';
+import type {
+  Blockhash,
+  Rpc,
+  Signature,
+  TransactionMessage,
+  TransactionMessageWithFeePayer,
+  TransactionMessageWithSigners,
+} from '@solana/kit';
 import {
-  type Blockhash,
-  compileTransaction,
-  getBase64EncodedWireTransaction,
-  getBase64Encoder,
-  getCompiledTransactionMessageDecoder,
-  getSignatureFromTransaction,
   getSignersFromTransactionMessage,
-  getTransactionDecoder,
   isTransactionModifyingSigner,
   isTransactionPartialSigner,
-  type Rpc,
   signTransactionWithSigners,
-  type Signature,
-  type TransactionMessage,
-  type TransactionMessageWithFeePayer,
-  type TransactionMessageWithSigners,
-} from '@solana/kit';
+} from '@solana/signers';
+import { getCompiledTransactionMessageDecoder } from '@solana/transaction-messages';
+import {
+  compileTransaction,
+  getBase64EncodedWireTransaction,
+  getSignatureFromTransaction,
+  getTransactionDecoder,
+} from '@solana/transactions';
 import {
   type FeegaugeApi,
   type ManagedStatus,
