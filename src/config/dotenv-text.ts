@@ -10,17 +10,18 @@ export interface DotenvEntry {
 
 export type Dotenv = ReadonlyMap<string, DotenvEntry>;
 
+const UNQUOTED_LINE = /^[^#=\n]*=(?![ \t]*["'`]).*/gm;
 const ASSIGNMENT = /^[ \t]*(?:export\s+)?([\w.-]+)(?:\s*=|:\s)[ \t]*('?)/gm;
 
 /** Compose also allows a bare name, which passes on the host's variable. */
-export function readDotenv(text: string, allowsBareNames: boolean): Dotenv {
+export function readDotenv(text: string, mayBeBare: (name: string) => boolean): Dotenv {
   const tidy = tidyText(text);
   // As in a shell, # starts a comment only after a space. The parser would cut a key short at it.
-  const values = parse(tidy.replace(/(?<=^[^#\n]*=[^\s"']*)#/gm, '\0'));
+  const values = parse(tidy.replace(UNQUOTED_LINE, (line) => line.replace(/(?<!\s)#/g, '\0')));
   const multiLineValues = Object.values(values).filter((value) => value.includes('\n'));
   tidy.split('\n').forEach((line, index) => {
     const isUnderstood = /^\s*([#;]|$|(export\s+)?[\w.-]+(\s*=|:\s))/.test(line);
-    if (isUnderstood || (allowsBareNames && /^\s*\w+\s*$/.test(line))) return;
+    if (isUnderstood || (/^\s*\w+\s*$/.test(line) && mayBeBare(line.trim()))) return;
     if (!multiLineValues.some((value) => value.includes(line.replace(/["'`]\s*$/, ''))))
       throw new ConfigError(`line ${index + 1} of .env is not NAME=value`);
   });

@@ -53,7 +53,7 @@ function findDotenv(sources: SettingSources): Dotenv {
   try {
     return readDotenv(
       readText(sources, credential && existsSync(credential) ? credential : '.env', '.env'),
-      isCompose,
+      (name) => isCompose && (name !== 'API_KEYS' || Boolean(API_KEYS)),
     );
   } catch (error) {
     if (error instanceof ConfigError) throw error;
@@ -93,12 +93,19 @@ export function gatherSettings(sources: SettingSources): Layer {
       lines.delete(variable);
   const { environment, dotenv } = reconcile(sources.environment, lines, warn);
   const placeholders = new Placeholders(environment, dotenv, warn);
+  for (const { value } of lines.values())
+    for (const [, name] of value.matchAll(/\$\{?(\w+)/g)) placeholders.used.add(name!);
   const flags = flagLayer(args);
   const given: Layer = new Map([
     ...dotenvLayer(dotenv, placeholders),
     ...environmentLayer(environment),
     ...flags,
   ]);
+  const { STARTED_BY, API_KEYS } = sources.environment;
+  if (STARTED_BY === 'compose' && API_KEYS === '' && lines.get('API_KEYS')?.value)
+    throw new ConfigError(
+      'Compose made nothing of API_KEYS in .env; set what it refers to, or write $$ for a dollar',
+    );
   const yamlPath = given.get('config')?.value;
   const fromYaml =
     typeof yamlPath === 'string' ? yamlLayer(readYaml(sources, yamlPath), yamlPath, placeholders) : [];

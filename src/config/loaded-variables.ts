@@ -2,29 +2,35 @@
 import type { Dotenv, DotenvEntry } from './dotenv-text.js';
 
 /** `$$`, `$NAME`, `${NAME}`, a form such as `${NAME:-default}`, an escape, or any other character. */
-const PIECE = /\$\$|\$(?<bare>[A-Za-z_]\w*)|\$\{(?<braced>[A-Za-z_]\w*)\}|\$\{.*?\}+|\\.|./gs;
+const PIECE = /\$\$|\$([A-Za-z_]\w*)|\$\{([A-Za-z_]\w*)\}|\$\{.*?\}+|\\.|./gs;
+const REFERENCE = /(?<!\$)\$\{?([A-Za-z_]\w*)/g;
 /** Matching more than this many unknown parts could take long. */
 const MOST_UNKNOWN_PARTS = 4;
+/** An empty default is a way to leave a setting out, but not a part of a secret. */
+const SECRET_NAME = /KEY|TOKEN|SECRET|HEADERS/;
 
 const literally = (text: string): string => text.replace(/[^\w]/g, '\\$&');
 
-/** Matches whatever a loader can make of `text`. A group that matches nothing is a part that was lost. */
-function readingsOf(text: string, valueOf: (name: string) => string | undefined): RegExp {
+/** Whether `loaded` lacks a part of the line's `text`. Undefined if no loader could have made it from that line. */
+function lacksPart(
+  name: string,
+  text: string,
+  loaded: string,
+  given: NodeJS.ProcessEnv,
+): boolean | undefined {
   let unknownCount = 0;
   const source = text.replace(PIECE, (piece, bare?: string, braced?: string) => {
-    const name = bare ?? braced;
-    const known = name && valueOf(name);
+    const used = bare ?? braced;
+    const known = used && used !== name && Object.hasOwn(given, used) && given[used];
     if (known) return literally(known);
     if (piece === '$$') return '\\$';
-    if (piece.startsWith('$') && piece.length > 1)
-      return ++unknownCount > MOST_UNKNOWN_PARTS ? '()' : name ? '(.*?)' : '.*?';
+    const mayBeEmpty = !used && (!SECRET_NAME.test(name) || piece === text);
+    if (/^\$./.test(piece)) return ++unknownCount > MOST_UNKNOWN_PARTS ? '()' : mayBeEmpty ? '.*?' : '(.*?)';
+    // A backslash before a letter escapes nothing, so it was meant.
     if (/^\\[a-z\d]/i.test(piece)) return `(\\\\?)${piece[1]}`;
-    return piece.replace(
-      /^(\\(?=.))?(.)/s,
-      (_, escape, last: string) => (escape ? '\\\\?' : '') + literally(last),
-    );
+    return (piece.length > 1 ? '\\\\?' : '') + literally(piece.at(-1)!);
   });
-  return new RegExp(`^${source}$`, 's');
+  return new RegExp(`^${source}$`, 's').exec(loaded)?.slice(1).includes('');
 }
 
 /**
@@ -38,29 +44,31 @@ export function reconcile(
 ): { environment: NodeJS.ProcessEnv; dotenv: Dotenv } {
   const [environment, dotenv] = [{ ...given }, new Map<string, DotenvEntry>(lines)];
   const cutNames = new Set<string>();
+  const filledIn = new Map<string, string[]>();
   for (const [name, { value, isLiteral }] of lines) {
     const loaded = given[name];
-    if (isLiteral || typeof loaded !== 'string') continue;
+    if (typeof loaded !== 'string') continue;
     // systemd fills in nothing, and keeps a comment at the end of the line.
-    if (loaded.replace(/\s+#.*/s, '') === value && (loaded !== value || value.includes('${'))) {
-      delete environment[name];
-      continue;
-    }
-    if (loaded === value || !/[$\\]/.test(value)) continue;
-    let usesCutName = false;
-    const parts = readingsOf(value, (used) => {
-      usesCutName ||= cutNames.has(used);
-      return used !== name && Object.hasOwn(given, used) ? given[used] : undefined;
-    }).exec(loaded);
-    if (!parts) continue;
-    if (!usesCutName && !parts.slice(1).includes('')) dotenv.set(name, { value: loaded, isLiteral: true });
-    else {
-      cutNames.add(name);
-      if (loaded) delete environment[name];
-      warn(
-        `the variable ${name} lacks a part of its line in .env, so the line is used; put it in single quotes`,
+    const keepsComment = loaded.startsWith(value) && /^\s*#/.test(loaded.slice(value.length));
+    if (keepsComment || (loaded === value && !isLiteral && value.includes('${'))) delete environment[name];
+    if (keepsComment || isLiteral || loaded === value || !/[$\\]/.test(value)) continue;
+    const isCut = lacksPart(name, value, loaded, given);
+    if (isCut) cutNames.add(name);
+    if (isCut === false)
+      filledIn.set(
+        name,
+        [...value.matchAll(REFERENCE)].map(([, used]) => used!),
       );
-    }
   }
+  // A set visits what is added on the way, so this also finds whatever was built from those.
+  for (const cutName of cutNames) {
+    for (const [name, used] of filledIn) if (used.includes(cutName)) cutNames.add(name);
+    if (given[cutName]) delete environment[cutName];
+    warn(
+      `the variable ${cutName} lacks a part of its line in .env, so the line is used; put a value with a dollar in single quotes`,
+    );
+  }
+  for (const name of filledIn.keys())
+    if (!cutNames.has(name)) dotenv.set(name, { value: given[name]!, isLiteral: true });
   return { environment, dotenv };
 }

@@ -69,7 +69,7 @@ export const SETTINGS = {
   denyMethods: commaList(methodName).default([]).describe('Never forward these methods'),
   corsOrigins: commaList(origin).default([]).describe('Web origins that may call, or *'),
 
-  maxLookbackSlots: integer(1, 10_000, SLOTS).default(150).describe('Blocks in the ring'),
+  maxLookbackSlots: integer(1, 10_000, SLOTS).default(150).describe('How many of the newest blocks are held'),
   maxPrice: integer(0).optional().describe('Cap on every advised price, in micro-lamports per CU'),
   defaultMaxLamports: orNone(integer(0))
     .default(10_000_000)

@@ -38,8 +38,18 @@ describe('under Compose', () => {
   });
 
   it.each([
+    ['API_KEYS=${UNSET:-}', { API_KEYS: '' }],
+    ['API_KEYS=$UNSET', { API_KEYS: '' }],
+    ['API_KEYS', {}],
+  ])('%s never gives a server without keys', (text, variables) => {
+    expect(() => compose(text, variables)).toThrow(/made nothing of API_KEYS|is not NAME=value/);
+  });
+
+  it.each([
     ['API_KEYS=k9$Xw7long', { API_KEYS: 'k9' }, { apiKeys: ['k9$Xw7long'] }],
-    ['API_KEYS=$Xw7long', { API_KEYS: '' }, { apiKeys: ['$Xw7long'] }],
+    ['GRPC_X_TOKEN=ab${cd-}ef', { GRPC_X_TOKEN: 'abef' }, { grpcXToken: ['ab${cd-}ef'] }],
+    ['API_KEYS=${KEY}\nKEY=k9$Xw', { KEY: 'k9', API_KEYS: 'k9' }, { apiKeys: ['k9$Xw'] }],
+    ['API_KEYS=k1, k9#a$Xw', { API_KEYS: 'k1, k9#a' }, { apiKeys: ['k1', 'k9#a$Xw'] }],
     ['GRPC_X_TOKEN=ab$cd#ef', { GRPC_X_TOKEN: 'ab#ef' }, { grpcXToken: ['ab$cd#ef'] }],
     ['API_KEYS=a$b$c$d$e$f$g', { API_KEYS: 'a' }, { apiKeys: ['a$b$c$d$e$f$g'] }],
     ['KEY=k9$Xw\nAPI_KEYS=${KEY}', { KEY: 'k9', API_KEYS: 'k9' }, { apiKeys: ['k9$Xw'] }],
@@ -89,6 +99,7 @@ describe('under systemd', () => {
     ['API_KEYS=${KEY}', '${KEY}', 'filled'],
     ['; keys\nexport API_KEYS=one', undefined, 'one'],
     ['API_KEYS=one # ours', 'one # ours', 'one'],
+    ["API_KEYS='one' #ours", 'one#ours', 'one'],
     ['API_KEYS=k9\\Xw', 'k9Xw', 'k9\\Xw'],
     ['API_KEYS=k9\\\\Xw', 'k9\\Xw', 'k9\\Xw'],
     ['API_KEYS=k9$Xw', 'k9$Xw', 'k9$Xw'],
@@ -98,6 +109,13 @@ describe('under systemd', () => {
 });
 
 describe('a plain .env', () => {
+  it.each(['API_KEYS = k9#Xw', 'API_KEYS=a, k9#Xw # ours', "API_KEYS=a'b,k9#Xw"])(
+    'cuts no key in %s',
+    (text) => {
+      expect(load(text, {}).apiKeys.at(-1)).toBe('k9#Xw');
+    },
+  );
+
   it('takes single quotes literally, and says so if the name is set', () => {
     expect(load("API_KEYS='ab${cd}ef'", {})).toMatchObject({ apiKeys: ['ab${cd}ef'], warnings: [] });
     expect(load("KEY='${cd}'\nAPI_KEYS=${KEY}", { cd: 'x' }).apiKeys).toEqual(['${cd}']);
