@@ -25,7 +25,10 @@ export const damaged = (how: string): ConfigError =>
   refusal(`is damaged (${how})`, 'restore it from a backup, or move it away to start afresh');
 
 export const ofAnotherCluster = (evidence: string): ConfigError =>
-  refusal(`holds the state of another cluster (${evidence})`, 'give each cluster a folder of its own');
+  refusal(
+    `holds the state of another cluster (${evidence})`,
+    'give each cluster a folder of its own, or empty it if a test validator was reset',
+  );
 
 /** Undefined for a folder that holds no state. It is made if need be. */
 export async function readLabel(folder: string): Promise<Label | undefined> {

@@ -17,6 +17,12 @@ function textOf(log: Buffer): string {
   return text;
 }
 
+/** A header ends with the record's length and its kind, which is 1 if it is in one piece. */
+function startsWithWholeRecord(tail: string): boolean {
+  const end = HEADER_BYTES + tail.charCodeAt(4) + 256 * tail.charCodeAt(5);
+  return tail.charCodeAt(6) === 1 && tail.charCodeAt(end - 1) > 0;
+}
+
 /**
  * The logs that go on past commit number `commits`, as they do when the power fails during a write.
  * Throws if a write there was finished, and so may have been acknowledged.
@@ -31,7 +37,9 @@ export async function findTornLogs(folder: string, commits: number): Promise<str
     const tail = text.slice(lastRead ? lastRead.index + lastRead[0].length : 0);
     // A disk may store the end of a write before its middle.
     const mostUnfinished = tail.includes(BLANK_SECTOR) ? 1 : 0;
-    if ((tail.match(SEAL_TEXT)?.length ?? 0) > mostUnfinished) throw new Error('its log is corrupt');
+    const sealCount = tail.match(SEAL_TEXT)?.length ?? 0;
+    if (Math.max(sealCount, Number(startsWithWholeRecord(tail))) > mostUnfinished)
+      throw new Error('its log is corrupt');
     if (tail) torn.push(name);
   }
   return torn;

@@ -67,7 +67,7 @@ export async function openStore(
     for (const name of found.tornLogs) {
       const copy = await keepCopy(join(folder, DATABASE_FOLDER, name), folder).catch(() => undefined);
       deps.log.warn(
-        `STATE_DIR ends in a write that was cut off, as by a power cut. All before it is whole. If the disk ignores syncs, the last sends, statuses and alerts may be missing, so look those sends up on the chain. ${copy ? `The file is kept as ${copy}` : 'The file could not be copied'}`,
+        `STATE_DIR ends in a write that was cut off, as by a power cut. Sends, statuses and alerts of its last 10 s may be missing, so look those sends up on the chain. ${copy ? `The file is kept as ${copy}` : 'The file could not be copied'}`,
       );
     }
     await store.open();

@@ -101,6 +101,7 @@ describe('the end of the log', () => {
 
   it.each([
     ['its last write', (log, start) => log.fill(0x55, start + 100, start + 101)],
+    ['its last seal', (log) => log.fill(0x55, log.length - 1)],
     ['the one before', (log, start) => log.fill(0, start - 5000, start - 1000)],
   ])('is refused with damage in %s, which was finished', async (_, harm) => {
     await expect(open((await folderWith(harm)).folder)).rejects.toThrow('is damaged');
