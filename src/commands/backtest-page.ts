@@ -10,7 +10,7 @@ const PLOT = { width: 1000, top: 12, bottom: 292 };
 const TIME_TICKS = 4;
 /** Later ones are drawn on top. */
 const LINES: [Line, label: string, isArea?: true][] = [
-  ['dearest', 'Clearing price, dearest block', true],
+  ['dearest', 'Clearing price, costliest block', true],
   ['cheapest', 'Clearing price, cheapest block', true],
   ['medium', 'Medium'],
   ['quote', 'Quote at 90%'],

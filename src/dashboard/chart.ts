@@ -11,7 +11,7 @@ const ZERO_AT = 0.1;
 type Line = Exclude<keyof TimelinePoint, 'slot'>;
 /** Later ones are drawn on top. */
 const LINES: [Line, label: string, colour: string, isArea?: true][] = [
-  ['dearest', 'Dearest block', '--dearest', true],
+  ['dearest', 'Costliest block', '--dearest', true],
   ['cheapest', 'Cheapest block', '--cheapest', true],
   ['medium', 'Medium', '--warn'],
   ['quote', 'Quote', '--accent'],

@@ -61,7 +61,7 @@ it('passes a sound set-up in one line each, and sends and writes nothing', async
       /^ok +RPC_URL +reachable, authorised, cluster \w+, slot \d+, \d s behind, history, no rate limit met, fee rules match/,
     ),
     expect.stringMatching(/^ok +WS_URL +reachable/),
-    expect.stringMatching(/^ok +GRPC_URL .* streams transactions, replay, .*fee rules match/),
+    expect.stringMatching(/^ok +GRPC_URL .* streams transactions, resumes, .*fee rules match/),
     expect.stringMatching(/^ok +EARLY_URL .* \d slots? ahead, streams deshred/),
     expect.stringMatching(/^ok +relay near +reachable/),
     expect.stringMatching(/^ok +STATE_DIR +writable, no state yet/),

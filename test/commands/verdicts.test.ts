@@ -1,7 +1,7 @@
 // Each command ends by saying what it found, and what to do next.
 import { expect, it } from 'vitest';
 import { verdictOf } from '../../src/commands/backtest-summary.js';
-import { chain, START } from '../support/blocks.js';
+import { block, chain, START } from '../support/blocks.js';
 import { freePort } from '../support/free-port.js';
 import { TestNode } from '../support/test-node.js';
 import { runCli, spawnCli, temporaryFolder } from '../support/test-server.js';
@@ -22,6 +22,22 @@ it('doctor says that serve will poll, what that costs, and why in plain words', 
     /so it will poll RPC_URL.\nThat costs about 432,000 calls a day.*\nNext: fix GRPC_URL/,
   );
   expect([code, /Resolution|was refused/.test(stdout)]).toEqual([0, false]);
+});
+
+it('doctor and serve both believe late blocks that two sources agree on', async () => {
+  const node = await TestNode.start();
+  node.mine = () =>
+    node.publish({ ...block(node.ledger.tipSlot + 1), unixSeconds: Math.floor(Date.now() / 1000) - 1800 });
+  node.keepMining(200);
+  const environment = { RPC_URL: node.rpcUrl, GRPC_URL: node.grpcUrl };
+  const server = await spawnCli(['serve'], environment).listening();
+  await expect
+    .poll(async () => (await server.call('getPriorityFeeEstimate')).result?.warnings)
+    .toEqual([expect.stringMatching(/sources agree .* CLOCK_TOLERANCE_SECONDS/)]);
+  expect(await runCli(['doctor'], environment)).toMatchObject({
+    code: 0,
+    stdout: expect.stringContaining('another source agrees'),
+  });
 });
 
 it('record polls when the stream is refused, however slow RPC_URL is to answer', async () => {

@@ -8,7 +8,7 @@ import { messageOf } from '../../support/log.js';
 import { pubSubTargetsOf, upstreamFor } from '../../upstream/from-settings.js';
 import { ignoredProxyProblem } from '../../upstream/proxy.js';
 import { SILENT_LOG } from '../command.js';
-import { Finding, type Probing } from './finding.js';
+import { Finding, type Probing, type Problem } from './finding.js';
 import { probePubSub, probeRelay, probeRpc } from './probe-rpc.js';
 import { probeNats, probeState } from './probe-storage.js';
 import { probeEarly, probeStream } from './probe-streams.js';
@@ -18,6 +18,8 @@ const NOTABLE_LAG_SLOTS = 50;
 
 const numbered = (setting: string, index: number, count: number): string =>
   count > 1 ? `${setting} ${index + 1}` : setting;
+
+const isLateness = ({ problem }: Problem): boolean => problem.includes('s old');
 
 function compareClusters(findings: Finding[], rpcs: Finding[]): void {
   const ours = findings.find(({ facts }) => facts.genesisHash !== undefined);
@@ -58,8 +60,25 @@ function compareSlots(sources: Finding[], early: Finding | undefined): void {
     facts.cluster ??= reference.facts.cluster;
     if (facts.aheadSlots !== undefined || tipSlot - facts.slot! <= NOTABLE_LAG_SLOTS) continue;
     facts.behindSlots = tipSlot - facts.slot!;
-    if (!finding.problems.some(({ problem }) => problem.includes('s old')))
+    if (!finding.problems.some(isLateness))
       finding.add('warning', 'it trails the other sources', `point ${name} at a node that keeps up`);
+  }
+}
+
+/** As `serve` does, two sources that agree on late blocks are believed. */
+function excuseLateChain(sources: Finding[]): void {
+  const tipSlot = Math.max(...sources.map(({ facts }) => facts.slot ?? 0));
+  const late = sources.filter(
+    ({ facts, problems }) =>
+      tipSlot - facts.slot! <= NOTABLE_LAG_SLOTS &&
+      problems.some(isLateness) &&
+      problems.every((each) => isLateness(each) || each.severity === 'warning'),
+  );
+  for (const finding of late.length > 1 ? late : []) {
+    const problem = finding.problems.find(isLateness)!;
+    problem.severity = 'warning';
+    problem.problem += ', but another source agrees, so replies will only carry a warning';
+    finding.givesBlocks = true;
   }
 }
 
@@ -127,5 +146,6 @@ export async function examine(probing: Probing): Promise<Finding[]> {
   await upstream.close();
   compareClusters(findings, rpcs);
   compareSlots([...rpcs, ...streams], early);
+  excuseLateChain([...rpcs, ...streams]);
   return findings;
 }

@@ -105,7 +105,7 @@ async function probeBlocks(
   if (!facts.history)
     finding.add(
       'warning',
-      `it has no block from ${settings.maxLookbackSlots} slots ago, so the ring will start short`,
+      `it has no block from ${settings.maxLookbackSlots} slots ago, so estimates will start on few blocks`,
       `point ${name} at a node with more history`,
     );
 }

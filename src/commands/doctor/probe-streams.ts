@@ -96,7 +96,7 @@ export async function probeStream(
     if (!finding.facts.replay && settings.rpcUrl.length === 0)
       finding.add(
         'warning',
-        'it has no replay, so a reconnect leaves a gap',
+        'it cannot resume from a past slot, so a reconnect leaves a gap',
         'set RPC_URL, from which gaps are filled',
       );
     return;

@@ -67,7 +67,7 @@ function wordsFor(facts: Facts): string[] {
     behindSlots !== undefined && `${counted(behindSlots, 'slot')} behind`,
     aheadSlots !== undefined && `${counted(aheadSlots, 'slot')} ahead`,
     mode && `streams ${mode}`,
-    either(facts.replay, 'replay', 'no replay'),
+    either(facts.replay, 'resumes', 'cannot resume'),
     either(facts.history, 'history', 'no history'),
     either(facts.rateLimited, 'rate limited', 'no rate limit met'),
     either(
