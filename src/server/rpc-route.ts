@@ -65,7 +65,7 @@ export function addRpcRoute(
     const output = startReply(raw, status, headers);
     if (!connection) return void (typeof body === 'object' ? body.destroy() : output.end(body));
     const source = typeof body === 'object' ? body : new LongBody(connection, 1).put(body!, 0);
-    onLeaving(response, () => source.destroy());
+    onLeaving(response, () => [source, gzip].forEach((stream) => stream?.destroy()));
     // A failure at either end destroys both, and the client sees its reply break off.
     pipeline(gzip ? [source, gzip, output] : [source, output], () => undefined);
   }

@@ -14,11 +14,11 @@ function readLimit(): number {
 const limit = readLimit();
 /** Node's own, the feeds', and those of STATE_DIR. */
 const OWN_FILES = 96;
-const perUpstream = Math.min(256, Math.ceil(limit / 16));
+const perUpstream = Math.min(256, Math.ceil(limit / 8));
 
 /** How the process's open files are shared out, so that clients cannot take those that the feeds and state need. */
 export const OPEN_FILES = {
   perUpstream,
-  forClients: Math.max(Math.floor(limit / 4), limit - OWN_FILES - 3 * perUpstream),
+  forClients: Math.max(Math.floor(limit / 4), limit - OWN_FILES - 2 * perUpstream),
   problem: `the limit of ${limit} open files is nearly reached; raise ulimit -n`,
 };

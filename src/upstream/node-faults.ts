@@ -42,5 +42,6 @@ export function isTooLarge(error: unknown): boolean {
   if (error instanceof UpstreamError && error.httpStatus === 413) return true;
   if (!(error instanceof UpstreamRpcError)) return false;
   const saysSo = /too (many|large)|limited to|exceed|at most|\bmax(imum)?\b/i.test(error.message);
-  return saysSo || OVER_PLAN_CODES.includes(error.code);
+  const isOtherLimit = /deadline|time|quota|usage|retries|connections/i.test(error.message);
+  return (saysSo && !isOtherLimit) || OVER_PLAN_CODES.includes(error.code);
 }

@@ -14,18 +14,19 @@ export class PieceSizes {
     ask: (piece: Item[]) => Promise<Result>,
   ): Promise<Result[]> {
     const results: Result[] = [];
-    for (let at = 0; at < items.length;) {
-      const piece = items.slice(at, at + this.#sizes[method]);
+    for (let at = 0, size = this.#sizes[method]; at < items.length;) {
+      const piece = items.slice(at, at + size);
       try {
         results.push(await ask(piece));
         at += piece.length;
+        // Only a size that has worked shows that size was the trouble.
+        this.#sizes[method] = size;
       } catch (error) {
         if (piece.length === 1 || !isTooLarge(error)) throw error;
         const stated = Number(
           /(?:limited to(?: an?)?|max\w*) ([1-9]\d*)/i.exec((error as Error).message)?.[1],
         );
-        const size = stated < piece.length ? stated : Math.ceil(piece.length / 2);
-        this.#sizes[method] = Math.min(size, this.#sizes[method]);
+        size = stated < piece.length ? stated : Math.ceil(piece.length / 2);
       }
     }
     return results;

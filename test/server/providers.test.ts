@@ -7,7 +7,9 @@ import { describe, expect, it, onTestFinished } from 'vitest';
 import { servePubSub } from '../../src/demo/pubsub-server.js';
 import { rpcListener } from '../../src/demo/rpc-server.js';
 import { VERSION } from '../../src/support/version.js';
+import { PieceSizes } from '../../src/upstream/piece-sizes.js';
 import { tunnelTo } from '../../src/upstream/proxy.js';
+import { UpstreamRpcError } from '../../src/upstream/upstream-error.js';
 import { chain, START } from '../support/blocks.js';
 import { makeCertificate } from '../support/certificate.js';
 import { describeNeeding, findProgram } from '../support/requirements.js';
@@ -33,7 +35,7 @@ describe('a JSON-RPC error inside HTTP 200', () => {
     const server = await startServer({ rpcUrl: nodes.map(({ rpcUrl }) => rpcUrl) });
     const outcomes = async (body) =>
       [await (await server.post(body)).json()].flat().map(({ result, error }) => result ?? error.code);
-    return { nodes, outcomes };
+    return { nodes, server, outcomes };
   }
 
   it.each([
@@ -59,6 +61,20 @@ describe('a JSON-RPC error inside HTTP 200', () => {
   it.each([-32602, -32002, -32007])("is the call's own answer: %i", async (code) => {
     const { outcomes } = await twoNodes(code, 'no');
     expect(await outcomes([call('echo', 1), call('echo', 2)])).toEqual(['first', code]);
+  });
+
+  it('gives no 429, which invites a repeat, for a batch whose send may have gone out', async () => {
+    const { nodes, server } = await twoNodes(-32005, 'unused');
+    for (const node of nodes)
+      node.intercept = ({ method }, response) =>
+        method === 'sendTransaction'
+          ? response.destroy()
+          : method === 'echo' && response.writeHead(429).end();
+    const response = await server.post([call('sendTransaction', 1), call('echo', 2)]);
+    expect([response.status, (await response.json())[0].error.message]).toEqual([
+      200,
+      expect.stringContaining('broke off'),
+    ]);
   });
 
   it('keeps the answers that it has when the next node is down', async () => {
@@ -150,6 +166,13 @@ describe('a plan that caps a call at five items', () => {
     await mineEmpty(170);
     for (const each of transactions) await becomes(each, { state: 'expired' });
   });
+});
+
+it('learns no size from an outage', async () => {
+  const [pieces, items] = [new PieceSizes(), Array(256).fill(0)];
+  const refuse = () => Promise.reject(new UpstreamRpcError(-32000, 'capacity exceeded'));
+  await expect(pieces.map('getSignatureStatuses', items, refuse)).rejects.toThrow('exceeded');
+  expect(await pieces.map('getSignatureStatuses', items, async ({ length }) => length)).toEqual([256]);
 });
 
 it('withholds whatever is named like a credential, and logs each name once', async () => {

@@ -52,7 +52,7 @@ async function askForMegabytes(node, server, count) {
 }
 
 it('serves the only client a batch far past MAX_UNREAD_BYTES, as slowly as it reads', async () => {
-  const { node, server } = await serverAtSpeed(2, { maxUnreadBytes: 1e6 });
+  const { node, server } = await serverAtSpeed(8, { maxUnreadBytes: 1e6 });
   let bytes = 0;
   for await (const chunk of await askForMegabytes(node, server, 24)) {
     bytes += chunk.length;
@@ -91,6 +91,13 @@ it('leaves fewer pings unanswered than make the ws library hang up', async () =>
     upstream.send(JSON.stringify({ method: 'big', params: 'x'.repeat(2e7) }));
   await expect.poll(() => client.notifications('big').length).toBe(1);
   expect(pingCount).toSatisfy((count) => count > 40 && count < 60);
+});
+
+it('tells a busy keep-alive client at shutdown to send no more', async () => {
+  const { node, server } = await serverAtSpeed(1);
+  node.methods.slow = () => (void server.app.close(), sleep(100, 'done'));
+  const response = await server.post({ jsonrpc: '2.0', id: 1, method: 'slow' });
+  expect([response.headers.get('connection'), (await response.json()).result]).toEqual(['close', 'done']);
 });
 
 it('closes a connection that never finishes its request', async () => {

@@ -104,7 +104,6 @@ export class Forwarder {
       open = open.filter((_, i) => faults[i]);
       if (open.length > 0 && !isLastChance) throw faults.find(Boolean)!;
     };
-    let failure: unknown;
     const exchange = (): Promise<unknown> =>
       this.upstream
         .exchange(
@@ -116,8 +115,9 @@ export class Forwarder {
             asker,
           ),
         )
-        .catch((error: unknown) => (failure = error));
-    await exchange();
+        .catch((error: unknown) => error);
+    // Only this one says whether a send may have gone out.
+    const failure = await exchange();
     // A batch with a send in it goes to one node only, but its other calls are safe to repeat.
     open = open.filter((at) => !ONCE_ONLY.test(calls[at]!.method));
     const hasSend = calls.some(({ method }) => ONCE_ONLY.test(method));

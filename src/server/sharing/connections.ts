@@ -9,7 +9,8 @@ import { RequestQueue } from './request-queue.js';
 import type { Turns } from './turns.js';
 
 const REVIEW_EVERY_MS = 250;
-const LONGEST_STALL_MS = { usual: 120_000, shortOfMemory: 5_000 };
+/** By the bound that is passed. The kernel shows progress only every megabyte or so, but a WebSocket's pongs show it sooner. */
+const LONGEST_STALL_MS = { none: 60_000, MAX_UNREAD_BYTES: 20_000, MAX_WS_BUFFER_BYTES: 5_000 };
 /** Replies that come from the upstream whole cannot be paused. This far past the bound, only one reader may keep its own. */
 const HARD_BOUND_FACTOR = 4;
 /** Longer than the keep-alive time that replies announce. */
@@ -75,6 +76,7 @@ export class Connections {
   /** From now on, each HTTP connection is closed as soon as it has no request under way. */
   drain(): void {
     this.#closingMs = 0;
+    for (const queue of this.#queues.values()) queue.close();
     this.#cancelReview?.();
     this.#review();
   }
@@ -98,7 +100,8 @@ export class Connections {
     for (const [socket, queue] of this.#queues) {
       queue.noteTime(everyMs);
       const isDone = this.#closingMs! > (queue.mayBringRequest ? FIRST_REQUEST_GRACE_MS : 0) && queue.isEmpty;
-      if (isDone || queue.idleMs > LONGEST_IDLE_MS) socket.destroy();
+      if (isDone || (queue.idleMs > LONGEST_IDLE_MS && queue.isEmpty)) socket.destroy();
+      else if (queue.idleMs > LONGEST_IDLE_MS) queue.connection.drop('its request is too slow to arrive');
     }
     for (const connection of this.#all.values()) connection.noteTime(everyMs);
     this.#dropStalled();
@@ -111,16 +114,14 @@ export class Connections {
       (a, b) => b.stalledMs - a.stalledMs || b.unreadBytes - a.unreadBytes,
     )) {
       const { stalledMs, unreadBytes, mostUnreadBytes } = connection;
+      const isShort = totalBytes > this.mostUnreadBytes;
       const bound =
-        totalBytes > this.mostUnreadBytes
-          ? 'MAX_UNREAD_BYTES'
-          : unreadBytes > mostUnreadBytes && 'MAX_WS_BUFFER_BYTES';
-      const hasStopped = stalledMs >= LONGEST_STALL_MS[bound ? 'shortOfMemory' : 'usual'];
+        unreadBytes > mostUnreadBytes ? 'MAX_WS_BUFFER_BYTES' : isShort ? 'MAX_UNREAD_BYTES' : 'none';
+      const hasStopped = stalledMs >= LONGEST_STALL_MS[bound];
       if (!hasStopped && (totalBytes <= HARD_BOUND_FACTOR * this.mostUnreadBytes || leftCount === 1))
         continue;
-      connection.drop(
-        `it is ${hasStopped ? 'not reading' : 'reading too slowly'}${bound ? `, and unread replies are past ${bound}` : ''}`,
-      );
+      const held = bound === 'none' ? '' : `, and unread replies are past ${bound}`;
+      connection.drop(`it is ${hasStopped ? 'not reading' : 'reading too slowly'}${held}`);
       [totalBytes, leftCount] = [totalBytes - unreadBytes, leftCount - 1];
     }
   }

@@ -1,9 +1,10 @@
 import type { ServerResponse } from 'node:http';
+import { OPEN_FILES } from '../../support/open-files.js';
 import { type Connection, PAUSE_ABOVE_BYTES } from './connection.js';
 import { probeIfLeft } from './half-close.js';
 
-/** So that pipelined calls wait for the upstream side by side. */
-const MOST_UNDER_WAY = 32;
+/** So that pipelined calls wait for the upstream side by side, and still leave most of its connections to others. */
+const MOST_UNDER_WAY = Math.min(32, OPEN_FILES.perUpstream / 4);
 /** About what a request's objects take. */
 const REQUEST_BYTES = 4096;
 
@@ -16,6 +17,7 @@ export class RequestQueue {
   readonly #underWay: ServerResponse[] = [];
   readonly #waiting: [ServerResponse, Route][] = [];
   #bytesAtLastRequest = -1;
+  #isClosing = false;
 
   constructor(readonly connection: Connection) {
     const { socket } = connection;
@@ -50,6 +52,13 @@ export class RequestQueue {
     this.connection.run(this.#startNext);
   }
 
+  /** From now on, the last reply tells the client to send no more. */
+  close(): void {
+    this.#isClosing = true;
+    const last = this.#underWay.at(-1);
+    if (last && !last.headersSent && this.#waiting.length === 0) last.setHeader('connection', 'close');
+  }
+
   noteTime(elapsedMs: number): void {
     this.idleMs = this.isIdle ? this.idleMs + elapsedMs : 0;
     if (this.#unfinished.length === 1 && this.#waiting.length === 0) probeIfLeft(this.#unfinished[0]!);
@@ -62,6 +71,7 @@ export class RequestQueue {
 
   #start(response: ServerResponse, route: Route): void {
     this.#underWay.push(response);
+    if (this.#isClosing) this.close();
     route(response.req, response);
   }
 

@@ -138,7 +138,7 @@ export class TipPoller {
     this.#lagging[isLagging ? 'add' : 'delete'](name);
     if (upstream.names.length > 1)
       output.log.info(
-        `${name} ${isLagging ? `is ${Math.abs(trust.tipSlot - slot)} slots from the tip, so it is asked last` : 'has caught up'}`,
+        `${name} ${isLagging ? `is ${Math.abs(trust.tipSlot - slot)} slots from the newest, so it is asked last` : 'has caught up'}`,
       );
     upstream.setLagging([...this.#lagging]);
     status.update({ laggingUrls: [...this.#lagging] });
