@@ -35,7 +35,10 @@ async function frozenDemo() {
     );
   };
   const server = await serverStreamingFrom(node, { withRpc: true });
-  node.publish(...blocks);
+  // Encoding the rest keeps this thread busy for longer than the server waits for the feature gates.
+  node.publish(blocks[0]);
+  await expect.poll(server.ready).toMatchObject({ rules: 'feature-gates' });
+  node.publish(...blocks.slice(1));
   await server.reach(cluster.ledger.tipSlot, 150);
   await expect.poll(server.ready).toMatchObject({ sources: [{ state: 'live' }, { state: 'standby' }] });
   return server;

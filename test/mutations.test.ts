@@ -123,9 +123,9 @@ it('a request, whose ids and params are those that JSON.parse reads', () => {
 });
 
 it("an upstream's batch reply, in which no caller gets another's result", () => {
-  const calls = ['1', '2'].map((idText) => ({ method: 'm', idText }));
+  const calls = ['1', '2'].map((idText) => ({ method: 'm', idText, sentId: idText }));
   mutate(Buffer.from('[{"result":{"id":1},"id":2},{"id":1,"result":["}"]}]'), undefined, (bytes) => {
-    const replies = splitReplies(bytes.toString(), calls, ['1', '2']);
+    const replies = splitReplies(bytes.toString(), calls);
     const sent = parsed(bytes);
     if (!replies || !Array.isArray(sent)) return false;
     replies

@@ -1,7 +1,5 @@
 import { createServer } from 'node:http';
-import type { Alerts } from '../alerts/alerts.js';
 import { allMethods } from '../methods/all-methods.js';
-import type { MethodContext } from '../methods/method.js';
 import { followPlainSend } from '../methods/send.js';
 import { feeTopics } from '../methods/topics.js';
 import type { Redact } from '../support/redact.js';
@@ -9,7 +7,7 @@ import { isLoopback } from '../support/urls.js';
 import { PubSubTargets } from '../upstream/pubsub-targets.js';
 import { createQueryFilter } from '../upstream/query.js';
 import { addDashboardRoutes, dashboardStream } from './dashboard/dashboard.js';
-import type { Timeline } from '../methods/timeline.js';
+import type { SnapshotSources } from './dashboard/snapshot.js';
 import { Gate } from './guards/gate.js';
 import { addGuards } from './guards/http-guards.js';
 import { createMethodFilter } from './guards/method-filter.js';
@@ -19,7 +17,6 @@ import { Forwarder } from './json-rpc/forwarder.js';
 import { listenOnPair, onWebSocketUpgrade, stopAccepting } from './listen.js';
 import type { Metrics } from './metrics/metrics.js';
 import { RequestMetrics } from './metrics/request-metrics.js';
-import type { ReadinessReport } from './readiness.js';
 import { addRpcRoute } from './rpc-route.js';
 import { Connections } from './sharing/connections.js';
 import { ReplyBatch } from './sharing/reply-batch.js';
@@ -31,12 +28,8 @@ import { Hub } from './websocket/hub.js';
 import { SocketServer } from './websocket/socket-server.js';
 import { subscriptionMethodNames } from './websocket/subscriptions.js';
 
-export interface ServerParts {
-  context: MethodContext;
-  alerts: Alerts;
-  timeline: Timeline;
+export interface ServerParts extends SnapshotSources {
   metrics: Metrics;
-  readiness: () => ReadinessReport;
   redact: Redact;
 }
 
@@ -75,7 +68,7 @@ export async function startServer(parts: ServerParts): Promise<RunningServer> {
   const sockets = new SocketServer(
     gate,
     {
-      settings,
+      ...context,
       dispatcher,
       topics,
       hub,
@@ -85,8 +78,6 @@ export async function startServer(parts: ServerParts): Promise<RunningServer> {
       pubSubTargets: new PubSubTargets(context),
       queryOf,
       redact,
-      clock,
-      log,
     },
     [tipStream(context, hub), dashboardStream(parts)],
   );

@@ -1,3 +1,4 @@
+import { once } from 'node:events';
 import { expect, it } from 'vitest';
 import { keepAlive } from '../../src/server/websocket/heartbeat.js';
 import { pubSubUrlOf } from '../../src/upstream/pubsub-url.js';
@@ -76,15 +77,13 @@ it('drops a client that stops reading, instead of buffering for it', async () =>
 it('ends a socket whose peer answers no ping', async () => {
   const node = await TestNode.start();
   const clock = new VirtualClock();
-  node.pubSub.on('connection', (socket) =>
-    keepAlive(
-      socket,
-      clock,
-      () => false,
-      () => socket.terminate(),
-    ),
+  node.pubSub.on('connection', (socket, request) =>
+    keepAlive(socket, request.socket, clock, () => socket.terminate()),
   );
+  const answering = await openSocket(node.wsUrl);
+  const [itsPeer] = node.pubSub.clients;
   const client = await openSocket(node.wsUrl, { autoPong: false });
-  await clock.advance(40_000);
+  for (let beats = 0; beats < 3; beats++) await Promise.all([once(itsPeer, 'pong'), clock.advance(20_000)]);
   expect(await client.closed).toBe(1006);
+  expect(answering.socket.readyState).toBe(answering.socket.OPEN);
 });

@@ -129,7 +129,10 @@ it("paces web3.js's subscriptions to the rate limit, and refuses none", async ()
   const call = connection._rpcWebSocket.call.bind(connection._rpcWebSocket);
   connection._rpcWebSocket.call = (...args) => (sentCount++, call(...args));
   // With subscriptions left, it would reconnect for ever.
-  onTestFinished(() => Object.assign(connection, { _subscriptionsByHash: {} })._rpcWebSocket.close(1000));
+  onTestFinished(() => {
+    connection._rpcWebSocket.setAutoReconnect(false);
+    Object.assign(connection, { _subscriptionsByHash: {} })._rpcWebSocket.close(1000);
+  });
   for (const i of upTo(100)) connection.onAccountChange(new PublicKey(addressFor(`account ${i}`)), () => {});
   await expect.poll(() => received.length).toBeGreaterThan(40);
   expect(await server.result('health')).toBe('ok');

@@ -8,14 +8,16 @@ const NO_LIMITS = { mostMessages: 1_000_000, mostDepth: Infinity };
 const PLAIN_ID = /^(0|[1-9]\d{0,14}|"[\w .:-]*")$/;
 const STAND_IN_PREFIX = '"feegauge-';
 
-/** The ids to send. A caller's id is kept unless it is repeated, null, or could come back changed. */
-export function upstreamIds(calls: readonly Call[]): (string | undefined)[] {
+export type SentCall = Call & { sentId: string | undefined };
+
+/** A caller's id is kept unless it is repeated, null, or could come back changed. */
+export function withUpstreamIds(calls: readonly Call[]): SentCall[] {
   const used = new Set<string>();
-  return calls.map(({ idText }, index) => {
-    if (idText === undefined) return undefined;
+  return calls.map((call, index) => {
+    const { idText = '' } = call;
     const isUsable = PLAIN_ID.test(idText) && !used.has(idText) && !idText.startsWith(STAND_IN_PREFIX);
     used.add(idText);
-    return isUsable ? idText : `${STAND_IN_PREFIX}${index}"`;
+    return { ...call, sentId: isUsable || !idText ? call.idText : `${STAND_IN_PREFIX}${index}"` };
   });
 }
 
@@ -38,11 +40,7 @@ function isErrorObject(text: string): boolean {
 }
 
 /** One reply per call, with the caller's own id; undefined for a notification. Undefined if `text` is no reply. */
-export function splitReplies(
-  text: string,
-  calls: readonly Call[],
-  sentIds: readonly (string | undefined)[],
-): (string | undefined)[] | undefined {
+export function splitReplies(text: string, calls: readonly SentCall[]): (string | undefined)[] | undefined {
   const scan = scanMessages(text, NO_LIMITS);
   if ('exceeded' in scan || !scan.isClosed) return undefined;
   const byId = new Map(scan.spans.map((span) => [idOf(text, span), span]));
@@ -51,9 +49,9 @@ export function splitReplies(
   const isForAll = !scan.isBatch && ((calls.length === 1 && first!.idStart >= 0) || isErrorObject(text));
   const shared = isForAll ? first : undefined;
   if (!scan.isBatch && !shared && first!.idStart < 0) return undefined;
-  return calls.map(({ idText }, index) => {
+  return calls.map(({ idText, sentId }) => {
     if (idText === undefined) return undefined;
-    const span = byId.get(sentIds[index]) ?? shared;
+    const span = byId.get(sentId) ?? shared;
     if (span) return withId(text, span, idText);
     return errorText(
       idText,

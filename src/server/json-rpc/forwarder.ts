@@ -8,7 +8,7 @@ import { isErrorReply, nodeFaultIn, redactIfError } from '../../upstream/rpc-tex
 import { RateLimitedError, UpstreamError } from '../../upstream/upstream-error.js';
 import type { CallOptions, Upstream } from '../../upstream/upstream.js';
 import type { QueryFilter } from '../../upstream/query.js';
-import { splitReplies, upstreamIds } from './batch-replies.js';
+import { type SentCall, splitReplies, withUpstreamIds } from './batch-replies.js';
 import { type Call, callText, errorText } from './envelope.js';
 
 export interface Reply {
@@ -31,7 +31,7 @@ export interface BatchReply extends Pick<Reply, 'retryAfterSeconds'> {
 }
 
 /** Sending one of these twice could act twice. */
-const ONCE_ONLY = /^(send|request)/i;
+const isOnceOnly = ({ method }: Call): boolean => /^(send|request)/i.test(method);
 const STREAM_ABOVE_BYTES = 64 * 1024;
 const ERROR_START_BYTES = 1024;
 const MOST_ERROR_BYTES = 8 * 1024 * 1024;
@@ -62,7 +62,7 @@ export class Forwarder {
         if (call.idText !== undefined) return reply.body;
         reply.body.destroy();
       }
-      [text] = this.#readReplies(reply, [call], [call.idText]);
+      [text] = this.#readReplies(reply, [{ ...call, sentId: call.idText }]);
       const fault = !isLastChance && nodeFaultIn(text, this.redact);
       if (fault) throw fault;
       return text;
@@ -85,53 +85,40 @@ export class Forwarder {
 
   /** Only the calls that met a node's fault go on to the next. */
   async forwardBatch(calls: readonly Call[], asker: Asker): Promise<BatchReply> {
-    const ids = upstreamIds(calls);
-    const replies = new Map<number, string | undefined>();
-    let open = [...calls.keys()];
+    const sent = withUpstreamIds(calls);
+    const replies = new Map<Call, string | undefined>();
+    let open = sent;
     const body = (): string => {
-      const texts = open.map((at) => callText(calls[at]!, ids[at]));
+      const texts = open.map((call) => callText(call, call.sentId));
       // Some providers refuse batches, so a lone call does not travel in one.
       return texts.length === 1 ? texts[0]! : `[${texts.join(',')}]`;
     };
     const read = (reply: HttpReply, isLastChance: boolean): void => {
-      const texts = this.#readReplies(
-        reply,
-        open.map((at) => calls[at]!),
-        open.map((at) => ids[at]),
-      );
-      open.forEach((at, i) => replies.set(at, texts[i]));
+      const texts = this.#readReplies(reply, open);
+      open.forEach((call, i) => replies.set(call, texts[i]));
       const faults = texts.map((text) => nodeFaultIn(text, this.redact));
       open = open.filter((_, i) => faults[i]);
       if (open.length > 0 && !isLastChance) throw faults.find(Boolean)!;
     };
     const exchange = (): Promise<unknown> =>
       this.upstream
-        .exchange(
-          body,
-          MOST_BATCH_REPLY_BYTES,
-          read,
-          this.#optionsFor(
-            open.map((at) => calls[at]!),
-            asker,
-          ),
-        )
+        .exchange(body, MOST_BATCH_REPLY_BYTES, read, this.#optionsFor(open, asker))
         .catch((error: unknown) => error);
     // Only this one says whether a send may have gone out.
     const failure = await exchange();
     // A batch with a send in it goes to one node only, but its other calls are safe to repeat.
-    open = open.filter((at) => !ONCE_ONLY.test(calls[at]!.method));
-    const hasSend = calls.some(({ method }) => ONCE_ONLY.test(method));
-    if (hasSend && open.length > 0 && this.upstream.names.length > 1) await exchange();
-    const textOf = ({ idText }: Call, at: number): string | undefined =>
-      replies.has(at) ? replies.get(at) : idText && errorText(idText, upstreamFailure(failure));
+    open = open.filter((call) => !isOnceOnly(call));
+    if (calls.some(isOnceOnly) && open.length > 0 && this.upstream.names.length > 1) await exchange();
+    const textOf = (call: Call): string | undefined =>
+      replies.has(call) ? replies.get(call) : call.idText && errorText(call.idText, upstreamFailure(failure));
     return {
-      replies: calls.map(textOf),
+      replies: sent.map(textOf),
       retryAfterSeconds: replies.size === 0 ? retryAfterOf(failure) : undefined,
     };
   }
 
   #optionsFor(calls: readonly Call[], { url, signal }: Asker): CallOptions {
-    return { signal, query: this.queryOf(url), onlyOnce: calls.some(({ method }) => ONCE_ONLY.test(method)) };
+    return { signal, query: this.queryOf(url), onlyOnce: calls.some(isOnceOnly) };
   }
 
   /** A long result streams through, but a long error has to be seen whole to be redacted. */
@@ -154,17 +141,13 @@ export class Forwarder {
     }
   }
 
-  #readReplies(
-    { status, body }: HttpReply,
-    calls: readonly Call[],
-    sentIds: readonly (string | undefined)[],
-  ): (string | undefined)[] {
-    if (sentIds.every((id) => id === undefined)) return calls.map(() => undefined);
+  #readReplies({ status, body }: HttpReply, calls: readonly SentCall[]): (string | undefined)[] {
+    if (calls.every(({ idText }) => idText === undefined)) return calls.map(() => undefined);
     if (!Buffer.isBuffer(body)) {
       body.destroy();
       throw new UpstreamError('sent a batch reply that is too large; send these calls singly');
     }
-    const replies = splitReplies(body.toString(), calls, sentIds);
+    const replies = splitReplies(body.toString(), calls);
     if (!replies) throw new UpstreamError(`answered HTTP ${status} with something that is not JSON-RPC`);
     return replies.map((reply) => reply && redactIfError(reply, this.redact));
   }

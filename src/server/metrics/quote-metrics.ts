@@ -1,42 +1,6 @@
-import { PROGRAM_DEFAULT_UNITS } from '../../chain/compute-budget.js';
-import { type AccountKey, keyOf } from '../../chain/account-key.js';
 import type { MethodContext } from '../../methods/method.js';
-import { adviserFor } from '../../methods/scoreboard.js';
-import { type Bidder, typicalBidder } from '../../quotes/bidder.js';
-import { clearingPrice } from '../../quotes/quotes.js';
 import { ADVICE, type Tally } from '../../quotes/scoreboard-tally.js';
 import type { Metrics, Reading } from './metrics.js';
-
-const typical = (...accounts: AccountKey[]): Bidder => typicalBidder(accounts, PROGRAM_DEFAULT_UNITS);
-
-/** They vanish while estimates are refused, so no graph shows an old price as current. */
-function registerPrices(metrics: Metrics, context: MethodContext): void {
-  const { health, quotes, settings } = context;
-  const advise = adviserFor(context);
-  const gauges = (name: string, help: string, labels: string[], read: (bidder: Bidder) => Reading[]) => {
-    const ofAccount = (account: string): Reading[] =>
-      read(typical(keyOf(account))).map(([others, price]) => [{ account, ...others }, price]);
-    metrics.gauge(name, help, () => (health.refusal ? [] : read(typical())), labels);
-    metrics.gauge(
-      `account_${name}`,
-      `${help} that writes a watched account`,
-      () => (health.refusal ? [] : settings.watchAccounts.flatMap(ofAccount)),
-      ['account', ...labels],
-    );
-  };
-  gauges(
-    'quote_microlamports',
-    'Price to land within 10 slots, for a typical transaction',
-    ['advice'],
-    (bidder) => (['quote90', 'quote99'] as const).map((advice) => [{ advice }, advise(advice, bidder)]),
-  );
-  gauges(
-    'clearing_price_microlamports',
-    "The newest block's lowest price for a typical transaction",
-    [],
-    (bidder) => [[{}, clearingPrice(quotes.replays.at(-1)!, bidder).price]],
-  );
-}
 
 function registerScores(metrics: Metrics, total: Tally): void {
   const counter = (name: string, help: string, labelNames: string[], read: () => Reading[]): void =>
@@ -60,7 +24,6 @@ function registerScores(metrics: Metrics, total: Tally): void {
 }
 
 export function registerQuoteMetrics(metrics: Metrics, context: MethodContext): void {
-  registerPrices(metrics, context);
   metrics.gauge(
     'early_lead_slots',
     'How far the early feed is ahead of the newest block',

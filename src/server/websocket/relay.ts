@@ -66,19 +66,10 @@ export class Relay {
       if (others.length > 0) this.#connect(others);
       else this.options.onClose(`${target!.name} ${failure.message}`);
     });
-    let isBusy: (() => boolean) | undefined;
     this.#socket = socket;
     socket.on('message', (message) => this.options.onMessage(message as Buffer));
-    socket.on('upgrade', ({ socket: stream }) => {
-      let seenBytes = stream.bytesRead;
-      isBusy = () => {
-        const hasGrown = stream.bytesRead > seenBytes;
-        seenBytes = stream.bytesRead;
-        return hasGrown;
-      };
-    });
+    socket.on('upgrade', ({ socket: stream }) => keepAlive(socket, stream, clock, () => socket.terminate()));
     socket.on('open', () => {
-      keepAlive(socket, clock, isBusy!, () => socket.terminate());
       for (const message of this.#waiting) socket.send(message);
       [this.#waiting, this.#waitingBytes] = [[], 0];
     });

@@ -1,10 +1,7 @@
 import { WebSocket } from 'ws';
-import type { Settings } from '../../config/settings.js';
-import type { WarmUp } from '../../methods/method.js';
+import type { MethodContext, WarmUp } from '../../methods/method.js';
 import { ErrorCode, RpcError } from '../../methods/rpc-error.js';
 import type { TopicTable } from '../../methods/topics.js';
-import type { Clock } from '../../support/clock.js';
-import type { Log } from '../../support/log.js';
 import { OPEN_FILES } from '../../support/open-files.js';
 import type { Redact } from '../../support/redact.js';
 import type { PubSubTargets } from '../../upstream/pubsub-targets.js';
@@ -21,8 +18,7 @@ import type { Outbox } from './outbox.js';
 import { Relay } from './relay.js';
 import { Subscriptions } from './subscriptions.js';
 
-export interface SessionContext {
-  settings: Settings;
+export interface SessionContext extends MethodContext {
   dispatcher: Dispatcher;
   topics: TopicTable;
   hub: Hub;
@@ -32,8 +28,6 @@ export interface SessionContext {
   pubSubTargets: PubSubTargets;
   queryOf: QueryFilter;
   redact: Redact;
-  clock: Clock;
-  log: Log;
 }
 
 /** Any code but 1000 makes web3.js connect and subscribe again. */

@@ -63,12 +63,9 @@ export class SocketServer {
       // After a protocol error the library closes the socket itself, with the right code.
       socket.on('error', () => undefined);
       // While the socket has something to send, the rule for all connections applies.
-      keepAlive(
-        socket,
-        clock,
-        () => stream.writableLength > 0,
-        () => connection.drop('it does not answer pings'),
-      );
+      keepAlive(socket, request.socket, clock, () => {
+        if (stream.writableLength === 0) connection.drop('it does not answer pings');
+      });
       const outbox = new Outbox(socket, connection);
       const route = this.streams.find(({ path }) => request.url?.split('?', 1)[0]!.endsWith(path));
       if (!route) return void new Session(socket, outbox, caller, request.url ?? '', this.context);
