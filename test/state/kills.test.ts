@@ -63,7 +63,10 @@ it(`loses and misreports no acknowledged send through ${KILLS} kills`, { timeout
           acknowledged.push({ ...transaction, lastValidBlockHeight });
       }
     };
+    const earlierCount = acknowledged.length;
     const senders = Array.from({ length: SENDERS }, sendUntilKilled);
+    // On a busy machine, the kill could otherwise come before there is anything to lose.
+    await expect.poll(() => acknowledged.length).toBeGreaterThan(earlierCount + SENDERS);
     for (let steps = random.between(0, 5); steps > 0; steps--) await sleep(60).then(() => mine(0.3));
     await sleep(random.between(0, 60));
     await program.kill();
