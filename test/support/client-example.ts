@@ -27,7 +27,8 @@ export async function expectClientExampleToLand(folder: string) {
   const home = homeWithWallet();
   const example = spawnProgram(process.execPath, ['--input-type=module', '-e', source], {
     cwd: folder,
-    env: { HOME: home, USERPROFILE: home },
+    // Node 20.18 warns that Ed25519, with which kit signs, is experimental.
+    env: { HOME: home, USERPROFILE: home, NODE_OPTIONS: '--disable-warning=ExperimentalWarning' },
   });
   await expect.poll(() => example.output() || node.mempool.size).toBe(1);
   const { slot } = node.mine();
