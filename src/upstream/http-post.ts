@@ -60,10 +60,7 @@ class ReplyCollector implements Dispatcher.DispatchHandlers {
     private readonly resolve: (reply: HttpReply) => void,
     private readonly reject: (error: Error) => void,
   ) {
-    this.#timer = setTimeout(
-      () => this.#fail(`gave no answer in ${request.timeoutMs} ms`),
-      request.timeoutMs,
-    );
+    this.#timer = setTimeout(() => this.#timeOut(), request.timeoutMs);
     request.signal?.addEventListener('abort', this.#cancel);
   }
 
@@ -84,7 +81,7 @@ class ReplyCollector implements Dispatcher.DispatchHandlers {
   }
 
   onData(chunk: Buffer): boolean {
-    if (this.#stream) return this.#stream.write(chunk);
+    if (this.#stream) return this.#pass(chunk);
     this.#chunks.push(chunk);
     this.#bytes += chunk.length;
     return this.#bytes <= this.request.bufferUpToBytes || this.#startStream();
@@ -117,13 +114,29 @@ class ReplyCollector implements Dispatcher.DispatchHandlers {
   }
 
   #startStream(): boolean {
-    clearTimeout(this.#timer);
     const stream = (this.#stream = new PassThrough());
     // The reader sees errors through its own listener; this one covers the moment before it attaches.
-    stream.on('error', () => undefined).on('drain', this.#resume);
+    stream.on('error', () => undefined);
+    stream.on('drain', () => {
+      this.#timer.refresh();
+      this.#resume();
+    });
     stream.on('close', () => !stream.writableEnded && this.#cancel());
     this.#deliver(this.#isZipped ? pipeline(stream, createGunzip(), () => undefined) : stream);
-    return stream.write(Buffer.concat(this.#chunks.splice(0)));
+    return this.#pass(Buffer.concat(this.#chunks.splice(0)));
+  }
+
+  #pass(chunk: Buffer): boolean {
+    this.#timer.refresh();
+    return this.#stream!.write(chunk);
+  }
+
+  /** A pause that our own reader causes is not the server's fault. */
+  #timeOut(): void {
+    if (this.#stream?.writableNeedDrain) return;
+    this.#fail(
+      `${this.#stream ? 'sent no more of its answer' : 'gave no answer'} in ${this.request.timeoutMs} ms`,
+    );
   }
 
   #fail(what: string, wasReset = false): void {
@@ -147,6 +160,9 @@ export const openHttpPool: OpenHttp = (address, givenHeaders) => {
   const pool = new Pool(url.origin, {
     connections: OPEN_FILES.perUpstream,
     connectTimeout: CONNECT_TIMEOUT_MS,
+    // Each call has its own timer. These would outlive it by half a second, and so pile up in the old heap.
+    headersTimeout: 0,
+    bodyTimeout: 0,
     connect:
       tunnel &&
       ((_, done) =>
@@ -171,13 +187,7 @@ export const openHttpPool: OpenHttp = (address, givenHeaders) => {
           throw new ConnectionError('has too many calls waiting', false);
         const headers = request.headers ? { ...usual, ...request.headers } : usual;
         pool.dispatch(
-          {
-            method: 'POST',
-            path: withQuery(path, request.query),
-            headers,
-            body: request.body,
-            bodyTimeout: request.timeoutMs,
-          },
+          { method: 'POST', path: withQuery(path, request.query), headers, body: request.body },
           new ReplyCollector(request, resolve, reject),
         );
       }),

@@ -10,6 +10,9 @@ const STAND_IN_PREFIX = '"feegauge-';
 
 export type SentCall = Call & { sentId: string | undefined };
 
+/** The spread comes last: a field after it costs each copy its own hidden class, in the old heap. */
+export const sentAs = (call: Call, sentId: string | undefined): SentCall => ({ sentId, ...call });
+
 /** A caller's id is kept unless it is repeated, null, or could come back changed. */
 export function withUpstreamIds(calls: readonly Call[]): SentCall[] {
   const used = new Set<string>();
@@ -17,7 +20,7 @@ export function withUpstreamIds(calls: readonly Call[]): SentCall[] {
     const { idText = '' } = call;
     const isUsable = PLAIN_ID.test(idText) && !used.has(idText) && !idText.startsWith(STAND_IN_PREFIX);
     used.add(idText);
-    return { ...call, sentId: isUsable || !idText ? call.idText : `${STAND_IN_PREFIX}${index}"` };
+    return sentAs(call, isUsable || !idText ? call.idText : `${STAND_IN_PREFIX}${index}"`);
   });
 }
 

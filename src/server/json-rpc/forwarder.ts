@@ -8,7 +8,7 @@ import { isErrorReply, nodeFaultIn, redactIfError } from '../../upstream/rpc-tex
 import { RateLimitedError, UpstreamError } from '../../upstream/upstream-error.js';
 import type { CallOptions, Upstream } from '../../upstream/upstream.js';
 import type { QueryFilter } from '../../upstream/query.js';
-import { type SentCall, splitReplies, withUpstreamIds } from './batch-replies.js';
+import { sentAs, type SentCall, splitReplies, withUpstreamIds } from './batch-replies.js';
 import { type Call, callText, errorText } from './envelope.js';
 
 export interface Reply {
@@ -62,7 +62,7 @@ export class Forwarder {
         if (call.idText !== undefined) return reply.body;
         reply.body.destroy();
       }
-      [text] = this.#readReplies(reply, [{ ...call, sentId: call.idText }]);
+      [text] = this.#readReplies(reply, [sentAs(call, call.idText)]);
       const fault = !isLastChance && nodeFaultIn(text, this.redact);
       if (fault) throw fault;
       return text;
