@@ -28,7 +28,7 @@ const RESTART_BACKOFF = { firstMs: 200, longestMs: 10_000 };
 /** A worker that lived this long was not part of a crash loop. */
 const STABLE_AFTER_MS = 30_000;
 const STOP_DEADLINE_MS = 1_000;
-/** A block's raw bytes are freed only by a collection, and a small nursery brings those sooner. */
+/** V8 would let the nursery grow to four times this, though little of what the worker makes outlives a block. */
 const WORKER_LIMITS = { maxYoungGenerationSizeMb: 12 };
 
 export const spawnIngestWorker: SpawnWorker = (workerData) =>

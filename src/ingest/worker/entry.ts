@@ -3,6 +3,7 @@ import { setMaxListeners } from 'node:events';
 import { parentPort, workerData } from 'node:worker_threads';
 import { systemClock } from '../../support/clock.js';
 import type { LogLevel } from '../../support/log.js';
+import { collectYoungGarbage } from '../../support/tune-runtime.js';
 import { openHttpPool } from '../../upstream/http-post.js';
 import { finishBlock } from '../finished-block.js';
 import type { IngestOutput } from '../ingest-output.js';
@@ -23,6 +24,7 @@ const output: IngestOutput = {
     const indexBuffers = Object.values(index).map((array: ArrayBufferView) => array.buffer as ArrayBuffer);
     Atomics.add(backlog, 0, 1);
     post({ type: 'block', buffer, index, replay, source, ageMs }, [buffer, ...indexBuffers]);
+    setImmediate(collectYoungGarbage);
   },
   early(slot, replay) {
     Atomics.add(backlog, 0, 1);
