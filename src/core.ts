@@ -18,19 +18,25 @@ import type { Clock } from './support/clock.js';
 import type { Log } from './support/log.js';
 import { Steps } from './support/steps.js';
 import { upstreamFor } from './upstream/from-settings.js';
+import type { OpenHttp } from './upstream/http-post.js';
 import { LookupTables } from './upstream/lookup-tables.js';
+
+export interface CoreOptions {
+  clock: Clock;
+  log: Log;
+  openHttp?: OpenHttp;
+  /** The timeline grows coarser where it would forget. */
+  chartsAll?: boolean;
+}
 
 export class Core {
   readonly context: MethodContext;
   readonly timeline: Timeline;
   #scoring: Steps<void> | undefined;
 
-  /** With `chartsAll`, the timeline grows coarser where it would forget. */
-  constructor(
-    settings: Settings,
-    { clock, log, chartsAll }: { clock: Clock; log: Log; chartsAll?: boolean },
-  ) {
-    const upstream = upstreamFor(settings, { clock, log });
+  constructor(settings: Settings, { chartsAll, ...deps }: CoreOptions) {
+    const { clock, log } = deps;
+    const upstream = upstreamFor(settings, deps);
     const market = new Market(settings.maxLookbackSlots, {
       watchAccounts: [...settings.watchAccounts, ...settings.alerts.flatMap(accountNeedingHistory)],
       tipAccounts: tipAccountsOf(settings.relays),
@@ -44,6 +50,7 @@ export class Core {
       upstream,
       clock,
       log,
+      openHttp: deps.openHttp,
       lookupTables: new LookupTables(upstream),
     };
     this.context = {
@@ -64,8 +71,7 @@ export class Core {
     health.noteBlock(block, ageMs, market.ring.blocks);
     const overrun = overrunIn(block, replay);
     health.noteOverrun(block.slot, overrun && `${overrun.problem}; ${overrun.fix}`);
-    sender.lookout.noteBlock(block);
-    sender.judge.adaptive.correction.step();
+    sender.noteBlock(block);
     return true;
   }
 
@@ -91,7 +97,7 @@ export class Core {
     this.finishScoring();
     for (const part of [market, quotes, scoreboard, this.timeline]) part.dropAfter(lastGoodSlot);
     health.noteRewind(market.ring.blocks);
-    sender.lookout.noteRewind(firstDroppedSlot);
+    sender.noteRewind(firstDroppedSlot);
   }
 
   /** A local validator was reset, so nothing that we know holds any longer. */

@@ -5,12 +5,14 @@ import { MOST_TRANSACTION_BYTES } from '../chain/wire-transaction.js';
 import type { BucketStats, MissCounts } from '../sending/outcomes/landing-stats.js';
 import { NotSentError } from '../sending/routes/send-failures.js';
 import { MOST_ITEMS } from '../upstream/piece-sizes.js';
+import type { RpcReply } from '../upstream/rpc-text.js';
 import { StoreError } from '../state/store.js';
 import { inQuotes } from '../support/in-quotes.js';
 import { choice, fields, flag, integer, isRecord, list, reading, text } from '../support/lenient-schema.js';
 import { transactionEncoding } from './estimate-options.js';
 import { type MethodContext, type MethodTable, taking, usingUpstream } from './method.js';
 import { parseObjectParams, parseValue, positionalParams } from './params.js';
+import { latestBlockhashReply } from './preparing/simulator.js';
 import { ErrorCode, invalidParams, RpcError } from './rpc-error.js';
 import { readTransactionParam } from './transaction-param.js';
 
@@ -91,6 +93,16 @@ export function followPlainSend({ sender }: MethodContext, params: unknown, sent
   }
 }
 
+/** Notes when a blockhash that a forwarded getLatestBlockhash gave was made, for proving later that it has expired. */
+export function noteGivenBlockhash({ sender }: MethodContext, replyText: string): void {
+  try {
+    const { context, value } = latestBlockhashReply.parse((JSON.parse(replyText) as RpcReply).result);
+    sender.checker.blockhashes.noteBirth(value.blockhash, context.slot);
+  } catch {
+    // A reply that we cannot read tells us nothing.
+  }
+}
+
 export function sendMethods(context: MethodContext): MethodTable {
   const { sender } = context;
   return {
@@ -128,7 +140,7 @@ export function sendMethods(context: MethodContext): MethodTable {
       const sents = parseValue(signatures, positionalParams(params, 1)[0], 'signatures').map((each) =>
         sender.register.find(each),
       );
-      await sender.lookout.explain(sents.filter((sent) => sent !== undefined));
+      await sender.explainFailures(sents.filter((sent) => sent !== undefined));
       // So that a restart does not take back what is said here.
       await sender.keeper?.flush().catch(() => undefined);
       return sents.map((sent) => {

@@ -5,11 +5,13 @@ import { TransactionView } from '../chain/transaction-view.js';
 import { readLeadingTransaction } from '../chain/wire-transaction.js';
 import { jsonBytes, readJson, type Saved, type Store } from '../state/store.js';
 import type { Clock } from '../support/clock.js';
-import { MOST_LAG_SLOTS } from './lifecycle/proof.js';
 import type { Sender } from './sender.js';
 import { type Job, MISS_REASONS, type SendKeeper, type Sent } from './sent.js';
 
-const [SEND_PREFIX, BYTES_PREFIX, STATS_KEY] = ['send/', 'signed/', 'landing'];
+const SEND_PREFIX = 'send/';
+const BYTES_PREFIX = 'signed/';
+const BLOCKHASH_PREFIX = 'blockhash/';
+const STATS_KEY = 'landing';
 
 const bidRecord = z.object({
   bidder: z.object({
@@ -24,7 +26,13 @@ const bidRecord = z.object({
 });
 const orUndefined = <T>(shape: z.ZodType<T>) => shape.nullish().transform((value) => value ?? undefined);
 const slot = orUndefined(z.number());
-/** One flat record holds this and the rest. Format 1 has no `sentHeight`, `bornBySlot` or `deadAtSlot`. */
+const evidenceRecord = z.object({
+  bornAtSlot: slot,
+  firstLiveSlot: slot,
+  lastLiveSlot: slot,
+  deadAtSlot: slot,
+});
+/** One flat record holds this and the rest. Formats 1 and 2 also hold slots that rest on guesses, which are not read. */
 const lifeRecord = z.object({
   sentSlot: z.number(),
   state: z.enum(['broadcast', 'confirmed', 'failed', 'expired', 'abandoned']),
@@ -35,9 +43,6 @@ const lifeRecord = z.object({
   wasBlockhashLive: orUndefined(z.boolean()),
   lastValidBlockHeight: slot,
   sentHeight: slot,
-  bornBySlot: slot,
-  deadAtSlot: slot,
-  unlandedAtSlot: slot,
 });
 const restRecord = z.object({
   prefix: z.tuple([z.int(), z.int()]),
@@ -101,6 +106,7 @@ export class KeptSends implements SendKeeper {
     stats?.tallies.forEach((tally, bucket) => (judge.stats.tallies[bucket] = tally));
     Object.assign(judge.misses, stats?.misses);
     if (stats) judge.adaptive.correction.resume(stats.correction, (clock.unixMs() - stats.unixMs) / slotMs);
+    this.#restoreBlockhashes(saved);
     const records = [...saved]
       .filter(([key]) => key.startsWith(SEND_PREFIX))
       .map(([key, bytes]) => ({
@@ -111,10 +117,7 @@ export class KeptSends implements SendKeeper {
       .sort((a, b) => a.sentUnixMs - b.sentUnixMs);
     for (const { sentUnixMs, kept, job, blockhash, nonce, ...rest } of records) {
       const sentAtMs = clock.monotonicMs() - Math.max(0, clock.unixMs() - sentUnixMs);
-      // Nobody was watching for a while, so it is looked up at once.
-      const life = { ...kept, err: kept.err, mayBeDurable: !blockhash, mayBeOut: true, nextLookSlot: 0 };
-      // In format 1, only a bucket shows that `sentSlot` was fresh.
-      if (rest.bucket !== undefined) life.bornBySlot ??= life.sentSlot + MOST_LAG_SLOTS;
+      const life = { ...kept, err: kept.err, mayBeDurable: !blockhash, mayBeOut: true };
       const bytes = saved.get(BYTES_PREFIX + rest.signature);
       if (bytes) this.#withBytes.set(rest.signature, undefined);
       // In format 1, some transactions are followed by their looked-up keys.
@@ -151,6 +154,18 @@ export class KeptSends implements SendKeeper {
     for (const sent of this.sender.register.pending.values())
       if (this.#withBytes.has(sent.signature)) this.keep(sent);
     this.#keepStats();
+  }
+
+  #restoreBlockhashes(saved: Saved): void {
+    const { blockhashes } = this.sender.checker;
+    const records = [...saved]
+      .filter(([key]) => key.startsWith(BLOCKHASH_PREFIX))
+      .map(([key, bytes]) => ({ key, evidence: readJson(evidenceRecord, bytes)! }))
+      .sort((a, b) => a.evidence.firstLiveSlot! - b.evidence.firstLiveSlot!);
+    for (const { key, evidence } of records)
+      blockhashes.restore(key.slice(BLOCKHASH_PREFIX.length), evidence);
+    blockhashes.onChange = (blockhash, evidence) =>
+      this.store.set(BLOCKHASH_PREFIX + blockhash, evidence && jsonBytes(evidence));
   }
 
   #dropBytes(signature: string): void {

@@ -1,19 +1,26 @@
 // The one writer of every send's state: it gives each fact to `step`, and carries out what comes back.
 import { LRUCache } from 'lru-cache';
+import type { BlockFees } from '../chain/block-fees.js';
 import { hasValidSignatures } from '../chain/signatures.js';
 import type { TransactionView } from '../chain/transaction-view.js';
 import { viewOf } from '../chain/wire-transaction.js';
+import { sleep } from '../support/clock.js';
 import type { Action, Delivery, Fact, Life } from './lifecycle/life.js';
 import { step } from './lifecycle/step.js';
-import { Lookout } from './lookout.js';
 import { Judge } from './outcomes/judge.js';
 import { Register } from './register.js';
 import { Routes, SEND_TIMEOUT_MS } from './routes/routes.js';
 import { NotSentError } from './routes/send-failures.js';
 import type { SendingContext } from './sending-context.js';
 import { describeSent, type Job, type SendKeeper, type SendOptions, type Sent } from './sent.js';
+import { explainFailures } from './watching/explain-failures.js';
+import { LandingWatcher } from './watching/landing-watcher.js';
+import { OutcomeChecker } from './watching/outcome-checker.js';
+import { wasValidLately } from './watching/schedule.js';
 
 const LONGEST_TICK_MS = 100;
+/** A reply waits no longer than this for a node's word on a blockhash, which is not asked again for as long. */
+const BLOCKHASH_CHECK_MS = 400;
 const MOST_PLAIN_SENDS = 20_000;
 /** Copies come and go too often to be worth a write each. */
 const ROUTINE_FACTS = new Set<Fact['kind']>(['resendDue', 'turnCame', 'copyAnswered']);
@@ -21,7 +28,7 @@ const ROUTINE_FACTS = new Set<Fact['kind']>(['resendDue', 'turnCame', 'copyAnswe
 export class Sender {
   readonly register = new Register((sent) => this.keeper?.forget(sent));
   readonly routes: Routes;
-  readonly lookout: Lookout;
+  readonly checker: OutcomeChecker;
   readonly judge: Judge;
   keeper: SendKeeper | undefined;
   /** Whatever is sent next may depend on a transaction that landed in this slot. */
@@ -31,15 +38,15 @@ export class Sender {
   readonly #replies = new Map<Sent, { reply: Promise<void>; settle: (failure?: Error) => void }>();
   /** In case their block turns out to be of a fork that lost. */
   readonly #landedJobs = new LRUCache<Sent, Job>({ max: 2_000 });
-  /** Blockhashes that a node has taken, each with a slot at or after which it was alive. */
-  readonly #liveBlockhashes = new LRUCache<string, number>({ max: 1_000 });
+  readonly #watcher: LandingWatcher;
   #cancelTick: (() => void) | undefined;
   #isClosed = false;
 
   constructor(private readonly context: SendingContext) {
     this.routes = new Routes(context);
     this.judge = new Judge(context, this.#keep);
-    this.lookout = new Lookout(context, this.register, this.#apply, (slot) => this.judge.review(slot));
+    this.#watcher = new LandingWatcher(context, this.register, this.#apply);
+    this.checker = new OutcomeChecker(context, this.#watcher, this.#apply, () => this.#reviewMisses());
   }
 
   get jobCount(): number {
@@ -65,18 +72,19 @@ export class Sender {
     const sent = known ?? this.#follow(given, view, 0);
     const options = { ...asked, relaysOnly: asked.relaysOnly || sent.job?.options.relaysOnly };
     const phase = options.skipPreflight || options.relaysOnly ? 'resending' : 'checking';
-    const liveAtSlot = this.#liveBlockhashes.get(blockhash);
-    if (liveAtSlot !== undefined) this.#apply(sent, { kind: 'blockhashLived', slot: liveAtSlot });
     if (sent.life.state === 'abandoned') sent.sentAtMs = given.sentAtMs;
-    // Only one whose blockhash was seen alive can be proven expired, so that is known, and kept, before we answer.
-    const isShownByPreflight = phase === 'checking' && market.slot > 0 && !sent.life.mayBeDurable;
-    const checked = liveAtSlot === undefined && !isShownByPreflight && this.lookout.checkBlockhashOf(sent);
+    const checked = this.#checkIfUnknown(blockhash);
     await this.#handOver(sent, { wire: view.wire, options }, phase, lastValidBlockHeight);
     await checked;
-    // One that ended meanwhile is kept too, or a restart would forget what we acknowledged.
-    if (liveAtSlot === undefined || sent.life.state !== 'broadcast')
-      await this.keeper?.flush().catch(() => undefined);
-    if (sent.life.state === 'broadcast' && sent.life.nextLookSlot === 0) void this.lookout.look();
+    this.checker.noteWhatIsKnown(sent);
+    // What was learned meanwhile is kept too, or a restart would forget it.
+    if (checked || sent.life.state !== 'broadcast') await this.keeper?.flush().catch(() => undefined);
+    // A preflight fails for a transaction that has run, or whose blockhash is dead.
+    const isFresh =
+      phase === 'checking'
+        ? sent.life.wasBlockhashLive
+        : wasValidLately(sent.life, this.checker.blockhashes.evidenceOf(blockhash));
+    if (!isFresh) this.checker.lookSoon(sent);
     return signature;
   }
 
@@ -92,14 +100,34 @@ export class Sender {
   resume(sent: Sent, job?: Job & { phase: Delivery['phase'] }): void {
     if (!sent.isJudged) this.judge.add(sent);
     this.#file(sent);
+    this.#watcher.searchRing(sent);
+    // Nobody was watching for a while.
+    this.checker.lookSoon(sent);
     if (job && sent.life.state === 'broadcast') void this.#handOver(sent, job, job.phase);
+  }
+
+  noteBlock(block: BlockFees): void {
+    this.#watcher.noteBlock(block);
+    this.#reviewMisses();
+    this.judge.adaptive.correction.step();
+  }
+
+  /** The blocks from this slot on were of another chain. */
+  noteRewind(firstSlot: number): void {
+    this.checker.noteRewind(firstSlot);
+    this.#watcher.noteRewind(firstSlot);
+  }
+
+  /** A block shows that a transaction failed but not why, so that is fetched when someone asks. */
+  explainFailures(sents: readonly Sent[]): Promise<void> {
+    return explainFailures(this.context.upstream, sents, this.#apply);
   }
 
   /** The cluster was reset, so nothing that was sent to it is on any chain now. */
   abandonAll(): void {
-    this.#liveBlockhashes.clear();
     for (const sent of this.register.all) this.#apply(sent, { kind: 'chainGone' });
     this.newestLandedSlot = undefined;
+    this.noteRewind(0);
   }
 
   /** No process may take over from this one, so the node is asked to go on resending. */
@@ -117,9 +145,6 @@ export class Sender {
     sent.life = life;
     if (life.state !== before.state && actions[0]?.kind !== 'refuse') this.#noteNewState(sent, before);
     const isVerdict = fact.kind === 'copyAnswered' && fact.wasChecked;
-    if (fact.kind === 'blockhashLived') this.#liveBlockhashes.set(sent.blockhash, fact.slot);
-    else if (isVerdict && fact.result === 'taken' && !life.mayBeDurable && life.unlandedAtSlot! > 0)
-      this.#liveBlockhashes.set(sent.blockhash, life.unlandedAtSlot);
     if (life !== before && (isVerdict || !ROUTINE_FACTS.has(fact.kind))) this.#keep(sent);
     for (const action of actions) this.#carryOut(sent, action);
     return actions[0]?.kind === 'post';
@@ -146,8 +171,6 @@ export class Sender {
           .post(route, { ...sent.job!, ...action, landedSlot: this.newestLandedSlot })
           .then((answer) => this.#apply(sent, { kind: 'copyAnswered', route, wasChecked, ...answer }));
       }
-      case 'searchHistory':
-        return this.lookout.wantSearch(sent);
       case 'acknowledge':
         return this.#replies.get(sent)?.settle();
       case 'refuse':
@@ -180,8 +203,23 @@ export class Sender {
   #follow(sent: Sent, view: TransactionView, searchFromSlot: number): Sent {
     this.judge.add(sent, view);
     this.#file(sent);
-    this.lookout.catchUpOn(sent, searchFromSlot);
+    this.checker.noteWhatIsKnown(sent);
+    this.#watcher.searchRing(sent, searchFromSlot);
     return sent;
+  }
+
+  /** Checks the blockhash now: once it has expired, no node can tell us that it was ever valid. */
+  #checkIfUnknown(blockhash: string): Promise<void> | undefined {
+    const { blockhashes } = this.checker;
+    if (blockhashes.evidenceOf(blockhash).firstLiveSlot !== undefined) return undefined;
+    return Promise.race([
+      blockhashes.check(blockhash, BLOCKHASH_CHECK_MS),
+      sleep(this.context.clock, BLOCKHASH_CHECK_MS),
+    ]);
+  }
+
+  #reviewMisses(): void {
+    this.judge.review(this.checker.tipSlot);
   }
 
   #noteNewState(sent: Sent, before: Life): void {
@@ -201,6 +239,7 @@ export class Sender {
 
   #file(sent: Sent): void {
     this.register.file(sent);
+    this.checker.update(sent);
     if (sent.life.state === 'broadcast' && !this.#isClosed)
       this.#cancelTick ??= this.context.clock.after(0, this.#tick);
   }
@@ -209,6 +248,7 @@ export class Sender {
   #drop(sent: Sent): undefined {
     this.register.remove(sent);
     this.judge.discard(sent);
+    this.checker.forget(sent);
     this.#resentAtMs.delete(sent);
     this.keeper?.forget(sent);
   }
@@ -224,11 +264,11 @@ export class Sender {
     const [nowMs, tickMs] = [clock.monotonicMs(), Math.min(LONGEST_TICK_MS, settings.resendIntervalMs)];
     this.#cancelTick = this.register.pending.size > 0 ? clock.after(tickMs, this.#tick) : undefined;
     for (const [sent, resentAtMs] of this.#resentAtMs) {
-      if (nowMs - resentAtMs < settings.resendIntervalMs || this.lookout.isDue(sent)) continue;
+      if (nowMs - resentAtMs < settings.resendIntervalMs || !this.checker.isWorthResending(sent)) continue;
       this.#resentAtMs.set(sent, nowMs);
       this.#apply(sent, { kind: 'resendDue' });
     }
-    if (this.#cancelTick) this.lookout.lookIfDue();
+    if (this.#cancelTick) this.checker.lookIfDue();
   };
 }
 

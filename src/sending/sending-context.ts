@@ -4,6 +4,7 @@ import type { Market } from '../market/market.js';
 import type { Quotes } from '../quotes/quotes.js';
 import type { Clock } from '../support/clock.js';
 import type { Log } from '../support/log.js';
+import type { OpenHttp } from '../upstream/http-post.js';
 import type { LookupTables } from '../upstream/lookup-tables.js';
 import type { Upstream } from '../upstream/upstream.js';
 
@@ -16,4 +17,6 @@ export interface SendingContext {
   lookupTables: LookupTables;
   clock: Clock;
   log: Log;
+  /** How relays are reached, if not by real sockets. */
+  openHttp?: OpenHttp;
 }

@@ -1,6 +1,6 @@
 import { createServer } from 'node:http';
 import { allMethods } from '../methods/all-methods.js';
-import { followPlainSend } from '../methods/send.js';
+import { followPlainSend, noteGivenBlockhash } from '../methods/send.js';
 import { feeTopics } from '../methods/topics.js';
 import type { Redact } from '../support/redact.js';
 import { isLoopback } from '../support/urls.js';
@@ -58,6 +58,7 @@ export async function startServer(parts: ServerParts): Promise<RunningServer> {
     forwarder: new Forwarder(upstream, redact, queryOf),
     forwardFilter: createMethodFilter(settings, upstream.isConfigured),
     onForward({ method, params }) {
+      if (method === 'getLatestBlockhash') return (reply) => noteGivenBlockhash(context, reply);
       const { slot } = context.market;
       return method === 'sendTransaction' ? () => followPlainSend(context, params, slot) : undefined;
     },

@@ -109,7 +109,12 @@ export class Upstream {
     const body = JSON.stringify(
       calls.map(([method, params], id) => ({ jsonrpc: '2.0', id, method, params })),
     );
-    const replies = await this.exchange(body, MOST_REPLY_BYTES, repliesOf, options);
+    const replies = await this.exchange(body, MOST_REPLY_BYTES, repliesOf, options).catch(
+      (error: UpstreamError) => {
+        if (error.httpStatus === 403) return [];
+        throw error;
+      },
+    );
     return calls.map((_, id) => replies.find((reply) => reply?.id === id));
   }
 

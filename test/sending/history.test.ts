@@ -28,15 +28,21 @@ async function startOnArchive(settings = {}) {
   return { ...sending, searched, statesOf };
 }
 
-it('proves expiry from the status cache, with or without a preflight or a height', async () => {
-  const { node, signed, manage, mineEmpty, searched, statesOf } = await startOnArchive();
+it('proves expiry from the blocks that it holds, with or without a preflight or a height', async () => {
+  const { node, signed, manage, mineEmpty, searched, statesOf } = await startOnArchive({
+    maxLookbackSlots: 150,
+  });
+  await mineEmpty(150);
   const { lastValidBlockHeight } = latestBlockhash(node.ledger);
   const configs = [{}, { skipPreflight: true }, { skipPreflight: true, lastValidBlockHeight }];
   const transactions = configs.map(() => signed());
   await Promise.all(transactions.map((each, index) => manage(each, configs[index])));
   await mineEmpty(25);
   await expect.poll(() => node.callsTo('getSignatureStatuses').length).toBe(1);
-  await mineEmpty(165);
+  await mineEmpty(125);
+  await mineEmpty(1);
+  await expect.poll(() => statesOf(transactions.slice(2))).toEqual(['expired']);
+  await mineEmpty(10);
   await expect.poll(() => statesOf(transactions)).toEqual(['expired']);
   expect(searched).toEqual([]);
 });

@@ -3,7 +3,7 @@ import { expect, it } from 'vitest';
 import { startCluster } from '../../src/demo/cluster.js';
 import { HOT_ACCOUNT } from '../../src/demo/traffic.js';
 import { systemClock } from '../../src/support/clock.js';
-import { chain, POOL, START, txs } from '../support/blocks.js';
+import { block, chain, POOL, START, txs } from '../support/blocks.js';
 import { sendingWithState } from '../support/restartable.js';
 import { TestNode } from '../support/test-node.js';
 import { serverStreamingFrom, startServer, temporaryFolder } from '../support/test-server.js';
@@ -118,8 +118,13 @@ it('neither fires an alert twice nor loses its messages', async () => {
 it('opens state of format version 1', async () => {
   const [node, stateDir] = [await TestNode.start(), temporaryFolder()];
   cpSync('test/fixtures/state-v1', stateDir, { recursive: true });
-  node.store(...chain(1, START + 500));
-  const server = await startServer({ rpcUrl: node.rpcUrl, stateDir });
+  // The node still has the block that made the stored blockhash, though it is far behind the ring.
+  node.store(
+    ...chain(1),
+    ...Array.from({ length: 499 }, (_, i) => block(START + 1 + i)),
+    ...chain(1, START + 500),
+  );
+  const server = await startServer({ rpcUrl: node.rpcUrl, stateDir, maxLookbackSlots: 1 });
   await server.reach(START + 500, 1);
   const { signatures } = (await import('../fixtures/state-v1.json')).default;
   const states = async () =>

@@ -15,7 +15,8 @@ const TRIES = [
   { afterMs: 0, lagSlots: MOST_LAG_SLOTS },
 ];
 
-const blockhashReply = z.object({
+export const latestBlockhashReply = z.object({
+  context: z.object({ slot: z.int() }),
   value: z.object({ blockhash: z.string(), lastValidBlockHeight: z.int() }),
 });
 const validityReply = z.object({ value: z.boolean() });
@@ -30,7 +31,7 @@ const simulationReply = z.object({
     .refine(({ err, unitsConsumed }) => err !== null || typeof unitsConsumed === 'number'),
 });
 
-export type Lifetime = z.output<typeof blockhashReply>['value'];
+export type Lifetime = z.output<typeof latestBlockhashReply>['value'];
 export type Simulation = z.output<typeof simulationReply>['value'];
 /** A failure is worded for the caller, who gets it if no other candidate does better. */
 export type Outcome = Simulation | RpcError;
@@ -67,7 +68,9 @@ export class Simulator {
   }
 
   async latestBlockhash(): Promise<Lifetime> {
-    return (await this.#call(blockhashReply, 'getLatestBlockhash', [], {})).value;
+    const { context, value } = await this.#call(latestBlockhashReply, 'getLatestBlockhash', [], {});
+    this.context.sender.checker.blockhashes.noteBirth(value.blockhash, context.slot);
+    return value;
   }
 
   /** False too if the node cannot say. */

@@ -20,22 +20,12 @@ export interface Delivery {
   routes: Record<string, { copy: 'none' | 'queued' | 'posted'; isReached: boolean }>;
 }
 
-/** What is known about whether it can be, or can yet get, in a block. */
-export interface Evidence {
-  /** It begins with AdvanceNonce, and no node has taken its blockhash field for a blockhash. */
-  mayBeDurable: boolean;
+export interface Life {
+  sentSlot: number;
   /** Our confirmed height when we first had one after it was sent. */
   sentHeight?: number;
-  /** Its blockhash existed by this slot, so a node that far which does not know it has seen it die. */
-  bornBySlot?: number;
-  /** No block after this slot can take it. */
-  deadAtSlot?: number;
-  /** No block up to this slot holds it. */
-  unlandedAtSlot?: number;
-}
-
-export interface Life extends Evidence {
-  readonly sentSlot: number;
+  /** It begins with AdvanceNonce, and no node has taken its blockhash field for a blockhash. */
+  mayBeDurable: boolean;
   state: SendState;
   landedSlot?: number;
   /** Null for success, and undefined for a failure whose cause is not known yet. */
@@ -49,9 +39,8 @@ export interface Life extends Evidence {
   attempts: number;
   /** Whether its blockhash was alive after it was sent, once the upstream has said. */
   wasBlockhashLive?: boolean;
-  /** These two say when to ask a node. The height may be the caller's word, so it proves nothing. */
+  /** The caller's word. It says when to ask a node, and proves nothing. */
   lastValidBlockHeight?: number;
-  nextLookSlot: number;
 }
 
 export interface ChainPoint {
@@ -73,22 +62,14 @@ export interface CopyAnswer {
   isFaulty?: boolean;
 }
 
-export interface Look {
-  /** The chain as we knew it before asking. */
-  point: ChainPoint;
-  /** Undefined if the node lacks `isBlockhashValid`. */
-  blockhash?: { isValid: boolean; slot: number };
-  /** How far the node was whose status cache does not hold it. */
-  nodeSlot: number;
-  isPastNonceTime: boolean;
-}
-
 export type Fact =
   | { kind: 'handedOver'; routes: string[]; phase: Delivery['phase']; lastValidBlockHeight?: number }
-  /** Its blockhash is a real one, and was alive at this slot or a later one. */
-  | { kind: 'blockhashLived'; slot: number }
+  /** A node knows its blockhash field as a blockhash, so it is no nonce. */
+  | { kind: 'blockhashLived' }
+  /** Whether its blockhash was still valid once it had had time to land. */
+  | { kind: 'blockhashChecked'; wasLive: boolean }
   | { kind: 'sentPlainly'; passedPreflight: boolean }
-  | { kind: 'saved' | 'resendDue' | 'replyDue' | 'gaveUp' | 'chainGone' }
+  | { kind: 'saved' | 'resendDue' | 'replyDue' | 'provenExpired' | 'gaveUp' | 'chainGone' }
   | { kind: 'notSaved'; failure: Error }
   | { kind: 'turnCame'; route: string }
   | ({ kind: 'copyAnswered'; route: string; wasChecked: boolean } & CopyAnswer)
@@ -96,14 +77,11 @@ export type Fact =
   | { kind: 'landed'; slot: number; err: unknown }
   | { kind: 'explained'; err: unknown }
   /** The blocks from `firstSlot` to `lastSlot` are not of our chain after all. */
-  | { kind: 'blocksDropped'; firstSlot: number; lastSlot: number }
-  | ({ kind: 'notInCache' } & Look)
-  /** `holdsItsSlots`: the same node showed that it has every block that could hold it. */
-  | { kind: 'notInHistory'; nodeSlot: number; holdsItsSlots: boolean };
+  | { kind: 'blocksDropped'; firstSlot: number; lastSlot: number };
 
 export type Action =
   /** `save` is answered with `saved` or `notSaved`. */
-  | { kind: 'save' | 'acknowledge' | 'searchHistory' }
+  | { kind: 'save' | 'acknowledge' }
   | { kind: 'refuse'; failure: Error | undefined }
   | { kind: 'queue'; route: string; isFirst: boolean }
   | { kind: 'post'; route: string; isFirst: boolean; isChecked: boolean };
@@ -119,6 +97,5 @@ export function newLife(sentSlot: number, mayBeDurable: boolean): Life {
     mayBeOut: false,
     wasAccepted: false,
     attempts: 0,
-    nextLookSlot: 0,
   };
 }

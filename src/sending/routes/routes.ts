@@ -41,7 +41,7 @@ export class Routes {
   readonly #warnOnce: ReturnType<typeof oncePerMinute>;
 
   constructor(private readonly context: SendingContext) {
-    const { settings, upstream, clock, log } = context;
+    const { settings, upstream, clock, log, openHttp } = context;
     this.#warnOnce = oncePerMinute(context);
     this.#routes.set(UPSTREAM, { upstream, queue: new PacedQueue(Infinity, clock), accepts: () => true });
     const tipAccounts = new Map(Object.entries(tipAccountsOf(settings.relays)));
@@ -50,7 +50,7 @@ export class Routes {
       const recipients = new Set(tipAccounts.get(relay.name)?.map(keyOf));
       const { minTipLamports = Math.min(1, recipients.size), requestsPerSecond = Infinity } = limitsOf(relay);
       this.#routes.set(relay.name, {
-        upstream: thirdPartyAt(relay.url, `relay ${relay.name}`, settings, { clock, log }),
+        upstream: thirdPartyAt(relay.url, `relay ${relay.name}`, settings, { clock, log, openHttp }),
         queue: new PacedQueue(requestsPerSecond, clock),
         accepts: (view) => lamportsSentTo(view, recipients) >= minTipLamports,
       });

@@ -11,20 +11,22 @@ import { type Asker, type BatchReply, type Forwarder, type Reply, upstreamFailur
 
 export type ReplyText = string | undefined;
 
+type FollowUp = (replyText: string) => void;
+
 export interface DispatcherOptions {
   methods: ReadonlyMap<string, Method>;
   forwarder: Forwarder;
   forwardFilter: MethodFilter;
   /** Told of each call about to be forwarded. What it gives back is run later, if the upstream accepts the call. */
-  onForward(call: Call): (() => void) | undefined;
+  onForward(call: Call): FollowUp | undefined;
   metrics: RequestMetrics;
   clock: Clock;
   log: Log;
 }
 
 /** After the reply has gone out, so that it slows nothing. */
-function runIfAccepted(followUp: (() => void) | undefined, reply: Reply['body']): void {
-  if (followUp && typeof reply === 'string' && !isErrorReply(reply)) setImmediate(followUp);
+function runIfAccepted(followUp: FollowUp | undefined, reply: Reply['body']): void {
+  if (followUp && typeof reply === 'string' && !isErrorReply(reply)) setImmediate(followUp, reply);
 }
 
 /** Answers each call here or upstream. */

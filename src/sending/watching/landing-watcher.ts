@@ -1,0 +1,81 @@
+// Watches the blocks that we take for sends, and remembers which blocks each send has been looked for in.
+import type { BlockFees } from '../../chain/block-fees.js';
+import { type ChainLink, isTaken, SlotWindow } from '../../chain/slot-window.js';
+import type { Fact } from '../lifecycle/life.js';
+import { type HeldBlock, unbrokenRuns } from '../lifecycle/proof.js';
+import type { Register } from '../register.js';
+import type { SendingContext } from '../sending-context.js';
+import type { Sent } from '../sent.js';
+
+/** Several lives of a blockhash. Only the links between blocks are kept, so this may outlast the ring. */
+const MOST_LINKS = 1_000;
+
+export type Report = (sent: Sent, fact: Fact) => void;
+
+export class LandingWatcher {
+  readonly #links = new SlotWindow<ChainLink & HeldBlock>(MOST_LINKS);
+  /** Every block that we took from this slot on has been searched for the send. */
+  readonly #searchedFromSlots = new WeakMap<Sent, number>();
+  #runs: number[][] | undefined;
+
+  constructor(
+    private readonly context: SendingContext,
+    private readonly register: Register,
+    private readonly report: Report,
+  ) {}
+
+  /** A send may have landed before we heard of it. Blocks that come later are searched as they come. */
+  searchRing(sent: Sent, fromSlot = 0): void {
+    const { ring } = this.context.market;
+    if (fromSlot >= (this.#searchedFromSlots.get(sent) ?? Infinity)) return;
+    const oldestSlot = ring.blocks[0]?.slot ?? Infinity;
+    const lastGone = this.#links.blocks[this.#links.positionOf(oldestSlot) - 1];
+    this.#searchedFromSlots.set(sent, Math.max(fromSlot, lastGone ? lastGone.slot + 1 : 0));
+    for (const { fees } of ring.blocksFrom(fromSlot))
+      if (fees.signaturePrefixes.includes(sent.prefix[0])) this.#findLandings(fees);
+  }
+
+  /** Unbroken runs of our own blocks, up to `lastSlot`, that do not hold this send. */
+  searchedRuns(sent: Sent, lastSlot: number): number[][] {
+    if (this.context.health.ingest.doubt) return [];
+    const firstSlot = this.#searchedFromSlots.get(sent) ?? Infinity;
+    this.#runs ??= unbrokenRuns(this.#links.blocks);
+    return this.#runs.map((run) => run.filter((slot) => slot >= firstSlot && slot <= lastSlot));
+  }
+
+  noteBlock(block: BlockFees): void {
+    const { slot, parentSlot, transactionCount, unseenVoteCount } = block;
+    // A stream without votes cannot show that it left out nothing else.
+    const link = { slot, parentSlot, transactionCount, isWhole: unseenVoteCount === 0 };
+    if (isTaken(this.#links.classify(link))) this.#links.insert(link);
+    this.#runs = undefined;
+    if (slot - parentSlot > 1) this.#noteDropped(parentSlot + 1, slot - 1);
+    this.#findLandings(block);
+  }
+
+  /** The blocks from this slot on were of another chain. */
+  noteRewind(firstSlot: number): void {
+    this.#links.dropAfter(firstSlot - 1);
+    this.#runs = undefined;
+    for (const sent of this.register.pending.values())
+      if (this.#searchedFromSlots.get(sent)! > firstSlot) this.#searchedFromSlots.set(sent, firstSlot);
+    this.#noteDropped(firstSlot, Infinity);
+  }
+
+  #findLandings(block: BlockFees): void {
+    for (const [sent, err] of this.register.landingsIn(block))
+      this.report(sent, { kind: 'landed', slot: block.slot, err });
+  }
+
+  #noteDropped(firstSlot: number, lastSlot: number): void {
+    for (const sent of this.register.all) {
+      const wasThere = sent.life.landedSlot! >= firstSlot;
+      if (wasThere || lastSlot === Infinity)
+        this.report(sent, { kind: 'blocksDropped', firstSlot, lastSlot });
+      if (!wasThere || sent.life.state !== 'broadcast') continue;
+      // Nobody looked for it in the blocks that came while it seemed to have landed.
+      this.#searchedFromSlots.delete(sent);
+      this.searchRing(sent);
+    }
+  }
+}
