@@ -1,4 +1,5 @@
 import { execSync } from 'node:child_process';
+import { readdirSync } from 'node:fs';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { keyBytes, keyOf } from '../src/chain/account-key.js';
 import { TransactionView } from '../src/chain/transaction-view.js';
@@ -13,7 +14,7 @@ import { HOT_ACCOUNT, SLOW_ACCOUNT } from '../src/demo/traffic.js';
 import { Market } from '../src/market/market.js';
 import { systemClock } from '../src/support/clock.js';
 import { feesOf } from './support/blocks.js';
-import { spawnCli } from './support/test-server.js';
+import { spawnCli, temporaryFolder } from './support/test-server.js';
 
 const random = new SeededRandom('demo test');
 const specOf = (changes) => ({
@@ -30,7 +31,9 @@ const specOf = (changes) => ({
 });
 
 it('serves simulated estimates, says so, and prints a curl line that works', async () => {
-  const demo = spawnCli(['demo'], { RPC_URL: 'not even a URL' });
+  const TMPDIR = temporaryFolder();
+  const STATE_DIR = temporaryFolder();
+  const demo = spawnCli(['demo'], { RPC_URL: 'not even a URL', TMPDIR, STATE_DIR });
   const server = await demo.listening();
   await expect.poll(demo.output).toContain('curl ');
   expect(await server.ready()).toMatchObject({ status: 'ready', blocks: 150, simulated: true });
@@ -45,8 +48,11 @@ it('serves simulated estimates, says so, and prints a curl line that works', asy
   });
   expect(await server.metric('fee_mismatches_total')).toBe(0);
   await expect.poll(() => server.metric('early_lead_slots')).toBe(2);
+  expect(readdirSync(TMPDIR)).toHaveLength(1);
   demo.child.kill('SIGINT');
   expect(await demo.exited).toBe(0);
+  // It has removed its own state, and never touched that of a real deployment.
+  expect([readdirSync(TMPDIR), readdirSync(STATE_DIR)]).toEqual([[], []]);
 });
 
 it("accepts the unheard payer's transaction but never lands it, unlike anyone else's", async () => {

@@ -1,7 +1,8 @@
 import type { Clock } from '../support/clock.js';
 import { Auction, DEMO_RULES, FIRST_BLOCK_HEIGHT, FIRST_SLOT } from './auction.js';
+import { Bank } from './bank.js';
 import { serveGeyser } from './geyser-server.js';
-import { Ledger, type LedgerBlock } from './ledger.js';
+import { Ledger, type LedgerBlock, type LedgerTransaction } from './ledger.js';
 import { chainMethods } from './node-methods.js';
 import { servePubSub } from './pubsub-server.js';
 import { rpcListener, serveOnLoopback } from './rpc-server.js';
@@ -39,15 +40,19 @@ export async function startCluster({
 }: ClusterOptions): Promise<Cluster> {
   const ledger = new Ledger(FIRST_SLOT - 1, FIRST_BLOCK_HEIGHT - 1);
   const auction = new Auction(seed);
-  const desk = new TransactionDesk(ledger, (transaction) => {
-    if (!transaction.wire.includes(UNHEARD_PAYER)) auction.submit(transaction);
-  });
+  const bank = new Bank(ledger);
   const unconfirmed: (LedgerBlock | undefined)[] = [];
+  const toLeader = (transaction: LedgerTransaction): void => {
+    // The desk learns of a landing only when its block is confirmed, and passes resends on until then.
+    const hasLanded = unconfirmed.some((block) => block?.transactions.includes(transaction));
+    if (!hasLanded && !transaction.wire.includes(UNHEARD_PAYER)) auction.submit(transaction);
+  };
+  const desk = new TransactionDesk(ledger, toLeader, bank);
   const advance = (agoMs = 0): void => {
     const block = auction.nextSlot(Math.floor((clock.unixMs() - agoMs) / 1000));
     if (block) ledger.emit('shreds', block.slot, block.transactions);
     const confirmed = unconfirmed.push(block) > confirmAfterSlots ? unconfirmed.shift() : undefined;
-    if (confirmed) ledger.add(confirmed);
+    if (confirmed) ledger.add(bank.settle(confirmed));
   };
   for (let ago = pastSlots; ago > 0; ago--) advance(ago * DEMO_RULES.slotMs);
 

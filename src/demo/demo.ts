@@ -1,11 +1,14 @@
 // `feegauge demo`: the real server in front of a simulated cluster.
+import { mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
 import { readCommandLine } from '../config/command-line.js';
 import { ConfigError } from '../config/config-error.js';
 import { environmentLayer, flagLayer, type Layer } from '../config/layers.js';
 import { layerOf, parseSettings } from '../config/load-settings.js';
 import type { Settings } from '../config/settings.js';
 import { sleep, systemClock as clock } from '../support/clock.js';
-import type { Log } from '../support/log.js';
+import { type Log, messageOf } from '../support/log.js';
 import { openHttpPool } from '../upstream/http-post.js';
 import { Upstream } from '../upstream/upstream.js';
 import { startCluster } from './cluster.js';
@@ -52,6 +55,20 @@ function readArgs(
   return { seed: own.seed ?? '1', withSends: 'with-sends' in own, given: new Map([...variables, ...flags]) };
 }
 
+/** Idempotency keys need a STATE_DIR. The simulated chain ends with the process, so what is kept of it must too. */
+function temporaryState(): { stateDir?: string } {
+  try {
+    const stateDir = mkdtempSync(join(tmpdir(), 'feegauge-demo-'));
+    process.on('exit', () => rmSync(stateDir, { recursive: true, force: true, maxRetries: 3 }));
+    // Closing the terminal would otherwise end the process with no exit event.
+    process.on('SIGHUP', () => process.exit(129));
+    return { stateDir };
+  } catch (error) {
+    console.error(`feegauge: warning: idempotency keys need a temporary folder: ${messageOf(error)}`);
+    return {};
+  }
+}
+
 function welcome(url: string, { rpcUrl, wsUrl, grpcUrl }: Settings): string {
   const params = [{ accountKeys: [HOT_ACCOUNT], options: { withinSlots: 10, confidencePercent: 90 } }];
   const request = JSON.stringify({ jsonrpc: '2.0', id: 1, method: 'getPriorityFeeEstimate', params });
@@ -79,9 +96,8 @@ export async function runDemo(
   // No proxy can reach the cluster. Both gRPC and HTTP read this name.
   environment.no_proxy = `127.0.0.1,${environment.no_proxy ?? environment.NO_PROXY ?? ''}`;
   const { rpcUrl, wsUrl, grpcUrl } = await startCluster({ seed, clock, confirmAfterSlots: 2 });
-  const settings = parseSettings(
-    new Map([...layerOf(DEFAULTS), ...given, ...layerOf({ rpcUrl, wsUrl, grpcUrl, earlyUrl: grpcUrl })]),
-  );
+  const own = layerOf({ rpcUrl, wsUrl, grpcUrl, earlyUrl: grpcUrl, ...temporaryState() });
+  const settings = parseSettings(new Map([...layerOf(DEFAULTS), ...given, ...own]));
   const server = await start(settings);
   while (server.readiness().status !== 'ready') await sleep(clock, 50);
   // Nobody can connect to the address that means every interface.

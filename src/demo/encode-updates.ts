@@ -20,8 +20,8 @@ import {
 import { balancesOf } from './encode-rpc-block.js';
 import type { LedgerBlock, LedgerTransaction } from './ledger.js';
 
-/** Bincode for InstructionError(0, Custom(1)). */
-const ERROR_BYTES = Buffer.from([8, 0, 0, 0, 0, 25, 0, 0, 0, 1, 0, 0, 0]);
+/** Bincode for InstructionError(index, Custom(1)). */
+const errorBytes = (index = 0): Buffer => Buffer.from([8, 0, 0, 0, index, 25, 0, 0, 0, 1, 0, 0, 0]);
 const view = new TransactionView();
 
 class Writer extends BinaryWriter {
@@ -83,7 +83,8 @@ function writeMessage(out: Writer): void {
 
 function writeMeta(out: Writer, transaction: LedgerTransaction): void {
   const { before, after } = balancesOf(transaction, view.staticKeyCount);
-  if (transaction.failed) out.nested(MetaField.error, () => out.blob(1, ERROR_BYTES));
+  if (transaction.failed)
+    out.nested(MetaField.error, () => out.blob(1, errorBytes(transaction.failedInstruction)));
   out.number(MetaField.fee, transaction.feeLamports);
   out.nested(MetaField.preBalances, () => before.forEach((balance) => out.varint(balance)));
   out.nested(MetaField.postBalances, () => after.forEach((balance) => out.varint(balance)));

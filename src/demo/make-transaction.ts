@@ -29,13 +29,13 @@ const LOADED_BYTES = 1024 * 1024;
 const VOTE_UNITS = 2_100;
 const view = new TransactionView();
 
-function littleEndian(value: number, byteCount: 4 | 8): Buffer {
+export function littleEndian(value: number, byteCount: 4 | 8): Buffer {
   const bytes = Buffer.allocUnsafe(8);
   bytes.writeBigUInt64LE(BigInt(value));
   return bytes.subarray(0, byteCount);
 }
 
-function join(...parts: (Buffer | number[])[]): Buffer {
+export function join(...parts: (Buffer | number[])[]): Buffer {
   return Buffer.concat(parts.map((part) => (Array.isArray(part) ? Buffer.from(part) : part)));
 }
 
