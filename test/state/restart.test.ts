@@ -133,3 +133,22 @@ it('opens state of format version 1', async () => {
   expect((await server.result('getLandingStats')).buckets.map(({ landed }) => landed)).toContain(1);
   expect((await server.result('getPriorityFeeStats', [{ window: '1hr' }])).sample_count).toBe(100 + 1 + 3);
 });
+
+// Written with a confirmed send, an expired one and one that was still pending, at slot START + 261.
+it('opens state of format version 2', async () => {
+  const [node, stateDir] = [await TestNode.start(), temporaryFolder()];
+  cpSync('test/fixtures/state-v2', stateDir, { recursive: true });
+  node.store(...chain(1, START + 262));
+  const server = await startServer({ rpcUrl: node.rpcUrl, stateDir, resendIntervalMs: 20 });
+  await server.reach(START + 262, 1);
+  const { signatures } = (await import('../fixtures/state-v2.json')).default;
+  expect(await server.result('getManagedTransactionStatus', [signatures])).toMatchObject([
+    { state: 'confirmed', landedSlot: START + 1 },
+    { state: 'expired' },
+    { state: 'broadcast' },
+  ]);
+  await expect.poll(() => node.callsTo('sendTransaction').length).toBeGreaterThan(0);
+  expect((await server.result('getLandingStats')).buckets).toContainEqual(
+    expect.objectContaining({ landed: 1, expired: 1 }),
+  );
+});
