@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { z } from 'zod';
 import { ConfigError } from '../config/config-error.js';
 
-export const STATE_VERSION = 2;
+export const STATE_VERSION = 3;
 const LABEL_FILE = 'feegauge-state.json';
 export const DATABASE_FOLDER = 'feegauge-db';
 
