@@ -5,7 +5,7 @@ import type { NatsConnection } from '@nats-io/transport-node';
 import type { Settings } from '../config/settings.js';
 import { type Clock, sleep } from '../support/clock.js';
 import type { Log } from '../support/log.js';
-import { connectNats, explainNatsError, NATS_TIMEOUT_MS } from '../upstream/nats.js';
+import { explainNatsError, LazyNatsConnection, NATS_TIMEOUT_MS } from '../upstream/nats.js';
 import type { AlertStatus } from './alarm.js';
 import type { Announcer } from './announcer.js';
 
@@ -22,10 +22,11 @@ const RETRY_AFTER_MS = 500;
 /** Each rule's last announced status is kept on the broker. Whoever changes it there sends the message. */
 export class SharedAnnouncer implements Announcer {
   readonly #firing = new Set<string>();
-  #link: Promise<{ connection: NatsConnection; statuses: KV }> | undefined;
+  readonly #statuses: LazyNatsConnection<KV>;
   #cancelRenewal: () => void;
 
   constructor(private readonly context: { settings: Settings; clock: Clock; log: Log }) {
+    this.#statuses = new LazyNatsConnection(context.settings, (connection) => this.#openBucket(connection));
     this.#cancelRenewal = context.clock.after(RENEW_EVERY_MS, this.#renew);
   }
 
@@ -54,10 +55,7 @@ export class SharedAnnouncer implements Announcer {
 
   async close(): Promise<void> {
     this.#cancelRenewal();
-    await this.#link?.then(
-      ({ connection }) => connection.close(),
-      () => undefined,
-    );
+    await this.#statuses.close();
   }
 
   readonly #renew = (): void => {
@@ -73,7 +71,7 @@ export class SharedAnnouncer implements Announcer {
     status: AlertStatus,
     condition: (current: string | undefined, ageMs: number) => boolean,
   ): Promise<boolean> {
-    const { statuses } = await (this.#link ??= this.#connect());
+    const statuses = await this.#statuses.use();
     const key = hash('sha256', rule);
     const entry = await statuses.get(key);
     if (!condition(entry?.string(), this.context.clock.unixMs() - (entry?.created.getTime() ?? 0)))
@@ -82,28 +80,19 @@ export class SharedAnnouncer implements Announcer {
     return true;
   }
 
-  async #connect(): Promise<{ connection: NatsConnection; statuses: KV }> {
+  async #openBucket(connection: NatsConnection): Promise<KV> {
     const { natsStream, natsReplicas } = this.context.settings;
-    let connection: NatsConnection | undefined;
-    try {
-      connection = await connectNats(this.context.settings);
-      const statuses = await new Kvm(connection).create(`${natsStream}-alerts`, {
-        ttl: ENTRY_LIFETIME_MS,
-        replicas: natsReplicas,
-        max_bytes: BUCKET_BYTES,
-      });
-      // A full bucket would otherwise refuse every change until its entries lapse.
-      const { config } = (await statuses.status()).streamInfo;
-      if (config.max_bytes > 0 && config.discard !== DiscardPolicy.Old) {
-        const { streams } = await jetstreamManager(connection, { timeout: NATS_TIMEOUT_MS });
-        await streams.update(config.name, { discard: DiscardPolicy.Old });
-      }
-      void connection.closed().then(() => (this.#link = undefined));
-      return { connection, statuses };
-    } catch (error) {
-      this.#link = undefined;
-      await connection?.close();
-      throw error;
+    const statuses = await new Kvm(connection).create(`${natsStream}-alerts`, {
+      ttl: ENTRY_LIFETIME_MS,
+      replicas: natsReplicas,
+      max_bytes: BUCKET_BYTES,
+    });
+    // A full bucket would otherwise refuse every change until its entries lapse.
+    const { config } = (await statuses.status()).streamInfo;
+    if (config.max_bytes > 0 && config.discard !== DiscardPolicy.Old) {
+      const { streams } = await jetstreamManager(connection, { timeout: NATS_TIMEOUT_MS });
+      await streams.update(config.name, { discard: DiscardPolicy.Old });
     }
+    return statuses;
   }
 }

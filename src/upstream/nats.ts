@@ -18,13 +18,16 @@ const STORAGE_ADVICE = new Map([
 const ADVICE = new Map([
   ...STORAGE_ADVICE,
   [10026, "raise the account's or the stream's max_consumers, as each replica needs one"],
-  [10027, "raise the account's max_streams, as blocks need one and alerts another"],
+  [
+    10027,
+    "raise the account's max_streams, as blocks need one, alerts another and idempotency keys two more",
+  ],
   [10054, "raise the stream's max_msg_size"],
   [10074, 'set NATS_REPLICAS to 1, or use a NATS cluster'],
   [10120, "set NATS_REPLICAS to one of the account's tiers"],
 ]);
 
-const codeOf = (error: unknown): number => Number((error as { code?: unknown } | undefined)?.code);
+export const codeOf = (error: unknown): number => Number((error as { code?: unknown } | undefined)?.code);
 
 export function isOutOfStorage(error: unknown): boolean {
   return STORAGE_ADVICE.has(codeOf(error));
@@ -57,4 +60,41 @@ export async function connectNats(settings: Settings): Promise<NatsConnection> {
     timeout: NATS_TIMEOUT_MS,
     pingInterval: NATS_TIMEOUT_MS,
   });
+}
+
+/** Connects and runs `setUp` on first use, and again on the next use after the connection is lost. */
+export class LazyNatsConnection<T> {
+  #opening: Promise<{ connection: NatsConnection; prepared: T }> | undefined;
+  #isClosed = false;
+
+  constructor(
+    private readonly settings: Settings,
+    private readonly setUp: (connection: NatsConnection) => Promise<T>,
+  ) {}
+
+  async use(): Promise<T> {
+    if (this.#isClosed) throw new Error('the connection to NATS_URL is closed');
+    this.#opening ??= this.#open();
+    return (await this.#opening).prepared;
+  }
+
+  async close(): Promise<void> {
+    this.#isClosed = true;
+    const opened = await this.#opening?.catch(() => undefined);
+    await opened?.connection.close();
+  }
+
+  async #open(): Promise<{ connection: NatsConnection; prepared: T }> {
+    let connection: NatsConnection | undefined;
+    try {
+      connection = await connectNats(this.settings);
+      const prepared = await this.setUp(connection);
+      void connection.closed().then(() => (this.#opening = undefined));
+      return { connection, prepared };
+    } catch (error) {
+      this.#opening = undefined;
+      await connection?.close();
+      throw error;
+    }
+  }
 }

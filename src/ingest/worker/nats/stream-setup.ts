@@ -1,7 +1,7 @@
 // Makes the stream, as large as the broker allows, so that it drops old blocks before the broker refuses new ones.
 import { DiscardPolicy, type StreamInfo } from '@nats-io/jetstream';
 import type { Settings } from '../../../config/settings.js';
-import { isOutOfStorage } from '../../../upstream/nats.js';
+import { accountRoomBytes, reserveMost } from '../../../upstream/nats-room.js';
 import { checkCluster, findStream, type Link, subjectOf } from './link.js';
 
 const NANOS_PER_SECOND = 1e9;
@@ -23,35 +23,6 @@ export function wantedStreamBytes({ natsRetentionSeconds }: Settings): number {
   return Math.max(LEAST_WANTED_BYTES, natsRetentionSeconds * WANTED_BYTES_PER_SECOND) * KEPT_SHARE;
 }
 
-async function accountRoomBytes({ manager }: Link, copies: number, existing?: StreamInfo): Promise<number> {
-  const account = await manager.getAccountInfo();
-  const tiers: Partial<Record<string, Pick<typeof account, 'limits' | 'storage'>>> = account.tiers ?? {};
-  const { limits, storage } = tiers[`R${copies}`] ?? account;
-  const ownBytes = existing ? existing.state.bytes * existing.config.num_replicas : 0;
-  return Math.min(
-    limits.max_storage > 0 ? (limits.max_storage - storage + ownBytes) / copies : Infinity,
-    // A 2.9 cluster accepts a stream of the full size, and then refuses messages once its copies add up to that.
-    limits.storage_max_stream_bytes > 0 ? limits.storage_max_stream_bytes / copies : Infinity,
-  );
-}
-
-/** A server does not tell clients its own limit, or what others have reserved, so it takes trying. */
-async function reserveMost(
-  mostBytes: number,
-  leastBytes: number,
-  reserve: (bytes: number) => Promise<unknown>,
-): Promise<number> {
-  for (let bytes = Math.max(leastBytes, Math.floor(mostBytes)); ;) {
-    try {
-      await reserve(bytes);
-      return bytes;
-    } catch (error) {
-      if (!isOutOfStorage(error) || bytes === leastBytes) throw error;
-      bytes = Math.max(leastBytes, Math.floor(bytes * KEPT_SHARE));
-    }
-  }
-}
-
 export async function ensureStream(link: Link, settings: Settings, genesisHash: string): Promise<StreamInfo> {
   const { natsStream: name, natsRetentionSeconds, natsReplicas } = settings;
   const { streams } = link.manager;
@@ -68,7 +39,7 @@ export async function ensureStream(link: Link, settings: Settings, genesisHash: 
   const size = async (existing?: StreamInfo): Promise<StreamInfo> => {
     const mostBytes = Math.min(
       wantedStreamBytes(settings) / KEPT_SHARE,
-      await accountRoomBytes(link, natsReplicas, existing),
+      await accountRoomBytes(link.manager, natsReplicas, existing),
     );
     const roomBytes = await reserveMost(mostBytes, SMALLEST_STREAM_BYTES, existing ? apply : create);
     return apply(Math.round(roomBytes * KEPT_SHARE));
