@@ -7,14 +7,17 @@ import type { MethodContext } from './methods/method.js';
 import { KeptSends } from './sending/kept-sends.js';
 import { KeptHistory } from './state/kept-history.js';
 import { type KeptPoint, keepScores, restoreScores } from './state/kept-scores.js';
+import type { KeyStore } from './state/key-store.js';
 import type { Label } from './state/label.js';
 import type { LevelStore } from './state/level-store.js';
+import { LocalKeyStore } from './state/local-key-store.js';
 import { checkCluster, findState, openStore } from './state/open-state.js';
 import type { Saved } from './state/store.js';
 
 const CHECKPOINT_EVERY_MS = 10_000;
 
 export class AppState {
+  readonly keys: KeyStore;
   readonly #history: KeptHistory;
   readonly #sends: KeptSends;
   /** Set while the slots of the first block must show whose state this is, for want of a genesis hash. */
@@ -32,7 +35,7 @@ export class AppState {
     return new AppState(await openStore(folder, found, context), found.label, found.records, context, alerts);
   }
 
-  private constructor(
+  constructor(
     readonly store: LevelStore,
     private readonly label: Label | undefined,
     saved: Saved,
@@ -49,6 +52,7 @@ export class AppState {
     const awaitsRpcUrl = label?.genesisHash && upstream.isConfigured;
     if (!this.#unmatchedPoint && !awaitsRpcUrl) store.startWriting(label?.genesisHash ?? null);
     this.noteCluster(upstream.genesisHash);
+    this.keys = new LocalKeyStore(store, saved, context);
     this.#cancelCheckpoint = clock.after(CHECKPOINT_EVERY_MS, this.#checkpointOnTime);
   }
 
@@ -88,7 +92,7 @@ export class AppState {
     const { sender, log } = this.context;
     this.#cancelCheckpoint();
     [sender.keeper, this.#unmatchedPoint] = [undefined, undefined];
-    this.#closing = this.store.close();
+    this.#closing = this.#closeStores();
     log.warn(
       'STATE_DIR belongs to the cluster from before the reset, so it is no longer written; empty it before the next start',
     );
@@ -101,7 +105,11 @@ export class AppState {
     this.#cancelCheckpoint();
     if (!health.ingest.doubt) for (const block of market.ring.blocks) market.history.archive(block);
     this.#checkpoint();
-    await this.store.close();
+    await this.#closeStores();
+  }
+
+  async #closeStores(): Promise<void> {
+    await Promise.all([this.keys.close(), this.store.close()]);
   }
 
   readonly #checkpointOnTime = (): void => {

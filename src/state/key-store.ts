@@ -1,4 +1,13 @@
 // Where idempotency keys are kept. Every call has a deadline, and every failure is a `StoreError`.
+import { hash } from 'node:crypto';
+
+/** A key is kept at least this long after its last write. */
+export const KEY_LIFETIME_MS = 8 * 24 * 3_600_000;
+/** Past this many, new keys are refused. */
+export const MOST_KEYS = 2_000_000;
+
+/** The name under which an id is stored. UTF-8 would turn all lone surrogates into one character. */
+export const hashOfId = (id: string): string => hash('sha256', Buffer.from(id, 'utf16le'), 'base64url');
 
 export interface StoredKey {
   value: string;

@@ -8,15 +8,16 @@ import type { Clock } from '../support/clock.js';
 import { type Log, messageOf } from '../support/log.js';
 import { isDiskFull, isInUse } from './database.js';
 import { damaged, DATABASE_FOLDER, type Label, ofAnotherCluster, readLabel } from './label.js';
+import { diskAt } from './level-disk.js';
 import { LevelStore } from './level-store.js';
 import { keepCopy } from './log-tail.js';
-import { type Contents, inUse, readSaved, SCRATCH_PREFIX } from './read-saved.js';
+import { type FolderContents, inUse, readSaved, SCRATCH_PREFIX } from './read-saved.js';
 
-export interface FoundState extends Contents {
+export interface FoundState extends FolderContents {
   label: Label | undefined;
 }
 
-const nothing = (): Contents => ({
+const nothing = (): FolderContents => ({
   records: new Map(),
   checksums: new Map(),
   seal: { commits: 0, digest: 0 },
@@ -61,13 +62,13 @@ export async function openStore(
   found: FoundState,
   deps: { clock: Clock; log: Log },
 ): Promise<LevelStore> {
-  const store = new LevelStore(folder, found, deps);
+  const store = new LevelStore(diskAt(folder), found, deps);
   try {
     // Opening the store removes these files.
     for (const name of found.tornLogs) {
       const copy = await keepCopy(join(folder, DATABASE_FOLDER, name), folder).catch(() => undefined);
       deps.log.warn(
-        `STATE_DIR ends in a write that was cut off, as by a power cut. Sends, statuses and alerts of its last 10 s may be missing, so look those sends up on the chain. ${copy ? `The file is kept as ${copy}` : 'The file could not be copied'}`,
+        `STATE_DIR ends in a write that was cut off, as by a power cut. Sends, statuses and alerts of its last 10 s may be missing, so look those sends up on the chain. No idempotency key is missing. ${copy ? `The file is kept as ${copy}` : 'The file could not be copied'}`,
       );
     }
     await store.open();

@@ -2,14 +2,12 @@
 import { copyFile, link, mkdtemp, readdir, rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { messageOf } from '../support/log.js';
-import { checksumOf, isDiskFull, isInUse, openDatabase, readSeal, type Seal, SEAL_KEY } from './database.js';
+import { type Contents, isDiskFull, isInUse, readContents } from './database.js';
+import { openDatabase } from './level-disk.js';
 import { findTornLogs } from './log-tail.js';
 import { damaged, DATABASE_FOLDER, refusal } from './label.js';
 
-export interface Contents {
-  records: Map<string, Buffer>;
-  checksums: Map<string, number>;
-  seal: Seal;
+export interface FolderContents extends Contents {
   /** Files that end in a write which was never finished. */
   tornLogs: string[];
 }
@@ -19,7 +17,7 @@ export const SCRATCH_PREFIX = 'feegauge-check-';
 export const inUse = (): Error =>
   refusal('is in use by another process', 'give each process a folder of its own');
 
-async function readThrough(source: string, scratch: string): Promise<Contents> {
+async function readThrough(source: string, scratch: string): Promise<FolderContents> {
   // The lock is linked too, so a folder that is in use shows as that.
   for (const name of await readdir(source))
     if (!name.startsWith('LOG'))
@@ -28,22 +26,8 @@ async function readThrough(source: string, scratch: string): Promise<Contents> {
         if (error.code !== 'ENOENT') await copyFile(join(source, name), join(scratch, name));
       });
   const database = await openDatabase(scratch, false);
-  const records = new Map(
-    await database
-      .iterator()
-      .all()
-      .finally(() => database.close()),
-  );
-  const { commits, digest: sealedDigest } = readSeal(records.get(SEAL_KEY));
-  records.delete(SEAL_KEY);
-  const checksums = new Map([...records].map(([key, value]) => [key, checksumOf(key, value)]));
-  const digestOf = (keys: string[]): number => keys.reduce((all, key) => all ^ checksums.get(key)!, 0);
-  const digest = digestOf([...records.keys()]);
-  // Format 1, when written on Node 20 or 22, leaves empty records out of its digest.
-  const filledDigest = digestOf([...records.keys()].filter((key) => records.get(key)!.length > 0));
-  if (sealedDigest !== digest && sealedDigest !== filledDigest)
-    throw new Error('its records do not match their checksum');
-  return { records, checksums, seal: { commits, digest }, tornLogs: await findTornLogs(source, commits) };
+  const contents = await readContents(database).finally(() => database.close());
+  return { ...contents, tornLogs: await findTornLogs(source, contents.seal.commits) };
 }
 
 /** Undefined if none of `scratchParents` has the room to do it. */
@@ -51,7 +35,7 @@ export async function readSaved(
   folder: string,
   leastCommits: number,
   scratchParents: string[],
-): Promise<Contents | undefined> {
+): Promise<FolderContents | undefined> {
   for (const parent of scratchParents) {
     const scratch = await mkdtemp(join(parent, SCRATCH_PREFIX)).catch(() => undefined);
     if (scratch === undefined) continue;

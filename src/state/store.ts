@@ -7,7 +7,10 @@ export type Value = Uint8Array | (() => Uint8Array) | undefined;
 export interface Store {
   /** Changes that are set in one turn of the event loop reach the disk together, or not at all. */
   set(key: string, value: Value): void;
-  /** Waits until all that was set is on disk. Throws a `StoreError` if it is not, and keeps trying. */
+  /**
+   * Waits until all that was set is on disk. Throws a `StoreError` if it is not, and keeps trying.
+   * Unless that error says `mayBeWritten`, a change of this turn can still be taken back by setting its key again.
+   */
   flush(): Promise<void>;
 }
 
@@ -16,6 +19,14 @@ export type Saved = ReadonlyMap<string, Buffer>;
 
 export class StoreError extends Error {
   override name = 'StoreError';
+
+  /** `mayBeWritten` is true if a write was begun, so that the change may be stored all the same. */
+  constructor(
+    message: string,
+    readonly mayBeWritten = false,
+  ) {
+    super(message);
+  }
 }
 
 export const jsonBytes = (value: unknown): Buffer => Buffer.from(JSON.stringify(value));

@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { crc32 } from 'node:zlib';
 import { describe, expect, it } from 'vitest';
 import { addressFor } from '../../src/demo/seeded-random.js';
-import { openDatabase } from '../../src/state/database.js';
+import { openDatabase } from '../../src/state/level-disk.js';
 import { findState, openStore } from '../../src/state/open-state.js';
 import { systemClock } from '../../src/support/clock.js';
 import { chain, START } from '../support/blocks.js';
@@ -119,9 +119,7 @@ it.each([
   const database = await openDatabase(join(folder, 'feegauge-db'), true);
   const seal = { commits: 1, digest: crc32('x', crc32('full')) ^ checksumOfEmpty('empty') };
   const records = { full: 'x', empty: '', seal: JSON.stringify(seal) };
-  await database.batch(
-    Object.entries(records).map(([key, text]) => ({ type: 'put', key, value: Buffer.from(text) })),
-  );
+  await database.write(Object.entries(records).map(([key, text]) => ({ key, bytes: Buffer.from(text) })));
   await database.close();
   const found = findState(folder, undefined, console);
   if (writer === 'no Node') return expect(found).rejects.toThrow('do not match their checksum');

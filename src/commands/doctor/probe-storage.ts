@@ -2,12 +2,15 @@
 import { accessSync, constants, existsSync, statfsSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import { ConfigError } from '../../config/config-error.js';
+import { readKeySummary } from '../../state/key-records.js';
+import { MOST_KEYS } from '../../state/key-store.js';
 import { messageOf } from '../../support/log.js';
 import { connectNats, explainNatsError, NATS_TIMEOUT_MS } from '../../upstream/nats.js';
 import { SILENT_LOG } from '../command.js';
 import type { Finding, Probing } from './finding.js';
 
 const LEAST_FREE_BYTES = 200e6;
+const NEARLY_MOST_KEYS = 0.9 * MOST_KEYS;
 
 export async function probeNats(finding: Finding, { settings, clock }: Probing): Promise<void> {
   const { facts } = finding;
@@ -69,7 +72,16 @@ export async function probeState(
       ? await (await import('../../state/open-state.js')).findState(folder, genesisHash, SILENT_LOG)
       : undefined;
     if (found?.label?.genesisHash) finding.noteCluster(found.label.genesisHash);
-    finding.facts.note = `writable, ${found?.label ? `holds ${found.records.size} records` : 'no state yet'}, ${((bavail * bsize) / 1e9).toFixed(1)} GB free`;
+    const keyCount = found ? readKeySummary(found.records).count : 0;
+    const keys = keyCount > 0 ? ` and ${keyCount} idempotency keys` : '';
+    const held = found?.label ? `holds ${found.records.size} records${keys}` : 'no state yet';
+    finding.facts.note = `writable, ${held}, ${((bavail * bsize) / 1e9).toFixed(1)} GB free`;
+    if (keyCount >= NEARLY_MOST_KEYS)
+      finding.add(
+        'warning',
+        `it is near its limit of ${MOST_KEYS} idempotency keys, past which new ones are refused`,
+        'spread callers over more processes, each with its own STATE_DIR',
+      );
     if (bavail * bsize < LEAST_FREE_BYTES)
       finding.add(
         'warning',
