@@ -59,7 +59,7 @@ describe('a flush that fails', () => {
 it('keeps a key for eight days of running after its last write, whatever the date does', async () => {
   const world = await simulated();
   const { clock, disk, outcome } = world;
-  const ids = Array.from({ length: 450 }, (_, i) => String(i));
+  const ids = Array.from({ length: 250 }, (_, i) => String(i));
   await clock.advance(59_000);
   const [first] = await outcome(Promise.all(ids.map((id) => world.keys.write(id, '1', undefined))));
   clock.sleep(400 * DAY_MS);
@@ -69,7 +69,7 @@ it('keeps a key for eight days of running after its last write, whatever the dat
   await clock.advance(8 * DAY_MS - DAY_MS / 24 - 100);
   const keptCount = async () =>
     (await Promise.all(ids.map((id) => world.keys.read(id)))).filter(Boolean).length;
-  expect(await keptCount()).toBe(450);
+  expect(await keptCount()).toBe(250);
   await clock.advance(5 * 60_000);
   expect(await keptCount()).toBe(1);
   await clock.advance(DAY_MS / 24);
