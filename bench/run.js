@@ -14,6 +14,7 @@ const SECTIONS = [
   'early',
   'nats',
   'state',
+  'keys',
   'backtest',
   'limits',
   'memory',
