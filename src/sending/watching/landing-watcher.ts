@@ -27,10 +27,11 @@ export class LandingWatcher {
   /** A send may have landed before we heard of it. Blocks that come later are searched as they come. */
   searchRing(sent: Sent, fromSlot = 0): void {
     const { ring } = this.context.market;
-    if (fromSlot >= (this.#searchedFromSlots.get(sent) ?? Infinity)) return;
     const oldestSlot = ring.blocks[0]?.slot ?? Infinity;
     const lastGone = this.#links.blocks[this.#links.positionOf(oldestSlot) - 1];
-    this.#searchedFromSlots.set(sent, Math.max(fromSlot, lastGone ? lastGone.slot + 1 : 0));
+    const firstSlot = Math.max(fromSlot, lastGone ? lastGone.slot + 1 : 0);
+    if (firstSlot >= (this.#searchedFromSlots.get(sent) ?? Infinity)) return;
+    this.#searchedFromSlots.set(sent, firstSlot);
     for (const { fees } of ring.blocksFrom(fromSlot))
       if (fees.signaturePrefixes.includes(sent.prefix[0])) this.#findLandings(fees);
   }
