@@ -4,7 +4,7 @@ import { keepAlerts } from './alerts/kept-alerts.js';
 import { NEWEST_RULES } from './chain/cluster-rules.js';
 import { couldBeOneChain } from './ingest/worker/trust/pace.js';
 import type { MethodContext } from './methods/method.js';
-import { KeptSends } from './sending/kept-sends.js';
+import { SendStore } from './sending/send-store.js';
 import { KeptHistory } from './state/kept-history.js';
 import { type KeptPoint, keepScores, restoreScores } from './state/kept-scores.js';
 import type { KeyStore } from './state/key-store.js';
@@ -19,7 +19,7 @@ const CHECKPOINT_EVERY_MS = 10_000;
 export class AppState {
   readonly keys: KeyStore;
   readonly #history: KeptHistory;
-  readonly #sends: KeptSends;
+  readonly #sends: SendStore;
   /** Set while the slots of the first block must show whose state this is, for want of a genesis hash. */
   #unmatchedPoint: KeptPoint | undefined;
   #isForeign = false;
@@ -45,7 +45,7 @@ export class AppState {
     const { market, scoreboard, sender, upstream, clock } = context;
     const point = restoreScores(saved, scoreboard);
     this.#history = new KeptHistory(market, saved);
-    this.#sends = new KeptSends(sender, store, clock);
+    this.#sends = new SendStore(sender, store, clock);
     this.#sends.restore(saved, point?.slotMs ?? NEWEST_RULES.slotMs);
     keepAlerts(alerts, saved, store);
     if (!label?.genesisHash || !upstream.isConfigured) this.#unmatchedPoint = point;
@@ -91,7 +91,7 @@ export class AppState {
     if (this.#closing) return;
     const { sender, log } = this.context;
     this.#cancelCheckpoint();
-    [sender.keeper, this.#unmatchedPoint] = [undefined, undefined];
+    [sender.store, this.#unmatchedPoint] = [undefined, undefined];
     this.#closing = this.#closeStores();
     log.warn(
       'STATE_DIR belongs to the cluster from before the reset, so it is no longer written; empty it before the next start',

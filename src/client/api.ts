@@ -8,8 +8,8 @@ import type { Quote } from '../methods/quote.js';
 import type { LandingReport } from '../methods/send.js';
 import type { HotAccount } from '../methods/views.js';
 import type { Scores } from '../quotes/scoreboard.js';
-import type { SendState } from '../sending/lifecycle/life.js';
-import type { MissReason } from '../sending/sent.js';
+import type { SendState } from '../sending/lifecycle/progress.js';
+import type { MissReason } from '../sending/send-record.js';
 import type { PassedOnApi } from './solana-types.js';
 
 export type Warned<Reply> = Reply & { warnings?: string[] };

@@ -11,8 +11,8 @@ export type { Advice } from '../quotes/scoreboard-tally.js';
 export type { ScoreRow } from '../quotes/scoreboard-tally.js';
 export type { Scores } from '../quotes/scoreboard.js';
 export type { BucketStats, MissCounts } from '../sending/outcomes/landing-stats.js';
-export type { SendState } from '../sending/lifecycle/life.js';
-export type { MissReason } from '../sending/sent.js';
+export type { SendState } from '../sending/lifecycle/progress.js';
+export type { MissReason } from '../sending/send-record.js';
 export type { PassedOnApi } from './solana-types.js';
 export {
   type Coverage,

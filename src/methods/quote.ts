@@ -39,7 +39,7 @@ export function adviceFor(
   priceAt: Pricer,
 ): Advice {
   if (!namesGoal(options)) {
-    const { adaptive } = context.sender.judge;
+    const { adaptive } = context.sender.outcomes;
     const advice = adaptive.advise(bidder, priceAt);
     return { ...advice, goal: adaptive.goal };
   }

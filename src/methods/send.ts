@@ -58,11 +58,11 @@ export interface LandingReport {
 }
 
 export function landingReport({ sender, settings }: MethodContext): LandingReport {
-  const { percentile, correction } = sender.judge.adaptive;
+  const { percentile, correction } = sender.outcomes.adaptive;
   const { isStuckAtCeiling } = correction;
   return {
-    buckets: sender.judge.stats.buckets(sender.register.pending.values()),
-    misses: { ...sender.judge.misses },
+    buckets: sender.outcomes.stats.buckets(sender.registry.pending.values()),
+    misses: { ...sender.outcomes.misses },
     adaptive: {
       percentile,
       correction: Math.round(1000 * correction.factor) / 1000,
@@ -137,22 +137,22 @@ export function sendMethods(context: MethodContext): MethodTable {
       }),
     ),
     getManagedTransactionStatus: taking({ signatures }, async (params) => {
-      const sents = parseValue(signatures, positionalParams(params, 1)[0], 'signatures').map((each) =>
-        sender.register.find(each),
+      const sends = parseValue(signatures, positionalParams(params, 1)[0], 'signatures').map((each) =>
+        sender.registry.find(each),
       );
-      await sender.explainFailures(sents.filter((sent) => sent !== undefined));
+      await sender.explainFailures(sends.filter((send) => send !== undefined));
       // So that a restart does not take back what is said here.
-      await sender.keeper?.flush().catch(() => undefined);
-      return sents.map((sent) => {
-        if (!sent) return null;
+      await sender.store?.flush().catch(() => undefined);
+      return sends.map((send) => {
+        if (!send) return null;
         const {
           state,
           attempts,
           sentSlot,
           landedSlot = null,
           err = 'the upstream has not said why',
-        } = sent.life;
-        return { state, attempts, sentSlot, landedSlot, err, missReason: sender.judge.reasonFor(sent) };
+        } = send.progress;
+        return { state, attempts, sentSlot, landedSlot, err, missReason: sender.outcomes.reasonFor(send) };
       });
     }),
     getLandingStats(params) {

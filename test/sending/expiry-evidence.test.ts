@@ -135,7 +135,7 @@ it('forgets what it was told of a blockhash during a false jump', async () => {
   node.mempool.clear();
   await manage(after);
   for (let i = 0; i < 400; i++) node.mine(i === 0 ? undefined : []);
-  const stateOf = ({ signature }) => sender.register.find(signature).life.state;
+  const stateOf = ({ signature }) => sender.registry.find(signature).progress.state;
   await expect.poll(() => [stateOf(during), stateOf(after)]).toEqual(['expired', 'confirmed']);
 });
 

@@ -72,10 +72,10 @@ it('takes back a landing whose block is dropped in a rewind, and resends', async
   take(START, []);
   const signature = await sender.manage(viewOf(Buffer.from(signed().text, 'base64')), {});
   take(START + 1, [...node.mempool]);
-  expect(sender.register.find(signature).life.state).toBe('confirmed');
+  expect(sender.registry.find(signature).progress.state).toBe('confirmed');
   node.mempool.clear();
   core.rewind(START);
-  expect(sender.register.find(signature).life).toMatchObject({ state: 'broadcast', landedSlot: undefined });
+  expect(sender.registry.find(signature).progress).toMatchObject({ state: 'broadcast', landedSlot: undefined });
   await expect.poll(() => node.mempool.size).toBe(1);
 });
 

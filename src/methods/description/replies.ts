@@ -3,7 +3,7 @@ import { z } from 'zod';
 import { LEVEL_PERCENTILES } from '../../market/levels/levels.js';
 import { WINDOW_NAMES } from '../../market/views/windows.js';
 import { ADVICE } from '../../quotes/scoreboard-tally.js';
-import { MISS_REASONS } from '../../sending/sent.js';
+import { MISS_REASONS } from '../../sending/send-record.js';
 
 const [number, text, flag] = [z.number(), z.string(), z.boolean()];
 const numberOrNull = number.nullable();

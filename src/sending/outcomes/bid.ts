@@ -9,7 +9,7 @@ import { bidderOf } from '../../quotes/bidder.js';
 import type { Adaptive } from './adaptive.js';
 import { bucketOf } from './landing-stats.js';
 import type { SendingContext } from '../sending-context.js';
-import type { Sent } from '../sent.js';
+import type { SendRecord } from '../send-record.js';
 
 export class BidReader {
   readonly #tipAccounts: Set<AccountKey>;
@@ -22,29 +22,29 @@ export class BidReader {
   }
 
   /** Sets `bucket` and `bid`, and again once its tables are fetched. Without a fresh market it sets neither. */
-  place(sent: Sent, view: TransactionView): void {
+  place(send: SendRecord, view: TransactionView): void {
     const { lookupTables, health } = this.context;
     const hasAllAccounts = lookupTables.resolveFromCache(view);
     if (health.readiness !== 'ready') return;
-    this.#read(sent, view, hasAllAccounts);
+    this.#read(send, view, hasAllAccounts);
     if (hasAllAccounts) return;
     lookupTables.resolve(view).then(
       (failures) => {
-        if (sent.life.state === 'broadcast' || sent.bid) this.#read(sent, view, failures.length === 0);
+        if (send.progress.state === 'broadcast' || send.bid) this.#read(send, view, failures.length === 0);
       },
       () => undefined,
     );
   }
 
-  #read(sent: Sent, view: TransactionView, hasAllAccounts: boolean): void {
+  #read(send: SendRecord, view: TransactionView, hasAllAccounts: boolean): void {
     const { samples } = this.context.market;
     const priceAt = samples.pricer(writeLockedKeys(view), samples.lookback());
-    if (sent.life.state === 'broadcast') sent.bucket = bucketOf(sent.price, priceAt);
+    if (send.progress.state === 'broadcast') send.bucket = bucketOf(send.price, priceAt);
     const budget = readComputeBudget(view, NEWEST_RULES);
-    if (!budget || sent.isJudged) return;
+    if (!budget || send.isJudged) return;
     const bidder = bidderOf(view, budget);
     const isTipped = bidder.accounts.some((account) => this.#tipAccounts.has(account));
     const { price, neededPrice, isAtCeiling } = this.adaptive.advise(bidder, priceAt);
-    sent.bid = { bidder, advice: { price, neededPrice, isAtCeiling }, hasAllAccounts, isTipped };
+    send.bid = { bidder, advice: { price, neededPrice, isAtCeiling }, hasAllAccounts, isTipped };
   }
 }

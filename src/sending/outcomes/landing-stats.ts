@@ -1,6 +1,6 @@
 import type { Pricer } from '../../market/levels/levels.js';
 import { median } from '../../market/levels/sample-set.js';
-import { landedWithin, type MissReason, type Sent } from '../sent.js';
+import { landedWithin, type MissReason, type SendRecord } from '../send-record.js';
 
 /** Bucket i runs from edge i up to edge i + 1. The edges are the priority levels. */
 export const BUCKET_EDGES = [0, 25, 50, 75, 95, 100];
@@ -27,7 +27,7 @@ export function bucketOf(price: number, priceAt: Pricer): number {
   return BUCKET_EDGES.slice(1, -1).filter((percent) => price >= priceAt(percent)).length;
 }
 
-export function slotsToLand({ life: { landedSlot, sentSlot } }: Sent): number | undefined {
+export function slotsToLand({ progress: { landedSlot, sentSlot } }: SendRecord): number | undefined {
   return landedSlot === undefined ? undefined : Math.max(0, landedSlot - sentSlot);
 }
 
@@ -44,18 +44,18 @@ export class LandingStats {
 
   constructor(private readonly targetSlots: number) {}
 
-  record(sent: Sent): void {
-    const tally = this.tallies[sent.bucket ?? -1];
-    const slots = slotsToLand(sent);
+  record(send: SendRecord): void {
+    const tally = this.tallies[send.bucket ?? -1];
+    const slots = slotsToLand(send);
     if (!tally) return;
-    if (slots === undefined) return void tally[sent.life.state === 'expired' ? 'expired' : 'abandoned']++;
-    if (landedWithin(sent, this.targetSlots)) tally.landedInTime++;
+    if (slots === undefined) return void tally[send.progress.state === 'expired' ? 'expired' : 'abandoned']++;
+    if (landedWithin(send, this.targetSlots)) tally.landedInTime++;
     const place = tally.landed++ % LANDINGS_IN_MEDIANS;
     tally.slots[place] = slots;
-    tally.fees[place] = sent.priorityFeeLamports;
+    tally.fees[place] = send.priorityFeeLamports;
   }
 
-  buckets(stillPending: Iterable<Sent>): BucketStats[] {
+  buckets(stillPending: Iterable<SendRecord>): BucketStats[] {
     const pendingCounts = this.tallies.map(() => 0);
     for (const { bucket } of stillPending) if (bucket !== undefined) pendingCounts[bucket]!++;
     return this.tallies.map(({ landed, landedInTime, expired, abandoned, slots, fees }, bucket) => ({

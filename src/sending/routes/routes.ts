@@ -9,9 +9,9 @@ import { thirdPartyAt } from '../../upstream/from-settings.js';
 import { parameterName } from '../../upstream/query.js';
 import type { RateLimitedError } from '../../upstream/upstream-error.js';
 import type { Upstream } from '../../upstream/upstream.js';
-import { type CopyAnswer, UPSTREAM } from '../lifecycle/life.js';
+import { type CopyAnswer, UPSTREAM } from '../lifecycle/progress.js';
 import type { SendingContext } from '../sending-context.js';
-import type { Job, SendOptions, Sent } from '../sent.js';
+import type { ResendJob, SendOptions, SendRecord } from '../send-record.js';
 import { PacedQueue } from './paced-queue.js';
 import { answerOf, failedPreflight, isNodeBehind } from './send-failures.js';
 
@@ -28,7 +28,7 @@ interface Route {
   accepts(view: TransactionView): boolean;
 }
 
-export interface Copy extends Job {
+export interface Copy extends ResendJob {
   isChecked: boolean;
   isFirst: boolean;
   /** The newest slot in which a send of ours landed. This one may depend on it. */
@@ -87,9 +87,9 @@ export class Routes {
   }
 
   /** The node is asked to resend by itself whatever may go to it. */
-  async close(unfinished: Sent[]): Promise<void> {
+  async close(unfinished: SendRecord[]): Promise<void> {
     for (const { queue } of this.#routes.values()) queue.close();
-    const handOvers = unfinished.flatMap(({ job, life: { delivery } }) => {
+    const handOvers = unfinished.flatMap(({ job, progress: { delivery } }) => {
       const copy = { ...job!, isChecked: delivery!.phase !== 'resending' };
       return UPSTREAM in delivery!.routes ? this.#postOnce(UPSTREAM, copy, { maxRetries: undefined }) : [];
     });
@@ -122,7 +122,7 @@ export class Routes {
     return answer;
   }
 
-  async #postOnce(name: string, copy: Job & { isChecked: boolean }, more = {}): Promise<CopyAnswer> {
+  async #postOnce(name: string, copy: ResendJob & { isChecked: boolean }, more = {}): Promise<CopyAnswer> {
     const asked: SendOptions = name === UPSTREAM ? copy.options : {};
     const { preflightCommitment = 'confirmed', minContextSlot, query } = asked;
     const config = { skipPreflight: !copy.isChecked, preflightCommitment, minContextSlot, maxRetries: 0 };

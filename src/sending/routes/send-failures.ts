@@ -6,7 +6,7 @@ import {
   UpstreamError,
   UpstreamRpcError,
 } from '../../upstream/upstream-error.js';
-import type { CopyAnswer } from '../lifecycle/life.js';
+import type { CopyAnswer } from '../lifecycle/progress.js';
 
 const WHY_NOT_SENT = {
   noRelay: 'relaysOnly is set, but no relay would take it: none has a url, or it lacks their tip',

@@ -3,7 +3,7 @@ import { z } from 'zod';
 import type { RpcReply } from '../../upstream/rpc-text.js';
 import { SolanaErrorCode, UpstreamError, UpstreamRpcError } from '../../upstream/upstream-error.js';
 import type { Upstream } from '../../upstream/upstream.js';
-import type { ChainPoint } from '../lifecycle/life.js';
+import type { ChainPoint } from '../lifecycle/progress.js';
 
 const OPTIONS = { timeoutMs: 5_000 };
 const CONFIRMED = { commitment: 'confirmed' };

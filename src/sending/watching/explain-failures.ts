@@ -1,5 +1,5 @@
 import type { Upstream } from '../../upstream/upstream.js';
-import type { Sent } from '../sent.js';
+import type { SendRecord } from '../send-record.js';
 import { fetchStatuses } from './chain-queries.js';
 import type { Report } from './landing-watcher.js';
 
@@ -8,13 +8,13 @@ const MOST_SEARCHED_IN_HISTORY = 32;
 /** Asks why each send that failed did so, unless that is known. It never rejects. */
 export async function explainFailures(
   upstream: Upstream,
-  sents: readonly Sent[],
+  sends: readonly SendRecord[],
   report: Report,
 ): Promise<void> {
   for (const inHistory of [false, true]) {
-    const unexplained = sents.filter(({ life }) => life.err === undefined);
+    const unexplained = sends.filter(({ progress }) => progress.err === undefined);
     const asked = unexplained.slice(0, inHistory ? MOST_SEARCHED_IN_HISTORY : undefined);
-    const ask = async (piece: Sent[]): Promise<void> => {
+    const ask = async (piece: SendRecord[]): Promise<void> => {
       const signatures = piece.map(({ signature }) => signature);
       const found = await fetchStatuses(upstream, signatures, inHistory);
       for (const [i, status] of found?.value.entries() ?? [])

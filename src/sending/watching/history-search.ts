@@ -2,7 +2,7 @@
 import { LRUCache } from 'lru-cache';
 import { RateLimitedError } from '../../upstream/upstream-error.js';
 import type { Upstream } from '../../upstream/upstream.js';
-import type { ChainPoint } from '../lifecycle/life.js';
+import type { ChainPoint } from '../lifecycle/progress.js';
 import { BLOCKHASH_LIFETIME_BLOCKS, isUnbroken } from '../lifecycle/proof.js';
 import {
   type BlockHeader,

@@ -1,45 +1,45 @@
 // Watches the blocks that we take for sends, and remembers which blocks each send has been looked for in.
 import type { BlockFees } from '../../chain/block-fees.js';
 import { type ChainLink, isTaken, SlotWindow } from '../../chain/slot-window.js';
-import type { Fact } from '../lifecycle/life.js';
+import type { Fact } from '../lifecycle/progress.js';
 import { type HeldBlock, unbrokenRuns } from '../lifecycle/proof.js';
-import type { Register } from '../register.js';
+import type { SendRegistry } from '../send-registry.js';
 import type { SendingContext } from '../sending-context.js';
-import type { Sent } from '../sent.js';
+import type { SendRecord } from '../send-record.js';
 
 /** Several lives of a blockhash. Only the links between blocks are kept, so this may outlast the ring. */
 const MOST_LINKS = 1_000;
 
-export type Report = (sent: Sent, fact: Fact) => void;
+export type Report = (send: SendRecord, fact: Fact) => void;
 
 export class LandingWatcher {
   readonly #links = new SlotWindow<ChainLink & HeldBlock>(MOST_LINKS);
   /** Every block that we took from this slot on has been searched for the send. */
-  readonly #searchedFromSlots = new WeakMap<Sent, number>();
+  readonly #searchedFromSlots = new WeakMap<SendRecord, number>();
   #runs: number[][] | undefined;
 
   constructor(
     private readonly context: SendingContext,
-    private readonly register: Register,
+    private readonly registry: SendRegistry,
     private readonly report: Report,
   ) {}
 
   /** A send may have landed before we heard of it. Blocks that come later are searched as they come. */
-  searchRing(sent: Sent, fromSlot = 0): void {
+  searchRing(send: SendRecord, fromSlot = 0): void {
     const { ring } = this.context.market;
     const oldestSlot = ring.blocks[0]?.slot ?? Infinity;
     const lastGone = this.#links.blocks[this.#links.positionOf(oldestSlot) - 1];
     const firstSlot = Math.max(fromSlot, lastGone ? lastGone.slot + 1 : 0);
-    if (firstSlot >= (this.#searchedFromSlots.get(sent) ?? Infinity)) return;
-    this.#searchedFromSlots.set(sent, firstSlot);
+    if (firstSlot >= (this.#searchedFromSlots.get(send) ?? Infinity)) return;
+    this.#searchedFromSlots.set(send, firstSlot);
     for (const { fees } of ring.blocksFrom(fromSlot))
-      if (fees.signaturePrefixes.includes(sent.prefix[0])) this.#findLandings(fees);
+      if (fees.signaturePrefixes.includes(send.prefix[0])) this.#findLandings(fees);
   }
 
   /** Unbroken runs of our own blocks, up to `lastSlot`, that do not hold this send. */
-  searchedRuns(sent: Sent, lastSlot: number): number[][] {
+  searchedRuns(send: SendRecord, lastSlot: number): number[][] {
     if (this.context.health.ingest.doubt) return [];
-    const firstSlot = this.#searchedFromSlots.get(sent) ?? Infinity;
+    const firstSlot = this.#searchedFromSlots.get(send) ?? Infinity;
     this.#runs ??= unbrokenRuns(this.#links.blocks);
     return this.#runs.map((run) => run.filter((slot) => slot >= firstSlot && slot <= lastSlot));
   }
@@ -58,25 +58,25 @@ export class LandingWatcher {
   noteRewind(firstSlot: number): void {
     this.#links.dropAfter(firstSlot - 1);
     this.#runs = undefined;
-    for (const sent of this.register.pending.values())
-      if (this.#searchedFromSlots.get(sent)! > firstSlot) this.#searchedFromSlots.set(sent, firstSlot);
+    for (const send of this.registry.pending.values())
+      if (this.#searchedFromSlots.get(send)! > firstSlot) this.#searchedFromSlots.set(send, firstSlot);
     this.#noteDropped(firstSlot, Infinity);
   }
 
   #findLandings(block: BlockFees): void {
-    for (const [sent, err] of this.register.landingsIn(block))
-      this.report(sent, { kind: 'landed', slot: block.slot, err });
+    for (const [send, err] of this.registry.landingsIn(block))
+      this.report(send, { kind: 'landed', slot: block.slot, err });
   }
 
   #noteDropped(firstSlot: number, lastSlot: number): void {
-    for (const sent of this.register.all) {
-      const wasThere = sent.life.landedSlot! >= firstSlot;
+    for (const send of this.registry.all) {
+      const wasThere = send.progress.landedSlot! >= firstSlot;
       if (wasThere || lastSlot === Infinity)
-        this.report(sent, { kind: 'blocksDropped', firstSlot, lastSlot });
-      if (!wasThere || sent.life.state !== 'broadcast') continue;
+        this.report(send, { kind: 'blocksDropped', firstSlot, lastSlot });
+      if (!wasThere || send.progress.state !== 'broadcast') continue;
       // Nobody looked for it in the blocks that came while it seemed to have landed.
-      this.#searchedFromSlots.delete(sent);
-      this.searchRing(sent);
+      this.#searchedFromSlots.delete(send);
+      this.searchRing(send);
     }
   }
 }

@@ -1,10 +1,10 @@
 // Asks the upstream about sends that no block has shown, and reports each one's outcome once there is one.
 import { messageOf } from '../../support/log.js';
-import type { ChainPoint } from '../lifecycle/life.js';
+import type { ChainPoint } from '../lifecycle/progress.js';
 import { isProvenExpired } from '../lifecycle/proof.js';
-import { isAnswered } from '../lifecycle/step.js';
+import { isAnswered } from '../lifecycle/transition.js';
 import type { SendingContext } from '../sending-context.js';
-import type { Sent } from '../sent.js';
+import type { SendRecord } from '../send-record.js';
 import { fetchChainPoint, fetchStatuses, type Statuses } from './chain-queries.js';
 import { HistorySearch } from './history-search.js';
 import { KnownBlockhashes } from './known-blockhashes.js';
@@ -36,10 +36,10 @@ export class OutcomeChecker {
   #lookedAtMs = -Infinity;
   #lookEveryMs = LOOK_EVERY_MS.usual;
   #isLooking = false;
-  readonly #watches = new Map<Sent, Watch>();
+  readonly #watches = new Map<SendRecord, Watch>();
   readonly #history: HistorySearch;
-  readonly #awaitingSearch = new Set<Sent>();
-  readonly #inSearch = new Set<Sent>();
+  readonly #awaitingSearch = new Set<SendRecord>();
+  readonly #inSearch = new Set<SendRecord>();
   #searchCount = 0;
 
   constructor(
@@ -58,35 +58,35 @@ export class OutcomeChecker {
   }
 
   /** Call whenever a send's state changes. */
-  update(sent: Sent): void {
-    this.forget(sent);
-    if (sent.life.state !== 'broadcast') return;
-    const lookSlot = Math.min(sent.life.sentSlot, this.tipSlot) + FIRST_LOOK_AFTER_SLOTS;
-    this.#watches.set(sent, newWatch(this.context.clock, lookSlot));
+  update(send: SendRecord): void {
+    this.forget(send);
+    if (send.progress.state !== 'broadcast') return;
+    const lookSlot = Math.min(send.progress.sentSlot, this.tipSlot) + FIRST_LOOK_AFTER_SLOTS;
+    this.#watches.set(send, newWatch(this.context.clock, lookSlot));
   }
 
   /** For a send that may have landed, or expired, some time ago. */
-  lookSoon(sent: Sent): void {
-    const watch = this.#watches.get(sent);
+  lookSoon(send: SendRecord): void {
+    const watch = this.#watches.get(send);
     if (watch) watch.nextLookSlot = 0;
   }
 
-  forget(sent: Sent): void {
-    this.#watches.delete(sent);
-    this.#awaitingSearch.delete(sent);
+  forget(send: SendRecord): void {
+    this.#watches.delete(send);
+    this.#awaitingSearch.delete(send);
   }
 
   /** For what needs no call: where our stream is, and what is known of its blockhash. */
-  noteWhatIsKnown(sent: Sent): void {
+  noteWhatIsKnown(send: SendRecord): void {
     const point = this.#streamTip;
-    if (point) this.report(sent, { kind: 'sawTip', point });
-    if (sent.life.mayBeDurable && this.#evidenceOf(sent).firstLiveSlot !== undefined)
-      this.report(sent, { kind: 'blockhashLived' });
+    if (point) this.report(send, { kind: 'sawTip', point });
+    if (send.progress.mayBeDurable && this.#evidenceOf(send).firstLiveSlot !== undefined)
+      this.report(send, { kind: 'blockhashLived' });
   }
 
-  isWorthResending(sent: Sent): boolean {
-    const { deadAtSlot, firstLiveSlot } = this.#evidenceOf(sent);
-    return firstLiveSlot === undefined ? !this.#isDue(sent) : deadAtSlot === undefined;
+  isWorthResending(send: SendRecord): boolean {
+    const { deadAtSlot, firstLiveSlot } = this.#evidenceOf(send);
+    return firstLiveSlot === undefined ? !this.#isDue(send) : deadAtSlot === undefined;
   }
 
   /** The blocks from this slot on were of another chain. */
@@ -94,7 +94,7 @@ export class OutcomeChecker {
     this.#tip = { slot: 0, blockHeight: 0 };
     this.blockhashes.dropSlotsFrom(firstSlot);
     this.#history.forgetBlocks();
-    for (const sent of [...this.#watches.keys()]) this.update(sent);
+    for (const send of [...this.#watches.keys()]) this.update(send);
   }
 
   lookIfDue(): void {
@@ -116,8 +116,8 @@ export class OutcomeChecker {
     this.#isLooking = false;
     this.#startSearches();
     const tooOldMs = this.#lookedAtMs - GIVE_UP_AFTER_MS - 1000 * settings.nonceTimeLimitSeconds;
-    for (const [sent, { sinceMs }] of this.#watches)
-      if (sinceMs < tooOldMs) this.report(sent, { kind: 'gaveUp' });
+    for (const [send, { sinceMs }] of this.#watches)
+      if (sinceMs < tooOldMs) this.report(send, { kind: 'gaveUp' });
     this.onLooked();
   }
 
@@ -128,19 +128,20 @@ export class OutcomeChecker {
     return { slot: newest.slot, blockHeight: newest.blockHeight };
   }
 
-  #evidenceOf({ blockhash }: Sent): ReturnType<KnownBlockhashes['evidenceOf']> {
+  #evidenceOf({ blockhash }: SendRecord): ReturnType<KnownBlockhashes['evidenceOf']> {
     return this.blockhashes.evidenceOf(blockhash);
   }
 
-  #isDue(sent: Sent): boolean {
+  #isDue(send: SendRecord): boolean {
     const { clock, settings } = this.context;
-    if (!sent.life.mayBeDurable) return isPastItsHeight(sent.life, this.#evidenceOf(sent), this.#tip);
-    return clock.monotonicMs() - sent.sentAtMs > 1000 * settings.nonceTimeLimitSeconds;
+    if (!send.progress.mayBeDurable) return isPastItsHeight(send.progress, this.#evidenceOf(send), this.#tip);
+    return clock.monotonicMs() - send.sentAtMs > 1000 * settings.nonceTimeLimitSeconds;
   }
 
-  #wantsLook(sent: Sent, { nextLookSlot, nextDueLookMs }: Watch): boolean {
-    if (!isAnswered(sent.life) || this.#awaitingSearch.has(sent) || this.#inSearch.has(sent)) return false;
-    return this.#isDue(sent) ? this.#lookedAtMs >= nextDueLookMs : this.#tip.slot >= nextLookSlot;
+  #wantsLook(send: SendRecord, { nextLookSlot, nextDueLookMs }: Watch): boolean {
+    if (!isAnswered(send.progress) || this.#awaitingSearch.has(send) || this.#inSearch.has(send))
+      return false;
+    return this.#isDue(send) ? this.#lookedAtMs >= nextDueLookMs : this.#tip.slot >= nextLookSlot;
   }
 
   async #lookUpWanted(): Promise<void> {
@@ -149,8 +150,8 @@ export class OutcomeChecker {
     const tip = this.#streamTip ?? (await fetchChainPoint(upstream));
     if (rewindCount !== this.blockhashes.rewindCount) return;
     if (tip.slot > this.#tip.slot) this.#tip = tip;
-    for (const sent of this.#watches.keys()) this.report(sent, { kind: 'sawTip', point: this.#tip });
-    const wanted = [...this.#watches].filter((entry) => this.#wantsLook(...entry)).map(([sent]) => sent);
+    for (const send of this.#watches.keys()) this.report(send, { kind: 'sawTip', point: this.#tip });
+    const wanted = [...this.#watches].filter((entry) => this.#wantsLook(...entry)).map(([send]) => send);
     // Before the statuses, so that those are from a node that has probably got at least as far.
     const putOff = await this.#checkBlockhashes(wanted);
     const asked = wanted.filter(({ blockhash }) => !putOff.has(blockhash));
@@ -160,13 +161,13 @@ export class OutcomeChecker {
         piece.map(({ signature }) => signature),
       );
       if (!statuses || rewindCount !== this.blockhashes.rewindCount) return;
-      for (const sent of this.#absentFrom(statuses, piece)) this.#noteAbsence(sent, statuses.context.slot);
+      for (const send of this.#absentFrom(statuses, piece)) this.#noteAbsence(send, statuses.context.slot);
     });
   }
 
   /** Asks about those that have waited longest, and gives the ones that must wait for the next look. */
-  async #checkBlockhashes(sents: Sent[]): Promise<Set<string>> {
-    const open = sents.filter((sent) => this.#evidenceOf(sent).deadAtSlot === undefined);
+  async #checkBlockhashes(sends: SendRecord[]): Promise<Set<string>> {
+    const open = sends.filter((send) => this.#evidenceOf(send).deadAtSlot === undefined);
     const askedAtMs = (blockhash: string): number =>
       this.blockhashes.lastQuestionOn(blockhash)?.askedAtMs ?? -1;
     const waiting = [...new Set(open.map(({ blockhash }) => blockhash))].sort(
@@ -178,94 +179,98 @@ export class OutcomeChecker {
   }
 
   /** Reports those that have landed. One that is only processed is neither landed nor absent. */
-  #absentFrom({ value }: Statuses, sents: Sent[]): Sent[] {
-    return sents.filter((sent, i) => {
+  #absentFrom({ value }: Statuses, sends: SendRecord[]): SendRecord[] {
+    return sends.filter((send, i) => {
       const status = value[i];
       if (status && status.confirmationStatus !== 'processed')
-        this.report(sent, { kind: 'landed', slot: status.slot, err: status.err ?? null });
+        this.report(send, { kind: 'landed', slot: status.slot, err: status.err ?? null });
       return !status;
     });
   }
 
   /** A cache's null proves nothing, since we do not know its depth. It only says how far that node has got. */
-  #noteAbsence(sent: Sent, statusSlot: number): void {
-    this.watcher.searchRing(sent);
-    this.noteWhatIsKnown(sent);
-    const watch = this.#watches.get(sent);
+  #noteAbsence(send: SendRecord, statusSlot: number): void {
+    this.watcher.searchRing(send);
+    this.noteWhatIsKnown(send);
+    const watch = this.#watches.get(send);
     if (!watch) return;
-    const known = this.#evidenceOf(sent);
-    const rejectedAtSlot = this.blockhashes.lastQuestionOn(sent.blockhash)?.rejectedAtSlot;
+    const known = this.#evidenceOf(send);
+    const rejectedAtSlot = this.blockhashes.lastQuestionOn(send.blockhash)?.rejectedAtSlot;
     if (rejectedAtSlot === undefined ? known.firstLiveSlot !== undefined : rejectedAtSlot === Infinity)
-      this.report(sent, { kind: 'blockhashChecked', wasLive: true });
-    else if (rejectedAtSlot! >= sent.life.sentSlot + FIRST_LOOK_AFTER_SLOTS)
-      this.report(sent, { kind: 'blockhashChecked', wasLive: false });
-    const isDue = this.#isDue(sent);
-    scheduleNextLook(watch, sent.life, this.#tip.slot, isDue ? this.#lookedAtMs : undefined);
+      this.report(send, { kind: 'blockhashChecked', wasLive: true });
+    else if (rejectedAtSlot! >= send.progress.sentSlot + FIRST_LOOK_AFTER_SLOTS)
+      this.report(send, { kind: 'blockhashChecked', wasLive: false });
+    const isDue = this.#isDue(send);
+    scheduleNextLook(watch, send.progress, this.#tip.slot, isDue ? this.#lookedAtMs : undefined);
     if (!isDue) return;
-    if (this.watcher.searchedRuns(sent, statusSlot).some((run) => isProvenExpired(known, run)))
-      return this.report(sent, { kind: 'provenExpired' });
-    if (this.#isStreamShortOf(sent) && watch.dueLookCount <= LOOKS_BEFORE_HISTORY) return;
-    if (sent.life.mayBeDurable || isLifeOver(sent.life, known, rejectedAtSlot, statusSlot))
-      this.#awaitingSearch.add(sent);
+    if (this.watcher.searchedRuns(send, statusSlot).some((run) => isProvenExpired(known, run)))
+      return this.report(send, { kind: 'provenExpired' });
+    if (this.#isStreamShortOf(send) && watch.dueLookCount <= LOOKS_BEFORE_HISTORY) return;
+    if (send.progress.mayBeDurable || isLifeOver(send.progress, known, rejectedAtSlot, statusSlot))
+      this.#awaitingSearch.add(send);
   }
 
   /** Our own blocks may yet settle it. */
-  #isStreamShortOf(sent: Sent): boolean {
-    return (this.#streamTip?.slot ?? Infinity) < (this.#evidenceOf(sent).deadAtSlot ?? 0);
+  #isStreamShortOf(send: SendRecord): boolean {
+    return (this.#streamTip?.slot ?? Infinity) < (this.#evidenceOf(send).deadAtSlot ?? 0);
   }
 
   #startSearches(): void {
     while (this.#searchCount < MOST_SEARCHES_AT_ONCE && this.#awaitingSearch.size > 0) {
-      const batch = this.#history.nextBatch([...this.#awaitingSearch].map((sent) => this.#wantedOf(sent)));
-      void this.#runSearch(batch.map(({ sent }) => sent));
+      const batch = this.#history.nextBatch([...this.#awaitingSearch].map((send) => this.#wantedOf(send)));
+      void this.#runSearch(batch.map(({ send }) => send));
     }
   }
 
-  #wantedOf(sent: Sent): { sent: Sent; signature: string; range: ReturnType<typeof slotsToSearch> } {
-    const range = slotsToSearch(this.#evidenceOf(sent), this.#watches.get(sent)?.fruitlessSearchCount ?? 0);
-    return { sent, signature: sent.signature, range };
+  #wantedOf(send: SendRecord): {
+    send: SendRecord;
+    signature: string;
+    range: ReturnType<typeof slotsToSearch>;
+  } {
+    const range = slotsToSearch(this.#evidenceOf(send), this.#watches.get(send)?.fruitlessSearchCount ?? 0);
+    return { send, signature: send.signature, range };
   }
 
-  async #runSearch(sents: Sent[]): Promise<void> {
+  async #runSearch(sends: SendRecord[]): Promise<void> {
     this.#searchCount++;
-    for (const sent of sents) {
-      this.#awaitingSearch.delete(sent);
-      this.#inSearch.add(sent);
+    for (const send of sends) {
+      this.#awaitingSearch.delete(send);
+      this.#inSearch.add(send);
     }
     // A failure is no answer. These sends are still due, so the next look brings them here again.
-    await this.#search(sents).catch((error) =>
+    await this.#search(sends).catch((error) =>
       this.context.log.debug(`cannot search history: ${messageOf(error)}`),
     );
-    for (const sent of sents) this.#inSearch.delete(sent);
+    for (const send of sends) this.#inSearch.delete(send);
     this.#searchCount--;
     this.#startSearches();
   }
 
-  async #search(sents: Sent[]): Promise<void> {
+  async #search(sends: SendRecord[]): Promise<void> {
     const { rewindCount } = this.blockhashes;
-    const { statuses, searchedSlots } = await this.#history.search(sents.map((sent) => this.#wantedOf(sent)));
+    const { statuses, searchedSlots } = await this.#history.search(sends.map((send) => this.#wantedOf(send)));
     if (rewindCount !== this.blockhashes.rewindCount) return;
     const nodeSlot = statuses?.context.slot ?? Infinity;
-    for (const sent of statuses ? this.#absentFrom(statuses, sents) : sents) {
-      const watch = this.#watches.get(sent);
-      const known = this.#evidenceOf(sent);
-      if (isProvenExpired(known, searchedSlots)) this.report(sent, { kind: 'provenExpired' });
-      else if (known.firstLiveSlot === undefined) await this.#dateOrAbandon(sent);
-      else if (!watch || this.#isStreamShortOf(sent) || nodeSlot < (known.deadAtSlot ?? 0)) continue;
-      else if (++watch.fruitlessSearchCount >= MOST_FRUITLESS_SEARCHES) this.report(sent, { kind: 'gaveUp' });
+    for (const send of statuses ? this.#absentFrom(statuses, sends) : sends) {
+      const watch = this.#watches.get(send);
+      const known = this.#evidenceOf(send);
+      if (isProvenExpired(known, searchedSlots)) this.report(send, { kind: 'provenExpired' });
+      else if (known.firstLiveSlot === undefined) await this.#dateOrAbandon(send);
+      else if (!watch || this.#isStreamShortOf(send) || nodeSlot < (known.deadAtSlot ?? 0)) continue;
+      else if (++watch.fruitlessSearchCount >= MOST_FRUITLESS_SEARCHES) this.report(send, { kind: 'gaveUp' });
     }
   }
 
   /** No node has called its blockhash valid, so the last chance of proof is to find the block that made it. */
-  async #dateOrAbandon(sent: Sent): Promise<void> {
-    const { life, blockhash } = sent;
+  async #dateOrAbandon(send: SendRecord): Promise<void> {
+    const { progress, blockhash } = send;
     const { rewindCount } = this.blockhashes;
-    const height = life.lastValidBlockHeight ?? likelyLastValidHeight(life);
-    const slot = life.mayBeDurable
+    const height = progress.lastValidBlockHeight ?? likelyLastValidHeight(progress);
+    const slot = progress.mayBeDurable
       ? undefined
       : await this.#history.findBirthSlot(blockhash, height, this.#tip);
     if (rewindCount !== this.blockhashes.rewindCount) return;
-    if (slot === undefined) this.report(sent, { kind: 'gaveUp' });
+    if (slot === undefined) this.report(send, { kind: 'gaveUp' });
     else this.blockhashes.noteBirth(blockhash, slot);
   }
 }

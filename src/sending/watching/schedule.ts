@@ -1,7 +1,7 @@
 // When to ask about a send, and when to stop. Every guess is here. A wrong one costs calls or time, or ends a send as
 // `abandoned`. None can make it `expired`.
 import type { Clock } from '../../support/clock.js';
-import type { ChainPoint, Life } from '../lifecycle/life.js';
+import type { ChainPoint, Progress } from '../lifecycle/progress.js';
 import { BLOCKHASH_LIFETIME_BLOCKS, type BlockhashEvidence } from '../lifecycle/proof.js';
 import type { SlotRange } from './chain-queries.js';
 
@@ -33,23 +33,38 @@ export function newWatch(clock: Clock, nextLookSlot: number): Watch {
 }
 
 /** A send whose blockhash was valid lately can wait for its block. Any other may be an old one. */
-export function wasValidLately({ sentSlot }: Life, { lastLiveSlot = -Infinity }: BlockhashEvidence): boolean {
+export function wasValidLately(
+  { sentSlot }: Progress,
+  { lastLiveSlot = -Infinity }: BlockhashEvidence,
+): boolean {
   return sentSlot - lastLiveSlot < USUAL_LAG_SLOTS;
 }
 
-export function likelyLastValidHeight({ sentHeight = Infinity }: Life): number {
+export function likelyLastValidHeight({ sentHeight = Infinity }: Progress): number {
   return sentHeight + BLOCKHASH_LIFETIME_BLOCKS + MORE_BLOCKS;
 }
 
 /** Whether its blockhash has probably expired. */
-export function isPastItsHeight(life: Life, known: BlockhashEvidence, { blockHeight }: ChainPoint): boolean {
-  const lastValidHeight = Math.min(life.lastValidBlockHeight ?? Infinity, likelyLastValidHeight(life));
+export function isPastItsHeight(
+  progress: Progress,
+  known: BlockhashEvidence,
+  { blockHeight }: ChainPoint,
+): boolean {
+  const lastValidHeight = Math.min(
+    progress.lastValidBlockHeight ?? Infinity,
+    likelyLastValidHeight(progress),
+  );
   return known.deadAtSlot !== undefined || blockHeight > lastValidHeight;
 }
 
-export function scheduleNextLook(watch: Watch, life: Life, slot: number, dueAtMs: number | undefined): void {
+export function scheduleNextLook(
+  watch: Watch,
+  progress: Progress,
+  slot: number,
+  dueAtMs: number | undefined,
+): void {
   watch.nextLookSlot =
-    slot + (life.wasBlockhashLive === undefined ? FIRST_LOOK_AFTER_SLOTS : LOOK_EVERY_SLOTS);
+    slot + (progress.wasBlockhashLive === undefined ? FIRST_LOOK_AFTER_SLOTS : LOOK_EVERY_SLOTS);
   if (dueAtMs === undefined) return;
   const { first, longest } = DUE_LOOK_EVERY_MS;
   watch.nextDueLookMs = dueAtMs + Math.min(longest, first * 2 ** watch.dueLookCount++);
@@ -57,7 +72,7 @@ export function scheduleNextLook(watch: Watch, life: Life, slot: number, dueAtMs
 
 /** For a send that is past its height: whether waiting would tell us no more. `rejectedAtSlot` is `KnownBlockhashes`'s. */
 export function isLifeOver(
-  { sentSlot }: Life,
+  { sentSlot }: Progress,
   { deadAtSlot, firstLiveSlot }: BlockhashEvidence,
   rejectedAtSlot: number | undefined,
   statusSlot: number,

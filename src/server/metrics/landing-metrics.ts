@@ -1,13 +1,13 @@
 import { Histogram } from 'prom-client';
 import { BUCKET_EDGES, slotsToLand } from '../../sending/outcomes/landing-stats.js';
 import type { Sender } from '../../sending/sender.js';
-import { MISS_REASONS } from '../../sending/sent.js';
+import { MISS_REASONS } from '../../sending/send-record.js';
 import type { Metrics } from './metrics.js';
 
 const PRICE_BANDS = BUCKET_EDGES.slice(1).map((edge, index) => `${BUCKET_EDGES[index]}-${edge}`);
 
 export function registerLandingMetrics(metrics: Metrics, sender: Sender): void {
-  const { adaptive } = sender.judge;
+  const { adaptive } = sender.outcomes;
   const histogram = (name: string, help: string, buckets: number[]): Histogram =>
     new Histogram({
       name: `feegauge_${name}`,
@@ -41,20 +41,20 @@ export function registerLandingMetrics(metrics: Metrics, sender: Sender): void {
     ['reason'],
   );
   for (const reason of MISS_REASONS) misses.inc({ reason }, 0);
-  sender.judge.onMiss = (reason) => misses.inc({ reason });
+  sender.outcomes.onMiss = (reason) => misses.inc({ reason });
   for (const percentiles of PRICE_BANDS) {
     for (const each of [slots, fees]) each.zero({ percentiles });
     for (const outcome of ['landed', 'expired', 'abandoned']) outcomes.inc({ percentiles, outcome }, 0);
   }
   sender.routes.onSend = (route, wasAccepted) => sends.inc({ route, accepted: String(wasAccepted) });
-  sender.judge.onFinished = (sent) => {
-    const percentiles = PRICE_BANDS[sent.bucket ?? -1];
-    const slotsTaken = slotsToLand(sent);
+  sender.outcomes.onFinished = (send) => {
+    const percentiles = PRICE_BANDS[send.bucket ?? -1];
+    const slotsTaken = slotsToLand(send);
     if (percentiles === undefined) return;
-    outcomes.inc({ percentiles, outcome: slotsTaken === undefined ? sent.life.state : 'landed' });
+    outcomes.inc({ percentiles, outcome: slotsTaken === undefined ? send.progress.state : 'landed' });
     if (slotsTaken === undefined) return;
     slots.observe({ percentiles }, slotsTaken);
-    fees.observe({ percentiles }, sent.priorityFeeLamports);
+    fees.observe({ percentiles }, send.priorityFeeLamports);
   };
   metrics.gauge('managed_transactions', 'Transactions being resent', () => sender.jobCount);
   metrics.gauge(

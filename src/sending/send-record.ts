@@ -5,7 +5,7 @@ import { readComputeBudget } from '../chain/compute-budget.js';
 import { usesDurableNonce } from '../chain/system-instructions.js';
 import { SIGNATURE_BYTES, type TransactionView, type Wire } from '../chain/transaction-view.js';
 import type { Bidder } from '../quotes/bidder.js';
-import { type Life, newLife } from './lifecycle/life.js';
+import { type Progress, newProgress } from './lifecycle/progress.js';
 
 export const MISS_REASONS = ['outbid', 'notDelivered', 'unknown'] as const;
 export type MissReason = (typeof MISS_REASONS)[number];
@@ -20,7 +20,7 @@ export interface SendOptions {
 }
 
 /** What we were asked to resend. */
-export interface Job {
+export interface ResendJob {
   wire: Wire;
   options: SendOptions;
 }
@@ -36,7 +36,7 @@ export interface Bid {
 }
 
 /** A transaction that went out through this server, by either method. */
-export interface Sent {
+export interface SendRecord {
   readonly signature: string;
   /** The signature's first two words, as `BlockFees` holds them. */
   readonly prefix: [number, number];
@@ -45,9 +45,9 @@ export interface Sent {
   readonly price: number;
   readonly priorityFeeLamports: number;
   /** Only `Sender` writes these three. */
-  life: Life;
+  progress: Progress;
   sentAtMs: number;
-  job?: Job;
+  job?: ResendJob;
   /** The rest is for `outcomes`. This is where its price stood, if there was a fresh market to compare with. */
   bucket?: number;
   /** Held only until it is judged. */
@@ -58,17 +58,17 @@ export interface Sent {
 }
 
 /** Where sends outlive the process. `flush` throws if what was noted is not on disk. */
-export interface SendKeeper {
-  keep(sent: Sent): void;
-  forget(sent: Sent): void;
+export interface SendPersistence {
+  keep(send: SendRecord): void;
+  forget(send: SendRecord): void;
   flush(): Promise<void>;
 }
 
-export function landedWithin({ life }: Sent, slots: number): boolean {
-  return life.landedSlot !== undefined && life.landedSlot <= life.sentSlot + slots;
+export function landedWithin({ progress }: SendRecord, slots: number): boolean {
+  return progress.landedSlot !== undefined && progress.landedSlot <= progress.sentSlot + slots;
 }
 
-export function describeSent(view: TransactionView, sentSlot: number, sentAtMs: number): Sent {
+export function newSendRecord(view: TransactionView, sentSlot: number, sentAtMs: number): SendRecord {
   const { wire, data, signatureOffset, blockhashOffset } = view;
   const budget = readComputeBudget(view, NEWEST_RULES);
   return {
@@ -77,7 +77,7 @@ export function describeSent(view: TransactionView, sentSlot: number, sentAtMs: 
     blockhash: encodeBase58(wire.subarray(blockhashOffset, blockhashOffset + KEY_BYTES)),
     price: budget?.price ?? 0,
     priorityFeeLamports: budget?.priorityFeeLamports ?? 0,
-    life: newLife(sentSlot, usesDurableNonce(view)),
+    progress: newProgress(sentSlot, usesDurableNonce(view)),
     sentAtMs,
     isJudged: false,
     missReason: null,

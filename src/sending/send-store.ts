@@ -6,7 +6,7 @@ import { readLeadingTransaction } from '../chain/wire-transaction.js';
 import { jsonBytes, readJson, type Saved, type Store } from '../state/store.js';
 import type { Clock } from '../support/clock.js';
 import type { Sender } from './sender.js';
-import { type Job, MISS_REASONS, type SendKeeper, type Sent } from './sent.js';
+import { type ResendJob, MISS_REASONS, type SendPersistence, type SendRecord } from './send-record.js';
 
 const SEND_PREFIX = 'send/';
 const BYTES_PREFIX = 'signed/';
@@ -33,7 +33,7 @@ const evidenceRecord = z.object({
   deadAtSlot: slot,
 });
 /** One flat record holds this and the rest. Formats 1 and 2 also hold slots that rest on guesses, which are not read. */
-const lifeRecord = z.object({
+const progressRecord = z.object({
   sentSlot: z.number(),
   state: z.enum(['broadcast', 'confirmed', 'failed', 'expired', 'abandoned']),
   landedSlot: slot,
@@ -87,9 +87,9 @@ const statsRecord = z.object({
   unixMs: z.number(),
 });
 
-export class KeptSends implements SendKeeper {
+export class SendStore implements SendPersistence {
   /** By signature, the jobs whose signed bytes are in the store. */
-  readonly #withBytes = new Map<string, Job | undefined>();
+  readonly #withBytes = new Map<string, ResendJob | undefined>();
 
   constructor(
     private readonly sender: Sender,
@@ -100,47 +100,48 @@ export class KeptSends implements SendKeeper {
   /** Call before the first block. `slotMs` says how many blocks the time away stands for. */
   restore(saved: Saved, slotMs: number): void {
     const { sender, clock } = this;
-    sender.keeper = this;
+    sender.store = this;
     const stats = readJson(statsRecord, saved.get(STATS_KEY));
-    const { judge } = sender;
-    stats?.tallies.forEach((tally, bucket) => (judge.stats.tallies[bucket] = tally));
-    Object.assign(judge.misses, stats?.misses);
-    if (stats) judge.adaptive.correction.resume(stats.correction, (clock.unixMs() - stats.unixMs) / slotMs);
+    const { outcomes } = sender;
+    stats?.tallies.forEach((tally, bucket) => (outcomes.stats.tallies[bucket] = tally));
+    Object.assign(outcomes.misses, stats?.misses);
+    if (stats)
+      outcomes.adaptive.correction.resume(stats.correction, (clock.unixMs() - stats.unixMs) / slotMs);
     this.#restoreBlockhashes(saved);
     const records = [...saved]
       .filter(([key]) => key.startsWith(SEND_PREFIX))
       .map(([key, bytes]) => ({
         signature: key.slice(SEND_PREFIX.length),
-        kept: readJson(lifeRecord, bytes)!,
+        kept: readJson(progressRecord, bytes)!,
         ...readJson(restRecord, bytes)!,
       }))
       .sort((a, b) => a.sentUnixMs - b.sentUnixMs);
     for (const { sentUnixMs, kept, job, blockhash, nonce, ...rest } of records) {
       const sentAtMs = clock.monotonicMs() - Math.max(0, clock.unixMs() - sentUnixMs);
-      const life = { ...kept, err: kept.err, mayBeDurable: !blockhash, mayBeOut: true };
+      const progress = { ...kept, err: kept.err, mayBeDurable: !blockhash, mayBeOut: true };
       const bytes = saved.get(BYTES_PREFIX + rest.signature);
       if (bytes) this.#withBytes.set(rest.signature, undefined);
       // In format 1, some transactions are followed by their looked-up keys.
       const wire = bytes && readLeadingTransaction(new TransactionView(), bytes).wire;
       const resumed =
         job && job.state !== 'refused' && wire ? { wire, options: job.options, phase: job.state } : undefined;
-      sender.resume({ ...rest, blockhash: (blockhash ?? nonce)!, life, sentAtMs }, resumed);
+      sender.resume({ ...rest, blockhash: (blockhash ?? nonce)!, progress, sentAtMs }, resumed);
     }
   }
 
-  keep(sent: Sent): void {
-    const { signature, job } = sent;
+  keep(send: SendRecord): void {
+    const { signature, job } = send;
     if (!job) this.#dropBytes(signature);
     else if (this.#withBytes.get(signature) !== job) {
       this.#withBytes.set(signature, job);
       this.store.set(BYTES_PREFIX + signature, job.wire);
     }
-    this.store.set(SEND_PREFIX + signature, () => jsonBytes(this.#recordOf(sent)));
+    this.store.set(SEND_PREFIX + signature, () => jsonBytes(this.#recordOf(send)));
     // In the same write, so that an outcome is never counted twice, or not at all.
-    if (sent.life.state !== 'broadcast' || sent.missReason !== null) this.#keepStats();
+    if (send.progress.state !== 'broadcast' || send.missReason !== null) this.#keepStats();
   }
 
-  forget({ signature }: Sent): void {
+  forget({ signature }: SendRecord): void {
     this.#dropBytes(signature);
     this.store.set(SEND_PREFIX + signature, undefined);
   }
@@ -151,8 +152,8 @@ export class KeptSends implements SendKeeper {
 
   /** For what changes too often to write each time: counts of attempts, and the correction. */
   checkpoint(): void {
-    for (const sent of this.sender.register.pending.values())
-      if (this.#withBytes.has(sent.signature)) this.keep(sent);
+    for (const send of this.sender.registry.pending.values())
+      if (this.#withBytes.has(send.signature)) this.keep(send);
     this.#keepStats();
   }
 
@@ -173,7 +174,7 @@ export class KeptSends implements SendKeeper {
   }
 
   #keepStats(): void {
-    const { stats, misses, adaptive } = this.sender.judge;
+    const { stats, misses, adaptive } = this.sender.outcomes;
     this.store.set(STATS_KEY, () =>
       jsonBytes({
         tallies: stats.tallies,
@@ -184,14 +185,22 @@ export class KeptSends implements SendKeeper {
     );
   }
 
-  #recordOf({ signature, sentAtMs, blockhash, bid, job, life, ...rest }: Sent): z.input<typeof restRecord> {
+  #recordOf({
+    signature,
+    sentAtMs,
+    blockhash,
+    bid,
+    job,
+    progress,
+    ...rest
+  }: SendRecord): z.input<typeof restRecord> {
     return {
       ...rest,
-      ...lifeRecord.parse(life),
-      [life.mayBeDurable ? 'nonce' : 'blockhash']: blockhash,
+      ...progressRecord.parse(progress),
+      [progress.mayBeDurable ? 'nonce' : 'blockhash']: blockhash,
       sentUnixMs: Math.round(this.clock.unixMs() - (this.clock.monotonicMs() - sentAtMs)),
       bid: bid && { ...bid, bidder: { ...bid.bidder, accounts: bid.bidder.accounts.map(addressOf) } },
-      job: job && life.delivery && { state: life.delivery.phase, options: job.options },
+      job: job && progress.delivery && { state: progress.delivery.phase, options: job.options },
     };
   }
 }

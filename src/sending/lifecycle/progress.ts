@@ -1,4 +1,4 @@
-// A send's state, the facts that move it, and the actions that follow. This folder has no I/O and no clock.
+// How far a send has got, the facts that move it, and the actions that follow. This folder has no I/O and no clock.
 
 /** `abandoned`: we have stopped, but it may have landed, or may yet. `expired`: it is proven that it never will. */
 export type SendState = 'broadcast' | 'confirmed' | 'failed' | 'expired' | 'abandoned';
@@ -20,7 +20,7 @@ export interface Delivery {
   routes: Record<string, { copy: 'none' | 'queued' | 'posted'; isReached: boolean }>;
 }
 
-export interface Life {
+export interface Progress {
   sentSlot: number;
   /** Our confirmed height when we first had one after it was sent. */
   sentHeight?: number;
@@ -86,9 +86,9 @@ export type Action =
   | { kind: 'queue'; route: string; isFirst: boolean }
   | { kind: 'post'; route: string; isFirst: boolean; isChecked: boolean };
 
-export type Step = [next: Life, ...actions: Action[]];
+export type Transition = [next: Progress, ...actions: Action[]];
 
-export function newLife(sentSlot: number, mayBeDurable: boolean): Life {
+export function newProgress(sentSlot: number, mayBeDurable: boolean): Progress {
   return {
     sentSlot,
     mayBeDurable,

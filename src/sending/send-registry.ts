@@ -1,0 +1,63 @@
+import { LRUCache } from 'lru-cache';
+import { type BlockFees, TransactionFlag } from '../chain/block-fees.js';
+import type { SendRecord } from './send-record.js';
+
+const MOST_FINISHED = 50_000;
+
+/** Every send that is remembered, by its signature and by the start of it that blocks show. */
+export class SendRegistry {
+  readonly pending = new Map<string, SendRecord>();
+  /** By the signature's first word. It stays here until a block shows it, whatever was concluded meanwhile. */
+  readonly #watched = new Map<number, SendRecord[]>();
+  readonly #finished: LRUCache<string, SendRecord>;
+
+  constructor(onForgotten: (send: SendRecord) => void) {
+    const dispose = (send: SendRecord, _: string, reason: string): void => {
+      if (reason !== 'evict') return;
+      this.#watch(send, false);
+      onForgotten(send);
+    };
+    this.#finished = new LRUCache<string, SendRecord>({ max: MOST_FINISHED, dispose });
+  }
+
+  get all(): SendRecord[] {
+    return [...this.pending.values(), ...this.#finished.values()];
+  }
+
+  find(signature: string): SendRecord | undefined {
+    return this.pending.get(signature) ?? this.#finished.peek(signature);
+  }
+
+  /** Call again whenever its state changes. */
+  file(send: SendRecord): void {
+    this.remove(send);
+    (send.progress.state === 'broadcast' ? this.pending : this.#finished).set(send.signature, send);
+    this.#watch(send, send.progress.landedSlot === undefined);
+  }
+
+  remove(send: SendRecord): void {
+    for (const shelf of [this.pending, this.#finished]) shelf.delete(send.signature);
+    this.#watch(send, false);
+  }
+
+  /** `err` is null for success. A block shows that a transaction failed, but not why. */
+  *landingsIn({
+    transactionCount,
+    signaturePrefixes,
+    flags,
+  }: BlockFees): Generator<[SendRecord, err: null | undefined]> {
+    for (let i = 0; i < transactionCount && this.#watched.size > 0; i++) {
+      const send = this.#watched
+        .get(signaturePrefixes[2 * i]!)
+        ?.find(({ prefix }) => prefix[1] === signaturePrefixes[2 * i + 1]);
+      if (send) yield [send, flags[i]! & TransactionFlag.Failed ? undefined : null];
+    }
+  }
+
+  #watch(send: SendRecord, isWatched: boolean): void {
+    const sharers = this.#watched.get(send.prefix[0])?.filter((each) => each !== send) ?? [];
+    if (isWatched) sharers.push(send);
+    if (sharers.length > 0) this.#watched.set(send.prefix[0], sharers);
+    else this.#watched.delete(send.prefix[0]);
+  }
+}
