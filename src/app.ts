@@ -120,6 +120,7 @@ export async function startApp(settings: Settings, options: AppOptions = {}): Pr
     describeStart: () => ({
       settings,
       genesisHash: upstream.genesisHash,
+      budget: upstream.budget.share(),
       heldAgeMs: 1000 * (health.ageSeconds ?? 0),
       held: market.ring.blocks.map(({ slot, parentSlot, transactionCount }) => ({
         slot,

@@ -4,6 +4,7 @@ import type { Settings } from '../config/settings.js';
 import type { BlockIndex } from '../market/ring/block-index.js';
 import type { BlockReplay } from '../quotes/replay.js';
 import type { LogLevel } from '../support/log.js';
+import type { SharedBudget } from '../upstream/budget/budget.js';
 import type { IngestEvent, IngestStatus, SourceKind } from './ingest-output.js';
 
 export interface IngestStart {
@@ -12,6 +13,8 @@ export interface IngestStart {
   held: ChainLink[];
   heldAgeMs?: number;
   genesisHash: string | undefined;
+  /** The main thread's budget for `RPC_URL`. It outlives a worker that crashes. */
+  budget?: SharedBudget;
 }
 
 export interface WorkerData extends IngestStart {

@@ -44,6 +44,7 @@ export function recentFeeMethods(context: MethodContext): MethodTable {
       feeList,
       'getRecentPrioritizationFees',
       accounts.length > 0 ? [accounts.map(addressOf)] : [],
+      { priority: 'forCaller' },
     );
     return fees.map(({ slot, prioritizationFee }) => ({
       slot,

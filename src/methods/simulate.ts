@@ -35,7 +35,9 @@ export function simulateMethods(context: MethodContext): MethodTable {
   async function simulateTransaction(params: unknown): Promise<JsonText> {
     const [transaction, { [OPTION]: asked, ...config }] = params as [unknown, Record<string, unknown>];
     const added = await estimateFor(transaction, config.encoding, asked);
-    const replyText = await context.upstream.callForText('simulateTransaction', [transaction, config]);
+    const replyText = await context.upstream.callForText('simulateTransaction', [transaction, config], {
+      priority: 'forwarded',
+    });
     // Balances in the reply can be past what a double holds.
     const { result } = parseJsonWithBigInts(replyText) as { result: { context?: object } };
     return new JsonText(stringifyJsonWithBigInts({ ...result, context: { ...result.context, ...added } }));

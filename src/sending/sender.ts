@@ -143,9 +143,8 @@ export class Sender {
     return this.routes.close([...this.#resentAtMs.keys()]);
   }
 
-  /** True if a copy was posted. */
-  readonly #apply = (send: SendRecord, fact: Fact): boolean => {
-    if (this.registry.find(send.signature) !== send) return false;
+  readonly #apply = (send: SendRecord, fact: Fact): void => {
+    if (this.registry.find(send.signature) !== send) return;
     const before = send.progress;
     const [progress, ...actions] = transition(before, fact);
     send.progress = progress;
@@ -153,7 +152,6 @@ export class Sender {
     const isVerdict = fact.kind === 'copyAnswered' && fact.wasChecked;
     if (progress !== before && (isVerdict || !ROUTINE_FACTS.has(fact.kind))) this.#keep(send);
     for (const action of actions) this.#carryOut(send, action);
-    return actions[0]?.kind === 'post';
   };
 
   #carryOut(send: SendRecord, action: Action): void {
@@ -166,10 +164,10 @@ export class Sender {
         );
       case 'queue': {
         const { route, isFirst } = action;
-        return this.routes.queueOf(route).add(() => {
+        return this.routes.queue(route, isFirst, () => {
           if (isFirst && send.progress.state !== 'broadcast') this.routes.warnOfLateTurn(route);
-          return !this.#isClosed && this.#apply(send, { kind: 'turnCame', route });
-        }, isFirst);
+          this.#apply(send, { kind: 'turnCame', route });
+        });
       }
       case 'post': {
         const { route, isChecked: wasChecked } = action;

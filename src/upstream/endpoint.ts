@@ -1,7 +1,17 @@
 import type { Clock } from '../support/clock.js';
+import { OPEN_FILES } from '../support/open-files.js';
 import type { Redact } from '../support/redact.js';
-import { type HttpReply, type HttpRequest, type HttpTarget, retryAfterMs } from './http-post.js';
-import { callText, isErrorReply, resultOf } from './rpc-text.js';
+import { isCallersCall, type Priority } from './budget/priority.js';
+import type { TurnQueue } from './budget/turn-queue.js';
+import { waitForTurn } from './budget/wait-for-turn.js';
+import {
+  type HttpReply,
+  type HttpRequest,
+  type HttpTarget,
+  type OpenHttp,
+  retryAfterMs,
+} from './http-post.js';
+import { type Calls, isErrorReply, oneCall, resultOf } from './rpc-text.js';
 import { RateLimitedError, UpstreamError } from './upstream-error.js';
 
 const GENESIS_TIMEOUT_MS = 3_000;
@@ -24,11 +34,25 @@ export function failureOfStatus(status: number, retryAfter: string | undefined, 
   return Object.assign(error, { httpStatus: status, wasTurnedAway: TURNED_AWAY_STATUSES.has(status) });
 }
 
-/** One upstream URL: its connections, its cluster, and whether it has been failing. */
+export interface EndpointRequest extends HttpRequest, Calls {
+  priority: Priority;
+  /** Whether the URL's queue has just given it a turn. */
+  hasTurn?: boolean;
+  hasOtherUrl: boolean;
+  /** No other URL will be asked. */
+  isLastChance: boolean;
+}
+
+/** Gives what a reply means, or throws. It adds to `refusedMethods` each call of a batch that met a rate limit. */
+export type ReadReply<T> = (reply: HttpReply, isLastChance: boolean, refusedMethods: string[]) => T;
+
+/** One upstream URL: its connections, its allowance, its cluster, and whether it has been failing. */
 export class Endpoint {
   genesisHash: string | undefined;
   isLagging = false;
   #genesisLookup: Promise<string> | undefined;
+  readonly #ownConnections: HttpTarget;
+  readonly #callersConnections: HttpTarget;
   #failures = 0;
   /** Set while it is tried last. After this time, it is probed. */
   #restsUntilMs: number | undefined;
@@ -37,17 +61,52 @@ export class Endpoint {
   constructor(
     readonly name: string,
     readonly url: string,
-    readonly target: HttpTarget,
-    private readonly deps: { clock: Clock; redact: Redact },
-  ) {}
+    readonly queue: TurnQueue,
+    private readonly deps: { clock: Clock; redact: Redact; openHttp: OpenHttp },
+  ) {
+    this.#ownConnections = deps.openHttp(url, undefined, OPEN_FILES.forOwnCalls);
+    this.#callersConnections = deps.openHttp(url);
+  }
 
   get isResting(): boolean {
     return this.#restsUntilMs !== undefined;
   }
 
+  /** Every request passes through here: it waits for its turn, and a refusal slows those that follow. */
+  async ask<T>(request: EndpointRequest, read: ReadReply<T>): Promise<T> {
+    const { queue } = this;
+    const { priority, methods, isLastChance } = request;
+    const mayLeave = request.hasTurn || queue.isFree(priority, methods);
+    const sentAtMs = mayLeave ? queue.draw(priority, methods) : await waitForTurn(queue, request);
+    const connections = isCallersCall(priority) ? this.#callersConnections : this.#ownConnections;
+    const refusedMethods: string[] = [];
+    let reply: HttpReply | undefined;
+    try {
+      reply = await connections.post(request);
+      return read(this.#checkStatus(reply, isLastChance), isLastChance, refusedMethods);
+    } catch (error) {
+      if (error instanceof RateLimitedError) {
+        if (refusedMethods.length === 0) refusedMethods.push(...methods);
+        error.retryAfterMs ??= this.#retryAfterMsOf(reply);
+      }
+      throw error;
+    } finally {
+      if (refusedMethods.length > 0) queue.noteRefusal(refusedMethods, sentAtMs, this.#retryAfterMsOf(reply));
+      queue.release(priority);
+    }
+  }
+
+  async close(): Promise<void> {
+    this.queue.close();
+    await Promise.all([this.#ownConnections.close(), this.#callersConnections.close()]);
+  }
+
+  #retryAfterMsOf(reply: HttpReply | undefined): number | undefined {
+    return retryAfterMs(reply?.retryAfter, this.deps.clock.unixMs());
+  }
+
   /** Throws for an HTTP error, unless it carries a JSON-RPC error and there is no other URL to ask. */
-  async post(request: HttpRequest, isLastChance = true): Promise<HttpReply> {
-    const reply = await this.target.post(request);
+  #checkStatus(reply: HttpReply, isLastChance: boolean): HttpReply {
     const { status, body, retryAfter } = reply;
     // 400 is how some providers send an ordinary JSON-RPC error.
     if ((status >= 200 && status < 300) || status === 400) return reply;
@@ -82,14 +141,17 @@ export class Endpoint {
   }
 
   lookUpGenesis(): Promise<string> {
-    const request = {
-      body: callText('getGenesisHash', []),
+    const request: EndpointRequest = {
+      ...oneCall('getGenesisHash', []),
+      // Neither blocks nor sends can go ahead without it.
+      priority: 'block',
+      hasOtherUrl: false,
+      isLastChance: true,
       bufferUpToBytes: 4096,
       timeoutMs: GENESIS_TIMEOUT_MS,
     };
-    return (this.#genesisLookup ??= this.post(request)
-      .then((reply) => {
-        const result = resultOf(reply, this.deps.redact);
+    return (this.#genesisLookup ??= this.ask(request, (reply) => resultOf(reply, this.deps.redact))
+      .then((result) => {
         if (typeof result !== 'string') throw new UpstreamError('gave no genesis hash');
         return (this.genesisHash = result);
       })

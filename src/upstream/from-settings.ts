@@ -7,7 +7,7 @@ import { pubSubUrlOf } from './pubsub-url.js';
 import { Upstream, type UpstreamOptions } from './upstream.js';
 
 type Dependencies = Pick<UpstreamOptions, 'clock' | 'log'> &
-  Partial<Pick<UpstreamOptions, 'openHttp' | 'genesisHash' | 'timeoutMs'>>;
+  Partial<Pick<UpstreamOptions, 'openHttp' | 'genesisHash' | 'timeoutMs' | 'budget' | 'requestsPerSecond'>>;
 
 export interface PubSubTarget {
   name: string;
@@ -26,7 +26,8 @@ export function upstreamFor(settings: Settings, deps: Dependencies): Upstream {
   return new Upstream({
     ...options,
     urls: settings.rpcUrl,
-    openHttp: (url) => options.openHttp(url, headersFor(settings.rpcHeaders, url)),
+    openHttp: (url, _headers, connections) =>
+      options.openHttp(url, headersFor(settings.rpcHeaders, url), connections),
   });
 }
 

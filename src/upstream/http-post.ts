@@ -35,7 +35,7 @@ export interface HttpTarget {
 }
 
 /** `headers` go with every request. Their names are in lower case. */
-export type OpenHttp = (url: string, headers?: Record<string, string>) => HttpTarget;
+export type OpenHttp = (url: string, headers?: Record<string, string>, connections?: number) => HttpTarget;
 
 const MOST_REQUESTS_PER_TARGET = 10_000;
 const MOST_UNZIPPED_BYTES = 256 * 1024 * 1024;
@@ -154,11 +154,11 @@ class ReplyCollector implements Dispatcher.DispatchHandlers {
   }
 }
 
-export const openHttpPool: OpenHttp = (address, givenHeaders) => {
+export const openHttpPool: OpenHttp = (address, givenHeaders, connections = OPEN_FILES.perUpstream) => {
   const url = new URL(address);
   const [tunnel, authorization] = [tunnelTo(url), basicCredentials(url)];
   const pool = new Pool(url.origin, {
-    connections: OPEN_FILES.perUpstream,
+    connections,
     connectTimeout: CONNECT_TIMEOUT_MS,
     // Each call has its own timer. These would outlive it by half a second, and so pile up in the old heap.
     headersTimeout: 0,

@@ -139,7 +139,10 @@ export class LookupTables {
       // Processed, because a client may use a table the moment after extending it.
       const reply =
         this.#fetches.size < MOST_FETCHES_AT_ONCE
-          ? fetchAccounts(this.upstream, unasked.map(addressOf), 'processed', { timeoutMs: FETCH_TIMEOUT_MS })
+          ? fetchAccounts(this.upstream, unasked.map(addressOf), 'processed', {
+              timeoutMs: FETCH_TIMEOUT_MS,
+              priority: 'forCaller',
+            })
           : Promise.reject(new Error('too many tables are being fetched'));
       unasked.forEach((key, index) => {
         const account = reply

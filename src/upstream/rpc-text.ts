@@ -1,7 +1,7 @@
 import { isRecord } from '../support/lenient-schema.js';
 import type { Redact } from '../support/redact.js';
 import type { HttpReply } from './http-post.js';
-import { isNodeFault, isRateLimit } from './node-faults.js';
+import { isNodeFault, isPassingFault, isRateLimit } from './node-faults.js';
 import { RateLimitedError, UpstreamError, UpstreamRpcError } from './upstream-error.js';
 
 const LONGEST_ERROR_MESSAGE = 500;
@@ -10,8 +10,14 @@ const DEEPEST_ERROR_DATA = 32;
 
 const JSON_STRING = /("id"\s*:\s*)?"[^"\\]*(?:\\.[^"\\]*)*"(\s*:)?/g;
 
-export function callText(method: string, params: unknown[]): string {
-  return JSON.stringify({ jsonrpc: '2.0', id: 1, method, params });
+/** The text of a request, and the method of each call in it. */
+export interface Calls {
+  body: string;
+  methods: readonly string[];
+}
+
+export function oneCall(method: string, params: unknown[]): Calls {
+  return { body: JSON.stringify({ jsonrpc: '2.0', id: 1, method, params }), methods: [method] };
 }
 
 /** Without parsing it: an error reply has no object or list ahead of its `error` member. */
@@ -65,18 +71,22 @@ export function nodeFaultIn(reply: string | undefined, redact: Redact): Upstream
   }
 }
 
-/** The `result` of a buffered JSON-RPC reply. Anything else is thrown. */
-export function resultOf({ status, body }: HttpReply, redact: Redact): unknown {
+/** Undefined if it is not JSON. The parser's own error would quote the text. */
+function parseBody(body: HttpReply['body']): unknown {
   if (!Buffer.isBuffer(body)) {
     body.destroy();
     throw new UpstreamError('sent a reply that is too large');
   }
-  let reply: unknown;
   try {
-    reply = JSON.parse(body.toString());
+    return JSON.parse(body.toString());
   } catch {
-    // Reported below, without the parser's quotation of the text.
+    return undefined;
   }
+}
+
+/** The `result` of a buffered JSON-RPC reply. Anything else is thrown. */
+export function resultOf({ status, body }: HttpReply, redact: Redact): unknown {
+  const reply = parseBody(body);
   if (isRecord(reply) && isRecord(reply.error))
     throw Object.assign(failureOf(reply.error, redact), { httpStatus: status });
   if (isRecord(reply) && 'result' in reply) return reply.result;
@@ -86,15 +96,22 @@ export function resultOf({ status, body }: HttpReply, redact: Redact): unknown {
 export interface RpcReply {
   id?: unknown;
   result?: unknown;
-  error?: { code?: unknown };
+  error?: { code?: unknown; message?: unknown };
 }
 
-/** Empty unless the body is a batch's reply. */
-export function repliesOf({ body }: HttpReply): (RpcReply | undefined)[] {
-  try {
-    const replies: unknown = JSON.parse(Buffer.isBuffer(body) ? body.toString() : (body.destroy(), ''));
-    return Array.isArray(replies) ? (replies as RpcReply[]) : [];
-  } catch {
+/** The items of a batch's reply. Empty if the provider refuses batches. Any other failure is thrown. */
+export function repliesOf({ status, body }: HttpReply, redact: Redact): (RpcReply | undefined)[] {
+  const replies = parseBody(body);
+  if (Array.isArray(replies)) return replies as RpcReply[];
+  if (isRecord(replies) && isRecord(replies.error)) {
+    const failure = failureOf(replies.error, redact);
+    if (status >= 500 || isPassingFault(failure)) throw failure;
     return [];
   }
+  if (status === 400) return [];
+  throw new UpstreamError(`answered HTTP ${status} with something that is not JSON-RPC`);
+}
+
+export function isRateLimitReply(reply: RpcReply | undefined): boolean {
+  return isRecord(reply?.error) && isRateLimit(Number(reply.error.code), String(reply.error.message));
 }

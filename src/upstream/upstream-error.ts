@@ -27,9 +27,16 @@ export class ConnectionError extends UpstreamError {
 export class RateLimitedError extends UpstreamError {
   constructor(
     message: string,
-    readonly retryAfterMs: number | undefined,
+    public retryAfterMs: number | undefined,
   ) {
     super(message);
+  }
+}
+
+/** The call never left, because the URL's allowance, or our connections to it, had no room for it in time. */
+export class NoTurnError extends RateLimitedError {
+  constructor(retryAfterMs: number | undefined) {
+    super('is rate limiting us, or is too slow, and has no room for this call', retryAfterMs);
   }
 }
 

@@ -4,13 +4,17 @@ import type { Clock } from '../support/clock.js';
 import type { Log } from '../support/log.js';
 import type { Redact } from '../support/redact.js';
 import { isLoopback } from '../support/urls.js';
-import { Endpoint } from './endpoint.js';
+import { Budget } from './budget/budget.js';
+import type { Priority } from './budget/priority.js';
+import { Endpoint, type EndpointRequest, type ReadReply } from './endpoint.js';
 import type { HttpReply, OpenHttp } from './http-post.js';
-import { isNodeFault, isTooLarge } from './node-faults.js';
+import { isNodeFault, isRefusedRequest, isTooLarge } from './node-faults.js';
+import { batchOf, batchReader } from './own-batch.js';
 import { PieceSizes } from './piece-sizes.js';
-import { callText, repliesOf, resultOf, type RpcReply } from './rpc-text.js';
+import { type Calls, oneCall, resultOf, type RpcReply } from './rpc-text.js';
 import {
   ConnectionError,
+  NoTurnError,
   RateLimitedError,
   SolanaErrorCode,
   UpstreamError,
@@ -28,9 +32,17 @@ export interface UpstreamOptions {
   redact: Redact;
   /** The cluster that every URL must belong to. Without it, the first URL to answer decides. */
   genesisHash?: string;
+  /** Another thread's budget for the same URLs. Without it, they get one of their own. */
+  budget?: Budget;
+  /** An allowance that is known beforehand. */
+  requestsPerSecond?: number;
 }
 
 export interface CallOptions {
+  /** Its place in the budget. The default is `lookUp`. */
+  priority?: Priority;
+  /** The URL, by name, whose queue has just given this call a turn. It is asked first. */
+  turnAt?: string | undefined;
   signal?: Signal;
   timeoutMs?: number;
   /** Never send it a second time, even after a failure. */
@@ -47,13 +59,15 @@ const MOST_REPLY_BYTES = 256 * 1024 * 1024;
 export class Upstream {
   genesisHash: string | undefined;
   readonly pieces = new PieceSizes();
+  readonly budget: Budget;
   readonly #endpoints: Endpoint[];
 
   constructor(private readonly options: UpstreamOptions) {
     this.genesisHash = options.genesisHash;
+    this.budget = options.budget ?? new Budget(options.urls.length, options.clock);
     this.#endpoints = options.urls.map((url, index) => {
       const name = options.name ?? (options.urls.length > 1 ? `RPC_URL ${index + 1}` : 'RPC_URL');
-      return new Endpoint(name, url, options.openHttp(url), options);
+      return new Endpoint(name, url, this.budget.openQueue(index, options.requestsPerSecond), options);
     });
   }
 
@@ -71,13 +85,18 @@ export class Upstream {
   }
 
   /** Best first, and without any on another cluster. */
-  get usable(): readonly Pick<Endpoint, 'name' | 'isResting' | 'isLagging'>[] {
+  get usable(): readonly Pick<Endpoint, 'name' | 'isResting' | 'isLagging' | 'queue'>[] {
     return this.#inOrder();
+  }
+
+  /** What the best URL allows of this method. Infinity unless it has lately refused calls. */
+  callsPerSecond(method: string): number {
+    return this.#inOrder()[0]?.queue.callsPerSecond(method) ?? Infinity;
   }
 
   call(method: string, params: unknown[] = [], options: CallOptions = {}): Promise<unknown> {
     const read = (reply: HttpReply): unknown => resultOf(reply, this.options.redact);
-    return this.exchange(callText(method, params), MOST_REPLY_BYTES, read, options);
+    return this.exchange(oneCall(method, params), MOST_REPLY_BYTES, read, options);
   }
 
   /** Like `call`, but the result must have the given shape. */
@@ -93,62 +112,67 @@ export class Upstream {
   }
 
   /** Like `call`, but gives the whole reply as text, so that large integers stay whole. */
-  callForText(method: string, params: unknown[]): Promise<string> {
+  callForText(method: string, params: unknown[], options: CallOptions = {}): Promise<string> {
     const read = (reply: HttpReply): string => {
       resultOf(reply, this.options.redact);
       return (reply.body as Buffer).toString();
     };
-    return this.exchange(callText(method, params), MOST_REPLY_BYTES, read, {});
+    return this.exchange(oneCall(method, params), MOST_REPLY_BYTES, read, options);
   }
 
-  /** One request, so that one node answers them all. The replies are in order, and absent if it refuses batches. */
+  /** One request, so that one node answers them all. The replies are in order, and absent only if it refuses batches. */
   async callTogether(
     calls: [method: string, params: unknown[]][],
-    options: CallOptions,
+    options: CallOptions = {},
   ): Promise<(RpcReply | undefined)[]> {
-    const body = JSON.stringify(
-      calls.map(([method, params], id) => ({ jsonrpc: '2.0', id, method, params })),
-    );
-    const replies = await this.exchange(body, MOST_REPLY_BYTES, repliesOf, options).catch(
-      (error: UpstreamError) => {
-        if (error.httpStatus === 403) return [];
-        throw error;
-      },
-    );
-    return calls.map((_, id) => replies.find((reply) => reply?.id === id));
+    const batch = batchOf(calls);
+    try {
+      return await this.exchange(batch, MOST_REPLY_BYTES, batchReader(batch, this.options.redact), options);
+    } catch (error) {
+      if (isRefusedRequest(error)) return calls.map(() => undefined);
+      throw error;
+    }
   }
 
-  /** Posts `body` to each URL in turn until `read` accepts a reply. As a function, it is asked anew for each. */
+  /** Posts `calls` to each URL in turn until `read` accepts a reply. As a function, it is asked anew for each. */
   async exchange<T>(
-    body: string | (() => string),
+    calls: Calls | (() => Calls),
     bufferUpToBytes: number,
-    read: (reply: HttpReply, isLastChance: boolean) => T,
-    { signal, timeoutMs = this.options.timeoutMs, onlyOnce = false, only, query }: CallOptions,
+    read: ReadReply<T>,
+    options: CallOptions,
   ): Promise<T> {
+    const { signal, timeoutMs = this.options.timeoutMs, onlyOnce = false, only, query } = options;
+    const { priority = 'lookUp', turnAt } = options;
     let failure = new UpstreamError('no RPC_URL is set');
-    const endpoints = only ? this.#endpoints.filter(({ name }) => name === only) : this.#inOrder();
+    const endpoints = only ? this.#endpoints.filter(({ name }) => name === only) : this.#inOrder(turnAt);
     let hadUnclearTry = false;
     for (const endpoint of endpoints) {
       let wasSent = false;
       try {
-        if (this.#needsClusterCheck(endpoint)) await this.#checkCluster(endpoint);
+        const needsCheck = this.#needsClusterCheck(endpoint);
+        if (needsCheck) await this.#checkCluster(endpoint);
         wasSent = true;
         const isLastChance = onlyOnce || endpoint === endpoints.at(-1);
-        const request = {
-          body: typeof body === 'string' ? body : body(),
+        const { body, methods } = typeof calls === 'function' ? calls() : calls;
+        const request: EndpointRequest = {
+          body,
+          methods,
+          priority,
+          hasTurn: endpoint.name === turnAt && !needsCheck,
+          hasOtherUrl: only ? this.#endpoints.length > 1 : endpoint !== endpoints.at(-1),
+          isLastChance,
           bufferUpToBytes,
           timeoutMs,
           signal,
           query,
         };
-        const reply = await endpoint.post(request, isLastChance).catch((error: unknown) => {
+        const result = await endpoint.ask(request, read).catch((error: unknown) => {
           // While another URL is left, asking that one is the repeat.
           const mayRepeat = isLastChance && !onlyOnce;
           if (!(mayRepeat && error instanceof ConnectionError && error.wasReset)) throw error;
           hadUnclearTry = true;
-          return endpoint.post(request, isLastChance);
+          return endpoint.ask({ ...request, hasTurn: false }, read);
         });
-        const result = read(reply, isLastChance);
         endpoint.noteSuccess();
         return result;
       } catch (error) {
@@ -160,11 +184,13 @@ export class Upstream {
         if (!isNodeFault(error)) throw error;
         // What one call's size or parameters brought about is no reason to avoid the URL for all.
         const isOwnDoing = isTooLarge(error) || (query?.length && error.wasTurnedAway);
-        if (!isOwnDoing && (code === undefined || code === SolanaErrorCode.NodeUnhealthy))
+        const isUnasked = error instanceof NoTurnError;
+        if (!isOwnDoing && !isUnasked && (code === undefined || code === SolanaErrorCode.NodeUnhealthy))
           endpoint.rest(error instanceof RateLimitedError ? error.retryAfterMs : undefined);
         error.foundNodeBehind = failure.foundNodeBehind || code === SolanaErrorCode.MinContextSlotNotReached;
         failure = error;
-        const neverLeft = !wasSent || (error instanceof ConnectionError && !error.mayHaveArrived);
+        const neverLeft =
+          !wasSent || isUnasked || (error instanceof ConnectionError && !error.mayHaveArrived);
         // A node reports a fault that it can name before it acts on a call.
         error.wasTurnedAway ||=
           neverLeft ||
@@ -209,15 +235,18 @@ export class Upstream {
   }
 
   async close(): Promise<void> {
-    await Promise.all(this.#endpoints.map((endpoint) => endpoint.target.close()));
+    await Promise.all(this.#endpoints.map((endpoint) => endpoint.close()));
   }
 
-  #inOrder(): Endpoint[] {
+  #inOrder(firstName?: string): Endpoint[] {
     if (this.#endpoints.length === 1) return this.#endpoints;
     const usable = this.#endpoints.filter((endpoint) => !this.#isForeign(endpoint));
     for (const endpoint of usable) endpoint.probeIfDue();
     return usable.sort(
-      (a, b) => Number(a.isResting) - Number(b.isResting) || Number(a.isLagging) - Number(b.isLagging),
+      (a, b) =>
+        Number(b.name === firstName) - Number(a.name === firstName) ||
+        Number(a.isResting) - Number(b.isResting) ||
+        Number(a.isLagging) - Number(b.isLagging),
     );
   }
 

@@ -1,6 +1,7 @@
 import { redactorFor } from '../../config/secrets.js';
 import type { Random } from '../../support/backoff.js';
 import { type Clock, countingSleep } from '../../support/clock.js';
+import { Budget } from '../../upstream/budget/budget.js';
 import { upstreamFor } from '../../upstream/from-settings.js';
 import type { OpenHttp } from '../../upstream/http-post.js';
 import { EarlyBoard } from './early/early-board.js';
@@ -80,13 +81,15 @@ async function runSources(
 
 /** Runs every configured source until the signal aborts. */
 export async function runIngest(
-  { settings, held, heldAgeMs = 0, genesisHash }: IngestStart,
+  { settings, held, heldAgeMs = 0, genesisHash, budget: sharedBudget }: IngestStart,
   deps: IngestDependencies,
 ): Promise<void> {
   const { output, random, openHttp, signal } = deps;
   const [{ log }, clock] = [output, countingSleep(deps.clock)];
   const redact = redactorFor(settings);
-  const upstream = upstreamFor(settings, { openHttp, clock, log, genesisHash });
+  // The budget's clock must keep step with the main thread's, which does not count sleep.
+  const budget = new Budget(settings.rpcUrl.length, deps.clock, sharedBudget);
+  const upstream = upstreamFor(settings, { openHttp, clock, log, genesisHash, budget });
   const status = new StatusBoard((current) => output.status(current));
   const rules = new LiveRules({ settings, upstream, clock, log, status });
   const newest = held.at(-1);

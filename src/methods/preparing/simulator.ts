@@ -120,10 +120,12 @@ export class Simulator {
       const landedSlot = lagSlots === USUAL_LAG_SLOTS ? this.#landedSlot : 0;
       const minContextSlot = Math.max(this.minContextSlot, landedSlot, this.#newestSlot - lagSlots);
       try {
-        const reply = await upstream.callFor(shape, method, [
-          ...params,
-          { commitment: 'confirmed', ...config, minContextSlot },
-        ]);
+        const reply = await upstream.callFor(
+          shape,
+          method,
+          [...params, { commitment: 'confirmed', ...config, minContextSlot }],
+          { priority: 'forCaller' },
+        );
         this.#settledForLag ||= lagSlots > USUAL_LAG_SLOTS;
         return reply;
       } catch (error) {

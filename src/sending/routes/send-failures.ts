@@ -15,7 +15,7 @@ const WHY_NOT_SENT = {
   limited: 'every route is rate limiting us; this transaction was not sent',
 };
 
-/** We did not take it on. */
+/** The transaction was refused here, and no copy of it left. */
 export class NotSentError extends Error {
   constructor(readonly reason: keyof typeof WHY_NOT_SENT) {
     super(WHY_NOT_SENT[reason]);
@@ -61,9 +61,6 @@ export function answerOf(failure: Error | undefined): CopyAnswer {
   // Even if an earlier URL may have taken it: more copies make it likelier to land, fail and be charged.
   const isFaulty =
     rpcError && (wasRefused || (FAULTY_TRANSACTION_CODES.has(rpcError.code) && !isNodeBehind(rpcError)));
-  return {
-    result: !wasRefused ? 'unclear' : failure instanceof RateLimitedError ? 'limited' : 'refused',
-    failure,
-    isFaulty,
-  };
+  if (!wasRefused) return { result: 'unclear', failure, isFaulty };
+  return { result: failure instanceof RateLimitedError ? 'limited' : 'refused', failure, isFaulty };
 }

@@ -3,8 +3,9 @@ import type { Readable } from 'node:stream';
 import { ErrorCode, RpcError } from '../../methods/rpc-error.js';
 import type { Signal } from '../../support/cancellation.js';
 import type { Redact } from '../../support/redact.js';
+import type { ReadReply } from '../../upstream/endpoint.js';
 import type { HttpReply } from '../../upstream/http-post.js';
-import { isErrorReply, nodeFaultIn, redactIfError } from '../../upstream/rpc-text.js';
+import { type Calls, isErrorReply, nodeFaultIn, redactIfError } from '../../upstream/rpc-text.js';
 import { RateLimitedError, UpstreamError } from '../../upstream/upstream-error.js';
 import type { CallOptions, Upstream } from '../../upstream/upstream.js';
 import type { QueryFilter } from '../../upstream/query.js';
@@ -57,20 +58,21 @@ export class Forwarder {
 
   async forwardOne(call: Call, asker: Asker): Promise<Reply> {
     let text: string | undefined;
-    const read = (reply: HttpReply, isLastChance: boolean): Reply['body'] => {
+    const read: ReadReply<Reply['body']> = (reply, isLastChance, refusedMethods) => {
       if (!Buffer.isBuffer(reply.body)) {
         if (call.idText !== undefined) return reply.body;
         reply.body.destroy();
       }
       [text] = this.#readReplies(reply, [sentAs(call, call.idText)]);
-      const fault = !isLastChance && nodeFaultIn(text, this.redact);
-      if (fault) throw fault;
+      const fault = nodeFaultIn(text, this.redact);
+      if (fault instanceof RateLimitedError) refusedMethods.push(call.method);
+      if (fault && !isLastChance) throw fault;
       return text;
     };
     try {
       const options = this.#optionsFor([call], asker);
       const body = await this.upstream.exchange(
-        callText(call, call.idText),
+        { body: callText(call, call.idText), methods: [call.method] },
         STREAM_ABOVE_BYTES,
         read,
         options,
@@ -88,21 +90,24 @@ export class Forwarder {
     const sent = withUpstreamIds(calls);
     const replies = new Map<Call, string | undefined>();
     let open = sent;
-    const body = (): string => {
+    const openCalls = (): Calls => {
       const texts = open.map((call) => callText(call, call.sentId));
       // Some providers refuse batches, so a lone call does not travel in one.
-      return texts.length === 1 ? texts[0]! : `[${texts.join(',')}]`;
+      const body = texts.length === 1 ? texts[0]! : `[${texts.join(',')}]`;
+      return { body, methods: open.map(({ method }) => method) };
     };
-    const read = (reply: HttpReply, isLastChance: boolean): void => {
+    const read: ReadReply<void> = (reply, isLastChance, refusedMethods) => {
       const texts = this.#readReplies(reply, open);
       open.forEach((call, i) => replies.set(call, texts[i]));
       const faults = texts.map((text) => nodeFaultIn(text, this.redact));
+      for (const [i, { method }] of open.entries())
+        if (faults[i] instanceof RateLimitedError) refusedMethods.push(method);
       open = open.filter((_, i) => faults[i]);
       if (open.length > 0 && !isLastChance) throw faults.find(Boolean)!;
     };
     const exchange = (): Promise<unknown> =>
       this.upstream
-        .exchange(body, MOST_BATCH_REPLY_BYTES, read, this.#optionsFor(open, asker))
+        .exchange(openCalls, MOST_BATCH_REPLY_BYTES, read, this.#optionsFor(open, asker))
         .catch((error: unknown) => error);
     // Only this one says whether a send may have gone out.
     const failure = await exchange();
@@ -118,7 +123,7 @@ export class Forwarder {
   }
 
   #optionsFor(calls: readonly Call[], { url, signal }: Asker): CallOptions {
-    return { signal, query: this.queryOf(url), onlyOnce: calls.some(isOnceOnly) };
+    return { priority: 'forwarded', signal, query: this.queryOf(url), onlyOnce: calls.some(isOnceOnly) };
   }
 
   /** A long result streams through, but a long error has to be seen whole to be redacted. */

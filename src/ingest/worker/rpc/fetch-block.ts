@@ -34,7 +34,12 @@ export async function fetchBlockFrom(name: string, slot: number, context: FetchC
     maxSupportedTransactionVersion: 1,
   };
   const timeoutMs = settings.rpcUrl.length > 1 ? FAILOVER_TIMEOUT_MS : undefined;
-  const result = await upstream.call('getBlock', [slot, config], { signal, timeoutMs, only: name });
+  const result = await upstream.call('getBlock', [slot, config], {
+    priority: 'block',
+    signal,
+    timeoutMs,
+    only: name,
+  });
   // Null is a failed read, never a skipped slot.
   if (result === null) throw new MalformedError(`${name} could not read it`);
   return decodeRpcBlock(slot, result, rules.builderFor(slot), () => output.count('oddTransaction', 'rpc'));

@@ -1,15 +1,19 @@
 import { MalformedError } from '../../../chain/malformed-error.js';
 import { backoffMs } from '../../../support/backoff.js';
-import { describeFailure } from '../../../upstream/upstream-error.js';
+import { oncePerMinute } from '../../../support/log.js';
+import { describeFailure, NoTurnError } from '../../../upstream/upstream-error.js';
 import type { SourceStatus } from '../../ingest-output.js';
 import type { SourceContext } from '../source-context.js';
 import { fetchBlock } from './fetch-block.js';
 import { classifyFetchFailure, type FetchFailure } from './fetch-failure.js';
 import { FetchPlan } from './fetch-plan.js';
-import { Pacer } from './pacer.js';
+import { OutageBackoff } from './outage-backoff.js';
 import { TipPoller } from './tip-poller.js';
 
-const FETCHES_AT_ONCE = 6;
+const MOST_FETCHES_AT_ONCE = 6;
+/** Under a rate limit, more fetches would only wait in line while newer blocks appear. */
+const CALLS_PER_SECOND_PER_FETCH = 10;
+const RETRY_AFTER_REFUSAL_MS = 200;
 const SLOT_BACKOFF = { firstMs: 100, longestMs: 10_000 };
 const MOST_FAILURES_PER_SLOT = 10;
 /** A slot that has failed this often no longer holds up readiness. */
@@ -21,9 +25,10 @@ const NO_HISTORY_PAUSE_MS = 60_000;
 /** Fetches whatever the ring lacks, newest first. Backfill, gap filling and polling are all this. */
 export class RpcSource {
   #plan: FetchPlan;
-  readonly #pacer: Pacer;
+  readonly #backoff: OutageBackoff;
   readonly #inFlight = new Set<number>();
   readonly #tip: TipPoller;
+  readonly #warnOnce: ReturnType<typeof oncePerMinute>;
   readonly #startedMs: number;
   #cancelWake: () => void = () => undefined;
   #problem: string | undefined;
@@ -36,9 +41,10 @@ export class RpcSource {
   ) {
     const newPlan = (): FetchPlan => new FetchPlan(context.sequencer, context.settings.sampleEverySlots);
     this.#plan = newPlan();
-    this.#pacer = new Pacer(context.clock, context.random);
+    this.#backoff = new OutageBackoff(context.clock, context.random);
+    this.#warnOnce = oncePerMinute({ clock: context.clock, log: context.output.log });
     this.#startedMs = context.clock.monotonicMs();
-    this.#tip = new TipPoller(context, this.#pacer, {
+    this.#tip = new TipPoller(context, this.#backoff, {
       shouldPoll,
       onTip: (slot) => this.#plan.noteTip(slot),
       onFailure: (error) => this.#noteTipFailure(error),
@@ -55,16 +61,20 @@ export class RpcSource {
   }
 
   #startFetches(): void {
-    const { clock, signal } = this.context;
+    const { upstream, clock, signal } = this.context;
     this.#cancelWake();
     if (signal.aborted) return;
     const wanted = this.#plan.wantedSlots();
+    const mostAtOnce = Math.min(
+      MOST_FETCHES_AT_ONCE,
+      upstream.callsPerSecond('getBlock') / CALLS_PER_SECOND_PER_FETCH,
+    );
     let waitMs = Infinity;
     for (const slot of wanted) {
-      if (this.#inFlight.size === FETCHES_AT_ONCE) break;
+      if (this.#inFlight.size >= mostAtOnce) break;
       if (this.#inFlight.has(slot)) continue;
       const slotWaitMs = Math.max(
-        this.#pacer.fetchWaitMs,
+        this.#backoff.fetchWaitMs,
         this.#plan.recordOf(slot).notBeforeMs - clock.monotonicMs(),
       );
       if (slotWaitMs > 0) waitMs = Math.min(waitMs, slotWaitMs);
@@ -77,12 +87,11 @@ export class RpcSource {
   async #fetch(slot: number): Promise<void> {
     const { sequencer, signal } = this.context;
     this.#inFlight.add(slot);
-    this.#pacer.noteFetch();
     try {
       const outcome = sequencer.offer(await fetchBlock(slot, this.context), 'rpc');
-      this.#pacer.noteSuccess();
+      this.#backoff.noteSuccess();
       this.#problem = undefined;
-      if (outcome === 'noRoom') this.#pacer.noteOutage();
+      if (outcome === 'noRoom') this.#backoff.noteOutage();
       if (outcome === 'offChain')
         throw new MalformedError(`slot ${slot} does not fit the chain that we follow`);
     } catch (error) {
@@ -128,21 +137,25 @@ export class RpcSource {
   }
 
   #noteUpstreamFailure(error: unknown, failure: FetchFailure): void {
-    this.context.output.count(failure.kind === 'rateLimited' ? 'rateLimited' : 'fetchError', 'rpc');
-    if (failure.kind === 'rateLimited') {
-      if (!this.#pacer.isThrottled)
-        this.context.output.log.warn(`${describeFailure(error)}: sampling the newest blocks`);
-      this.#pacer.noteRateLimit(failure.retryAfterMs);
-    } else if (failure.kind === 'noHistory') {
-      this.#pacer.pause(NO_HISTORY_PAUSE_MS);
+    if (failure.kind === 'rateLimited') return this.#noteRateLimit(error, failure.retryAfterMs);
+    this.context.output.count('fetchError', 'rpc');
+    if (failure.kind === 'noHistory') {
+      this.#backoff.pause(NO_HISTORY_PAUSE_MS);
       this.#setProblem(
         `RPC_URL does not serve blocks; use a node with transaction history (${describeFailure(error)})`,
         'error',
       );
     } else {
-      this.#pacer.noteOutage();
+      this.#backoff.noteOutage();
       this.#setProblem(describeFailure(error), 'warn');
     }
+  }
+
+  #noteRateLimit(error: unknown, retryAfterMs = 0): void {
+    if (!(error instanceof NoTurnError)) this.context.output.count('rateLimited', 'rpc');
+    this.#warnOnce(`${describeFailure(error)}: sampling the newest blocks`);
+    // During a long pause the budget refuses a call at once, so asking again at once would spin.
+    this.#backoff.holdBlocks(Math.max(retryAfterMs, RETRY_AFTER_REFUSAL_MS));
   }
 
   #setProblem(problem: string, level: 'warn' | 'error'): void {
@@ -153,14 +166,15 @@ export class RpcSource {
   }
 
   #report(wanted: number[]): void {
-    const { status, settings, clock } = this.context;
+    const { upstream, status, settings, clock } = this.context;
     const isPolling = this.shouldPoll();
     const state: SourceStatus['state'] = this.#problem ? 'down' : isPolling ? 'live' : 'standby';
-    const isLeavingOut = this.#pacer.isThrottled ? wanted.length > 1 : settings.sampleEverySlots > 1;
+    const isThrottled = upstream.callsPerSecond('getBlock') < Infinity;
+    const isLeavingOut = isThrottled ? wanted.length > 1 : settings.sampleEverySlots > 1;
     status.setSource({ name: 'RPC_URL', state, detail: this.#problem });
     status.update({ sampling: isPolling && isLeavingOut });
-    const deadlineMs = this.#pacer.isThrottled ? THROTTLED_BACKFILL_DEADLINE_MS : BACKFILL_DEADLINE_MS;
-    const isImpossible = this.#pacer.isDown || clock.monotonicMs() - this.#startedMs > deadlineMs;
+    const deadlineMs = isThrottled ? THROTTLED_BACKFILL_DEADLINE_MS : BACKFILL_DEADLINE_MS;
+    const isImpossible = this.#backoff.isDown || clock.monotonicMs() - this.#startedMs > deadlineMs;
     const isDone = this.#plan.tipSlot >= 0 && wanted.every((slot) => this.#isBeyondBackfill(slot));
     if (isDone || isImpossible) status.update({ backfilled: true });
   }

@@ -3,7 +3,7 @@ import { backoffMs } from '../../../support/backoff.js';
 import { sleep } from '../../../support/clock.js';
 import { UpstreamError } from '../../../upstream/upstream-error.js';
 import type { SourceContext } from '../source-context.js';
-import type { Pacer } from './pacer.js';
+import type { OutageBackoff } from './outage-backoff.js';
 
 export interface TipListener {
   shouldPoll(): boolean;
@@ -35,7 +35,7 @@ export class TipPoller {
 
   constructor(
     private readonly context: SourceContext,
-    private readonly pacer: Pacer,
+    private readonly backoff: OutageBackoff,
     private readonly listener: TipListener,
   ) {
     context.sequencer.on('rewind', () => (this.#hasGivenTip = false));
@@ -45,11 +45,10 @@ export class TipPoller {
     const { clock, random, rules, trust, settings, signal } = this.context;
     while (!signal.aborted) {
       const startedMs = clock.monotonicMs();
-      if (this.pacer.pauseMs === 0) await this.#round();
+      if (this.backoff.pauseMs === 0) await this.#round();
       this.listener.onRound();
       const intervalMs = Math.max(
         rules.at(Math.max(0, trust.tipSlot)).slotMs * settings.sampleEverySlots,
-        this.pacer.intervalMs,
         this.#failures > 0 ? backoffMs(this.#failures, FAILURE_BACKOFF, random) : 0,
       );
       await sleep(clock, Math.max(1, startedMs + intervalMs - clock.monotonicMs()), signal);
@@ -90,7 +89,7 @@ export class TipPoller {
 
   async #read(name: string): Promise<void> {
     const { upstream, rules, trust, settings, signal } = this.context;
-    const options = { signal, timeoutMs: TIMEOUT_MS, only: name };
+    const options = { priority: 'block', signal, timeoutMs: TIMEOUT_MS, only: name } as const;
     const slot = await upstream.callFor(
       z.int().min(0),
       'getSlot',
