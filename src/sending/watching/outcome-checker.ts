@@ -12,6 +12,7 @@ import type { LandingWatcher, Report } from './landing-watcher.js';
 import {
   FIRST_LOOK_AFTER_SLOTS,
   isLifeOver,
+  isLongPast,
   isPastItsHeight,
   likelyLastValidHeight,
   newWatch,
@@ -165,9 +166,22 @@ export class OutcomeChecker {
     });
   }
 
+  get #isRateLimited(): boolean {
+    return this.context.upstream.callsPerSecond('isBlockhashValid') < Infinity;
+  }
+
+  /** Under a rate limit, a blockhash that was seen valid is asked about only if that would end a send sooner. */
+  #needsBlockhashCheck(send: SendRecord): boolean {
+    const known = this.#evidenceOf(send);
+    const watch = this.#watches.get(send);
+    if (known.deadAtSlot !== undefined) return false;
+    if (known.firstLiveSlot === undefined || !watch || !this.#isRateLimited) return true;
+    return this.#isDue(send) && !isLongPast(known, watch, this.#tip.slot);
+  }
+
   /** Asks about those that have waited longest, and gives the ones that must wait for the next look. */
   async #checkBlockhashes(sends: SendRecord[]): Promise<Set<string>> {
-    const open = sends.filter((send) => this.#evidenceOf(send).deadAtSlot === undefined);
+    const open = sends.filter((send) => this.#needsBlockhashCheck(send));
     const askedAtMs = (blockhash: string): number =>
       this.blockhashes.lastQuestionOn(blockhash)?.askedAtMs ?? -1;
     const waiting = [...new Set(open.map(({ blockhash }) => blockhash))].sort(
@@ -206,7 +220,12 @@ export class OutcomeChecker {
     if (this.watcher.searchedRuns(send, statusSlot).some((run) => isProvenExpired(known, run)))
       return this.report(send, { kind: 'provenExpired' });
     if (this.#isStreamShortOf(send) && watch.dueLookCount <= LOOKS_BEFORE_HISTORY) return;
-    if (send.progress.mayBeDurable || isLifeOver(send.progress, known, rejectedAtSlot, statusSlot))
+    const isCheckSpared = this.#isRateLimited && isLongPast(known, watch, statusSlot);
+    if (
+      send.progress.mayBeDurable ||
+      isCheckSpared ||
+      isLifeOver(send.progress, known, rejectedAtSlot, statusSlot)
+    )
       this.#awaitingSearch.add(send);
   }
 

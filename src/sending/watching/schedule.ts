@@ -15,6 +15,8 @@ const MORE_BLOCKS = 10;
 const USUAL_LAG_SLOTS = 64;
 /** With skipped slots, a blockhash's life seldom spans more. */
 const USUAL_LIFE_SLOTS = 250;
+/** This many slots usually hold more blocks than a blockhash lives for. */
+const OUTLASTING_SLOTS = 175;
 
 /** When one send is next looked up. It is not stored. */
 export interface Watch {
@@ -55,6 +57,15 @@ export function isPastItsHeight(
     likelyLastValidHeight(progress),
   );
   return known.deadAtSlot !== undefined || blockHeight > lastValidHeight;
+}
+
+/** Whether history alone can probably prove its expiry, so that nobody need be asked about its blockhash. */
+export function isLongPast(
+  { firstLiveSlot = Infinity }: BlockhashEvidence,
+  watch: Watch,
+  slot: number,
+): boolean {
+  return watch.fruitlessSearchCount === 0 && slot >= firstLiveSlot + OUTLASTING_SLOTS;
 }
 
 export function scheduleNextLook(
