@@ -10,7 +10,7 @@ import {
 import type { Log } from '../support/log.js';
 import { codeOf } from '../upstream/nats.js';
 import { accountRoomBytes, reserveMost } from '../upstream/nats-room.js';
-import { streamOf, subjectOf } from './bucket.js';
+import { streamOf, subjectOf, USABLE_SHARE } from './bucket.js';
 import { StoreError } from './store.js';
 
 const STREAM_NOT_FOUND = 10059;
@@ -34,19 +34,21 @@ export interface BucketPlan {
 
 const entryBytesOf = (plan: BucketPlan): number => plan.mostMessageBytes + plan.name.length + OVERHEAD_BYTES;
 
+const wantedMessagesOf = (plan: BucketPlan): number => Math.ceil(plan.mostEntries / USABLE_SHARE);
+
 /**
- * At its limit of bytes a broker refuses to rewrite entries too, and may drop the oldest.
- * At its limit of messages it does neither, so that limit must always come first. One place is left for a rewrite.
+ * At its limit of bytes a broker may drop the oldest entries, so the limit of messages must always come first.
+ * One place is left for a rewrite.
  */
-function mostEntriesIn(plan: BucketPlan, maxBytes: number): number {
-  if (maxBytes <= 0) return plan.mostEntries;
-  return Math.min(plan.mostEntries, Math.floor(maxBytes / entryBytesOf(plan)) - 1);
+function mostMessagesIn(plan: BucketPlan, maxBytes: number): number {
+  if (maxBytes <= 0) return wantedMessagesOf(plan);
+  return Math.min(wantedMessagesOf(plan), Math.floor(maxBytes / entryBytesOf(plan)) - 1);
 }
 
 function limitsOf(plan: BucketPlan, maxBytes: number): Partial<StreamUpdateConfig> {
   return {
     max_bytes: maxBytes,
-    max_msgs: mostEntriesIn(plan, maxBytes),
+    max_msgs: mostMessagesIn(plan, maxBytes),
     max_msg_size: plan.mostMessageBytes,
     max_msgs_per_subject: 1,
     discard: DiscardPolicy.New,
@@ -76,7 +78,7 @@ export async function createBucket(manager: JetStreamManager, plan: BucketPlan, 
       allow_rollup_hdrs: true,
       ...limitsOf(plan, bytes),
     });
-  const wantedBytes = (plan.mostEntries + 1) * entryBytesOf(plan);
+  const wantedBytes = (wantedMessagesOf(plan) + 1) * entryBytesOf(plan);
   const mostBytes = Math.min(wantedBytes / KEPT_SHARE, await accountRoomBytes(manager, plan.copies));
   let roomBytes: number;
   try {
@@ -91,9 +93,9 @@ export async function createBucket(manager: JetStreamManager, plan: BucketPlan, 
     streamOf(plan.name),
     limitsOf(plan, Math.ceil(roomBytes * KEPT_SHARE)),
   );
-  if (config.max_msgs < plan.mostEntries)
+  if (config.max_msgs < wantedMessagesOf(plan))
     log.warn(
-      `the NATS bucket ${plan.name} has room for only ${config.max_msgs} entries; raise its max_bytes to ${wantedBytes} for all ${plan.mostEntries}`,
+      `the NATS bucket ${plan.name} has room for only ${Math.floor(config.max_msgs * USABLE_SHARE)} entries; raise its max_bytes to ${wantedBytes} for all ${plan.mostEntries}`,
     );
 }
 
@@ -109,7 +111,7 @@ export async function mendBucket(
       `the NATS bucket ${plan.name} could forget idempotency keys; it needs file storage and limits retention`,
     );
   // The broker would drop the oldest to meet the new limit.
-  if (mostEntriesIn(plan, config.max_bytes) < Math.max(1, state.messages))
+  if (mostMessagesIn(plan, config.max_bytes) < Math.max(1, state.messages))
     throw new StoreError(`the NATS bucket ${plan.name} is too small for what it holds; raise its max_bytes`);
   const wanted: Partial<StreamUpdateConfig> = {
     ...limitsOf(plan, config.max_bytes),

@@ -8,6 +8,8 @@ const OPERATION_HEADER = 'KV-Operation';
 const CONFLICT_CODES = [10071, 10158, 10164];
 /** Enough for the headers of a write. */
 export const HEADER_BYTES = 150;
+/** New entries get this share of a bucket's messages. The rest is for rewrites, which newer clusters refuse in a full one. */
+export const USABLE_SHARE = 0.9;
 
 export interface BucketEntry {
   /** Undefined for the marker that a delete leaves. */
@@ -19,6 +21,9 @@ export const streamOf = (bucketName: string): string => `KV_${bucketName}`;
 export const subjectOf = (bucketName: string, key: string): string => `$KV.${bucketName}.${key}`;
 
 export class Bucket {
+  /** Callers that ask while one count is under way share it. */
+  #counting: Promise<{ freePlaces: number }> | undefined;
+
   constructor(
     private readonly manager: JetStreamManager,
     private readonly name: string,
@@ -36,6 +41,14 @@ export class Bucket {
     };
   }
 
+  /** Whether one more new entry may be written. Writers that race can overshoot a little. */
+  async takePlace(): Promise<boolean> {
+    this.#counting ??= this.#count().finally(() => (this.#counting = undefined));
+    const count = await this.#counting;
+    count.freePlaces--;
+    return count.freePlaces >= 0;
+  }
+
   /** Gives the new revision, or undefined if the key is not at `revision`. Revision 0 means that it has no entry. */
   put(key: string, value: string, revision: number): Promise<number | undefined> {
     return this.#publish(key, value, revision, headers());
@@ -50,6 +63,12 @@ export class Bucket {
 
   async dropMarker(revision: number): Promise<void> {
     await this.manager.streams.deleteMessage(streamOf(this.name), revision, false);
+  }
+
+  async #count(): Promise<{ freePlaces: number }> {
+    const { config, state } = await this.manager.streams.info(streamOf(this.name));
+    const places = config.max_msgs > 0 ? Math.floor(config.max_msgs * USABLE_SHARE) : Infinity;
+    return { freePlaces: places - state.messages };
   }
 
   async #publish(key: string, value: string, revision: number, header: MsgHdrs): Promise<number | undefined> {

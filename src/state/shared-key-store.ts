@@ -20,6 +20,9 @@ interface Buckets {
   claims: Bucket;
 }
 
+const fullMessage = ({ name }: BucketPlan): string =>
+  `the NATS bucket ${name} is at its limit, so new idempotency keys are refused until old ones lapse`;
+
 const isFull = (error: unknown): boolean => /maximum messages exceeded/.test(messageOf(error));
 
 /** Idempotency keys in JetStream, for all replicas. */
@@ -54,6 +57,10 @@ export class SharedKeyStore implements KeyStore {
       if (Buffer.byteLength(value) > mostBytes)
         throw new StoreError(`the record of an idempotency key may take at most ${mostBytes} bytes`);
       const key = hashOfId(id);
+      if (!previous && !(await keys.takePlace())) {
+        if ((await keys.get(key))?.value !== undefined) return undefined;
+        throw new StoreError(fullMessage(this.#keyPlan));
+      }
       let expectedRevision = previous?.revision ?? 0;
       for (let tries = 0; tries < MOST_TRIES; tries++) {
         beginWrite();
@@ -127,10 +134,9 @@ export class SharedKeyStore implements KeyStore {
   }
 
   /** For callers. Only JetStream's own refusals are quoted, since other errors may name the broker's address. */
-  #explain(error: unknown, { name }: BucketPlan): string {
+  #explain(error: unknown, plan: BucketPlan): string {
     if (error instanceof StoreError) return error.message;
-    if (isFull(error))
-      return `the NATS bucket ${name} is at its limit, so new idempotency keys are refused until old ones lapse`;
+    if (isFull(error)) return fullMessage(plan);
     const refusal = /authoriz|authentic|permission/i.test(messageOf(error))
       ? 'the broker refuses this user'
       : 'JetStream does not answer';
