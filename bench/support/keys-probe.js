@@ -15,6 +15,10 @@ const deps = { clock: systemClock, log: console };
 /** About 600 bytes that do not compress. */
 const valueOf = (row) => JSON.stringify({ row, filler: randomBytes(430).toString('base64') });
 
+// The system's own figure for the peak includes the parent process.
+let peakBytes = 0;
+setInterval(() => (peakBytes = Math.max(peakBytes, process.memoryUsage.rss())), 20).unref();
+
 const startMs = performance.now();
 const found = await findState(folder, undefined, console);
 const store = await openStore(folder, found, deps);
@@ -40,7 +44,7 @@ const figures = {
   writeMs,
   liveBytes: await liveBytes(),
   residentBytes: process.memoryUsage.rss(),
-  peakBytes: 1024 * process.resourceUsage().maxRSS,
+  peakBytes,
 };
 await Promise.all([keys.close(), store.close()]);
 console.log(JSON.stringify(figures));
