@@ -222,7 +222,8 @@ export class Sender {
     const { blockhashes } = this.checker;
     if (blockhashes.evidenceOf(blockhash).firstLiveSlot !== undefined) return undefined;
     return Promise.race([
-      blockhashes.check(blockhash, BLOCKHASH_CHECK_MS),
+      // Behind other look-ups it might come too late, when no node can say that the blockhash was ever valid.
+      blockhashes.check(blockhash, BLOCKHASH_CHECK_MS, 'firstCopy'),
       sleep(this.context.clock, BLOCKHASH_CHECK_MS),
     ]);
   }

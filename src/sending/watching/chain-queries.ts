@@ -1,6 +1,7 @@
 // What only the upstream can say about a transaction that no block has shown. A query throws if asking again may do better.
 import { z } from 'zod';
 import type { RpcReply } from '../../upstream/rpc-text.js';
+import type { Priority } from '../../upstream/budget/priority.js';
 import { SolanaErrorCode, UpstreamError, UpstreamRpcError } from '../../upstream/upstream-error.js';
 import type { Upstream } from '../../upstream/upstream.js';
 import type { ChainPoint } from '../lifecycle/progress.js';
@@ -56,9 +57,13 @@ export function fetchStatuses(
 export async function fetchValidity(
   upstream: Upstream,
   blockhash: string,
+  priority: Priority,
 ): Promise<{ isValid: boolean; slot: number } | undefined> {
   const reply = await upstream
-    .callFor(z.object({ context, value: z.boolean() }), 'isBlockhashValid', [blockhash, CONFIRMED], OPTIONS)
+    .callFor(z.object({ context, value: z.boolean() }), 'isBlockhashValid', [blockhash, CONFIRMED], {
+      ...OPTIONS,
+      priority,
+    })
     .catch(unlessCode(SolanaErrorCode.MethodNotFound));
   return reply && { isValid: reply.value, slot: reply.context.slot };
 }

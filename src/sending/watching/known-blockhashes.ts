@@ -1,6 +1,7 @@
 // What nodes have said of each blockhash. All sends that use one share it, so each question is asked once.
 import { LRUCache } from 'lru-cache';
 import type { Clock } from '../../support/clock.js';
+import type { Priority } from '../../upstream/budget/priority.js';
 import type { Upstream } from '../../upstream/upstream.js';
 import { type BlockhashEvidence, withBirth, withoutSlotsFrom, withValidity } from '../lifecycle/proof.js';
 import { fetchValidity } from './chain-queries.js';
@@ -50,12 +51,12 @@ export class KnownBlockhashes {
   }
 
   /** Asks a node whether it is valid, unless that was asked in the last `freshForMs`. It never rejects. */
-  check(blockhash: string, freshForMs: number): Promise<void> {
+  check(blockhash: string, freshForMs: number, priority: Priority = 'lookUp'): Promise<void> {
     const nowMs = this.context.clock.monotonicMs();
     const last = this.#questions.get(blockhash);
     if (last && nowMs - last.askedAtMs < freshForMs) return last.answered;
     const question: Question = { ...last, askedAtMs: nowMs, answered: Promise.resolve() };
-    question.answered = this.#ask(blockhash, question).catch(() => undefined);
+    question.answered = this.#ask(blockhash, question, priority).catch(() => undefined);
     this.#questions.set(blockhash, question);
     return question.answered;
   }
@@ -70,9 +71,9 @@ export class KnownBlockhashes {
     }
   }
 
-  async #ask(blockhash: string, question: Question): Promise<void> {
+  async #ask(blockhash: string, question: Question, priority: Priority): Promise<void> {
     const { rewindCount } = this;
-    const answer = await fetchValidity(this.context.upstream, blockhash);
+    const answer = await fetchValidity(this.context.upstream, blockhash, priority);
     if (rewindCount !== this.rewindCount) return;
     question.rejectedAtSlot = answer?.isValid ? undefined : (answer?.slot ?? Infinity);
     if (answer) this.#set(blockhash, withValidity(this.evidenceOf(blockhash), answer.isValid, answer.slot));
