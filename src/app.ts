@@ -24,7 +24,7 @@ import { registerQuoteMetrics } from './server/metrics/quote-metrics.js';
 import { Metrics } from './server/metrics/metrics.js';
 import { type ReadinessReport, readinessReport } from './server/readiness.js';
 import { startServer } from './server/start-server.js';
-import { type Clock, systemClock } from './support/clock.js';
+import { type Clock, systemClock, within } from './support/clock.js';
 import { type Log, messageOf } from './support/log.js';
 import { openHttpPool } from './upstream/http-post.js';
 import { ignoredProxyProblem } from './upstream/proxy.js';
@@ -47,6 +47,9 @@ export interface App {
   /** Finishes the requests that are under way, then lets go of everything. */
   close(): Promise<void>;
 }
+
+/** A slow request must hold up neither the hand-over of sends nor the last write, since a kill may follow. */
+const SHUTDOWN = { sendsAfterMs: 2_000, lastRequestMs: 20_000 };
 
 function sourceKindsOf({ rpcUrl, grpcUrl, natsUrl }: Settings): SourceKind[] {
   const urls = { rpc: rpcUrl, grpc: grpcUrl, nats: natsUrl };
@@ -94,6 +97,11 @@ export async function startApp(settings: Settings, options: AppOptions = {}): Pr
   const state = stateDir
     ? await (await import('./app-state.js')).AppState.open(stateDir, context, alerts)
     : undefined;
+  const sharedKeys =
+    settings.natsUrl.length > 0
+      ? new (await import('./state/shared-key-store.js')).SharedKeyStore(context)
+      : undefined;
+  context.keys.store = sharedKeys ?? state?.keys;
   metrics.gauge(
     'state_writable',
     '1 while STATE_DIR can be written',
@@ -173,8 +181,10 @@ export async function startApp(settings: Settings, options: AppOptions = {}): Pr
   let closing: Promise<void> | undefined;
   const close = async (): Promise<void> => {
     stopReadinessLog();
-    await server.close();
-    await Promise.all([ingest.stop(), sender.close(), alerts.close()]);
+    const drained = server.close();
+    await within(clock, SHUTDOWN.sendsAfterMs, drained);
+    await Promise.all([core.stopSending(), within(clock, SHUTDOWN.lastRequestMs, drained)]);
+    await Promise.all([ingest.stop(), alerts.close(), sharedKeys?.close()]);
     await upstream.close();
     await state?.close();
   };

@@ -12,6 +12,8 @@ import type { MethodContext } from './methods/method.js';
 import { adviserFor } from './methods/scoreboard.js';
 import { Quotes } from './quotes/quotes.js';
 import { Scoreboard } from './quotes/scoreboard.js';
+import { IdempotencyKeys } from './sending/keys/idempotency-keys.js';
+import { OutcomeRecorder } from './sending/keys/outcome-recorder.js';
 import { Sender } from './sending/sender.js';
 import { Timeline } from './methods/timeline.js';
 import type { Clock } from './support/clock.js';
@@ -32,6 +34,7 @@ export interface CoreOptions {
 export class Core {
   readonly context: MethodContext;
   readonly timeline: Timeline;
+  readonly #recorder: OutcomeRecorder;
   #scoring: Steps<void> | undefined;
 
   constructor(settings: Settings, { chartsAll, ...deps }: CoreOptions) {
@@ -53,9 +56,13 @@ export class Core {
       openHttp: deps.openHttp,
       lookupTables: new LookupTables(upstream),
     };
+    const sender = new Sender(parts);
+    const keys = new IdempotencyKeys(parts, sender);
+    this.#recorder = new OutcomeRecorder(parts, sender, keys);
     this.context = {
       ...parts,
-      sender: new Sender(parts),
+      sender,
+      keys,
       scoreboard: new Scoreboard(quotes),
       ceiling: new Ceiling(settings.defaultMaxLamports),
     };
@@ -110,6 +117,12 @@ export class Core {
     quotes.early.clear();
     lookupTables.clear();
     upstream.genesisHash = genesisHash;
+  }
+
+  /** Takes on no more sends, hands the unfinished ones to the node, and finishes writing their keys. */
+  async stopSending(): Promise<void> {
+    await this.context.sender.close();
+    await this.#recorder.close();
   }
 
   *#scoringSteps(block: BlockFees): Generator<void> {

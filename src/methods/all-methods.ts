@@ -8,6 +8,7 @@ import { quickNodeMethods } from './quicknode.js';
 import { recentFeeMethods } from './recent-fees.js';
 import { scoreboardMethods } from './scoreboard.js';
 import { sendMethods } from './send.js';
+import { sendStatusMethods } from './send-status.js';
 import { simulateMethods } from './simulate.js';
 import { tipMethods } from './tips.js';
 import { viewMethods } from './views.js';
@@ -26,6 +27,7 @@ export function allMethods(context: MethodContext): Map<string, Method> {
     prepareMethods,
     simulateMethods,
     sendMethods,
+    sendStatusMethods,
   ];
   const methods = new Map(dialects.flatMap((dialect) => Object.entries(dialect(context))));
   const description = Object.freeze(openRpcOf(methods));

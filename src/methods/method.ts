@@ -1,5 +1,6 @@
 import type { z } from 'zod';
 import type { Scoreboard } from '../quotes/scoreboard.js';
+import type { IdempotencyKeys } from '../sending/keys/idempotency-keys.js';
 import type { Sender } from '../sending/sender.js';
 import type { SendingContext } from '../sending/sending-context.js';
 import type { Ceiling } from './ceiling.js';
@@ -7,6 +8,7 @@ import { ErrorCode, RpcError } from './rpc-error.js';
 
 export interface MethodContext extends SendingContext {
   sender: Sender;
+  keys: IdempotencyKeys;
   scoreboard: Scoreboard;
   ceiling: Ceiling;
 }

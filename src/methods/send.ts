@@ -3,12 +3,11 @@ import { isFullySigned } from '../chain/signatures.js';
 import { readTransactionText } from '../chain/transaction-text.js';
 import { MOST_TRANSACTION_BYTES } from '../chain/wire-transaction.js';
 import type { BucketStats, MissCounts } from '../sending/outcomes/landing-stats.js';
-import { NotSentError } from '../sending/routes/send-failures.js';
-import { MOST_ITEMS } from '../upstream/piece-sizes.js';
+import { MayBeSentError, NotSentError } from '../sending/routes/send-failures.js';
 import type { RpcReply } from '../upstream/rpc-text.js';
 import { StoreError } from '../state/store.js';
 import { inQuotes } from '../support/in-quotes.js';
-import { choice, fields, flag, integer, isRecord, list, reading, text } from '../support/lenient-schema.js';
+import { choice, fields, flag, integer, isRecord, reading, text } from '../support/lenient-schema.js';
 import { transactionEncoding } from './estimate-options.js';
 import { type MethodContext, type MethodTable, taking, usingUpstream } from './method.js';
 import { parseObjectParams, parseValue, positionalParams } from './params.js';
@@ -24,6 +23,12 @@ const commitment = choice(['processed', 'confirmed', 'finalized'], {
   root: 'finalized',
   max: 'finalized',
 });
+const LONGEST_KEY = 128;
+/** It is taken exactly as given, since two keys that differ at all are two payments. */
+export const idempotencyKey = reading(`text of 1 to ${LONGEST_KEY} characters`, (value) => {
+  const isText = typeof value === 'string' && value.length > 0 && value.length <= 2 * LONGEST_KEY;
+  return isText && [...value].length <= LONGEST_KEY ? value : undefined;
+}).meta({ type: 'string', minLength: 1, maxLength: LONGEST_KEY });
 const sendConfig = fields({
   encoding: transactionEncoding.optional(),
   skipPreflight: flag.optional(),
@@ -33,11 +38,8 @@ const sendConfig = fields({
   maxRetries: integer(0, Infinity).optional(),
   lastValidBlockHeight: integer(0).optional(),
   relaysOnly: flag.optional(),
+  idempotencyKey: idempotencyKey.optional(),
 });
-const signature = reading('a base58 signature', (value) =>
-  typeof value === 'string' && /^[1-9A-HJ-NP-Za-km-z]{64,88}$/.test(value) ? value : undefined,
-).meta({ type: 'string' });
-const signatures = list(signature, MOST_ITEMS.getSignatureStatuses);
 const noParams = fields({});
 
 export interface LandingReport {
@@ -103,18 +105,39 @@ export function noteGivenBlockhash({ sender }: MethodContext, replyText: string)
   }
 }
 
+const CALLERS_FAULTS = new Set<NotSentError['reason']>(['noRelay', 'forged', 'otherKey', 'noKeyStore']);
+
+/** `consequence` is added to a failure of the store. */
+export function sendingErrorOf(error: unknown, consequence = ''): Error {
+  if (error instanceof MayBeSentError)
+    return new RpcError(ErrorCode.Unavailable, error.message, {
+      mayBeSent: true,
+      signature: error.signature,
+    });
+  if (error instanceof StoreError) return new RpcError(ErrorCode.Unavailable, error.message + consequence);
+  if (!(error instanceof NotSentError)) return error as Error;
+  const code = CALLERS_FAULTS.has(error.reason) ? ErrorCode.InvalidParams : ErrorCode.Unavailable;
+  return new RpcError(
+    code,
+    error.message,
+    error.reason === 'otherKey' ? { isUnderOtherKey: true } : undefined,
+  );
+}
+
 export function sendMethods(context: MethodContext): MethodTable {
-  const { sender } = context;
+  const { sender, keys } = context;
   return {
     sendManagedTransaction: usingUpstream(
       'sendTransaction',
       taking({ transaction: text, config: sendConfig }, async (params, callerQuery) => {
         const [transaction, config] = positionalParams(params, 2);
-        const { encoding, lastValidBlockHeight, maxRetries, ...given } = parseValue(
-          sendConfig,
-          config ?? {},
-          'config',
-        );
+        const {
+          encoding,
+          lastValidBlockHeight,
+          maxRetries,
+          idempotencyKey: key,
+          ...given
+        } = parseValue(sendConfig, config ?? {}, 'config');
         const options = { ...given, query: callerQuery };
         const forUpstream =
           given.minContextSlot === undefined ? options.query?.[0]?.split('=')[0] : 'minContextSlot';
@@ -127,34 +150,13 @@ export function sendMethods(context: MethodContext): MethodTable {
         if (!isFullySigned(view)) throw invalidParams('transaction is not fully signed');
         if (view.wireLength > mostBytes)
           throw invalidParams(`transaction is ${view.wireLength} bytes, over the limit of ${mostBytes}`);
-        return sender.manage(view, options, lastValidBlockHeight).catch((error: unknown) => {
-          if (error instanceof StoreError)
-            throw new RpcError(ErrorCode.Unavailable, `${error.message}; this transaction was not sent`);
-          if (!(error instanceof NotSentError)) throw error;
-          const isCallersFault = error.reason === 'noRelay' || error.reason === 'forged';
-          throw new RpcError(isCallersFault ? ErrorCode.InvalidParams : ErrorCode.Unavailable, error.message);
-        });
+        const request = { view, options, lastValidBlockHeight, idempotencyKey: key };
+        const sending = key === undefined ? sender.manage(request) : keys.send(key, request);
+        return sending.catch((error: unknown) =>
+          Promise.reject(sendingErrorOf(error, '; this transaction was not sent')),
+        );
       }),
     ),
-    getManagedTransactionStatus: taking({ signatures }, async (params) => {
-      const sends = parseValue(signatures, positionalParams(params, 1)[0], 'signatures').map((each) =>
-        sender.registry.find(each),
-      );
-      await sender.explainFailures(sends.filter((send) => send !== undefined));
-      // So that a restart does not take back what is said here.
-      await sender.store?.flush().catch(() => undefined);
-      return sends.map((send) => {
-        if (!send) return null;
-        const {
-          state,
-          attempts,
-          sentSlot,
-          landedSlot = null,
-          err = 'the upstream has not said why',
-        } = send.progress;
-        return { state, attempts, sentSlot, landedSlot, err, missReason: sender.outcomes.reasonFor(send) };
-      });
-    }),
     getLandingStats(params) {
       parseObjectParams(noParams, params);
       return landingReport(context);

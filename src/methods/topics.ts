@@ -13,8 +13,14 @@ export interface Topic {
   prepare?(): Iterator<void>;
 }
 
+/** A topic whose values come when something happens, and not with each block. */
+export interface Feed {
+  /** Gives the function that ends it. */
+  listen(notify: (slot: number, valueText: string) => void): () => void;
+}
+
 /** By name: `x` gives `xSubscribe`, `xUnsubscribe` and `xNotification`. Each reads the subscription's params. */
-export type TopicTable = Record<string, (params: unknown) => Topic | Promise<Topic>>;
+export type TopicTable = Record<string, (params: unknown) => Topic | Feed | Promise<Topic>>;
 
 export function feeTopics(context: MethodContext): TopicTable {
   const readQuestion = questionReader(context);

@@ -2,6 +2,7 @@ import { KEY_BYTES } from '../chain/account-key.js';
 import { encodeBase58 } from '../chain/base58.js';
 import { NEWEST_RULES } from '../chain/cluster-rules.js';
 import { readComputeBudget } from '../chain/compute-budget.js';
+import { baseFeeLamports } from '../chain/cost-model.js';
 import { usesDurableNonce } from '../chain/system-instructions.js';
 import { SIGNATURE_BYTES, type TransactionView, type Wire } from '../chain/transaction-view.js';
 import type { Bidder } from '../quotes/bidder.js';
@@ -17,6 +18,14 @@ export interface SendOptions {
   relaysOnly?: boolean;
   /** The `name=value` pairs of the caller's URL, which a plain send would have taken to the upstream. */
   query?: string[];
+}
+
+/** One call of sendManagedTransaction. */
+export interface SendRequest {
+  view: TransactionView;
+  options: SendOptions;
+  lastValidBlockHeight?: number;
+  idempotencyKey?: string;
 }
 
 /** What we were asked to resend. */
@@ -44,7 +53,14 @@ export interface SendRecord {
   readonly blockhash: string;
   readonly price: number;
   readonly priorityFeeLamports: number;
-  /** Only `Sender` writes these three. */
+  /** The base fee and the priority fee. Records of formats 1 and 2 lack it. */
+  readonly feeLamports: number | undefined;
+  /** What its own transfers give to tip accounts. Undefined if a program might tip for it. */
+  statedTipLamports?: number;
+  /** Only `Sender` writes these five. */
+  idempotencyKey?: string;
+  /** False for a plain sendTransaction. */
+  isManaged: boolean;
   progress: Progress;
   sentAtMs: number;
   job?: ResendJob;
@@ -77,6 +93,8 @@ export function newSendRecord(view: TransactionView, sentSlot: number, sentAtMs:
     blockhash: encodeBase58(wire.subarray(blockhashOffset, blockhashOffset + KEY_BYTES)),
     price: budget?.price ?? 0,
     priorityFeeLamports: budget?.priorityFeeLamports ?? 0,
+    feeLamports: baseFeeLamports(view) + (budget?.priorityFeeLamports ?? 0),
+    isManaged: false,
     progress: newProgress(sentSlot, usesDurableNonce(view)),
     sentAtMs,
     isJudged: false,

@@ -1,5 +1,6 @@
 import { LRUCache } from 'lru-cache';
 import { type BlockFees, TransactionFlag } from '../chain/block-fees.js';
+import type { Fact } from './lifecycle/progress.js';
 import type { SendRecord } from './send-record.js';
 
 const MOST_FINISHED = 50_000;
@@ -40,17 +41,20 @@ export class SendRegistry {
     this.#watch(send, false);
   }
 
-  /** `err` is null for success. A block shows that a transaction failed, but not why. */
-  *landingsIn({
-    transactionCount,
-    signaturePrefixes,
-    flags,
-  }: BlockFees): Generator<[SendRecord, err: null | undefined]> {
+  *landingsIn(block: BlockFees): Generator<[SendRecord, Fact]> {
+    const { slot, transactionCount, signaturePrefixes, flags, tipTransactions } = block;
     for (let i = 0; i < transactionCount && this.#watched.size > 0; i++) {
       const send = this.#watched
         .get(signaturePrefixes[2 * i]!)
         ?.find(({ prefix }) => prefix[1] === signaturePrefixes[2 * i + 1]);
-      if (send) yield [send, flags[i]! & TransactionFlag.Failed ? undefined : null];
+      if (!send) continue;
+      // A block shows that a transaction failed, but not why.
+      const err = flags[i]! & TransactionFlag.Failed ? undefined : null;
+      const tipLamports = block.tipLamports.reduce(
+        (sum, each, tip) => sum + (tipTransactions[tip] === i ? each : 0),
+        0,
+      );
+      yield [send, { kind: 'landed', slot, err, tipLamports }];
     }
   }
 

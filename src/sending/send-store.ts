@@ -1,75 +1,18 @@
 // Sends and their statistics in the store. These records are a released format.
 import { z } from 'zod';
-import { addressOf, keyOf } from '../chain/account-key.js';
 import { TransactionView } from '../chain/transaction-view.js';
 import { readLeadingTransaction } from '../chain/wire-transaction.js';
 import { jsonBytes, readJson, type Saved, type Store } from '../state/store.js';
 import type { Clock } from '../support/clock.js';
 import type { Sender } from './sender.js';
 import { type ResendJob, MISS_REASONS, type SendPersistence, type SendRecord } from './send-record.js';
+import { decodeSend, encodeSend, evidenceRecord } from './stored-send.js';
 
 const SEND_PREFIX = 'send/';
 const BYTES_PREFIX = 'signed/';
 const BLOCKHASH_PREFIX = 'blockhash/';
 const STATS_KEY = 'landing';
 
-const bidRecord = z.object({
-  bidder: z.object({
-    accounts: z.array(z.string().transform(keyOf)),
-    unitLimit: z.number(),
-    requestedCost: z.number(),
-    baseRewardLamports: z.number(),
-  }),
-  advice: z.object({ price: z.number(), neededPrice: z.number(), isAtCeiling: z.boolean() }),
-  hasAllAccounts: z.boolean(),
-  isTipped: z.boolean(),
-});
-const orUndefined = <T>(shape: z.ZodType<T>) => shape.nullish().transform((value) => value ?? undefined);
-const slot = orUndefined(z.number());
-const evidenceRecord = z.object({
-  bornAtSlot: slot,
-  firstLiveSlot: slot,
-  lastLiveSlot: slot,
-  deadAtSlot: slot,
-});
-/** One flat record holds this and the rest. Formats 1 and 2 also hold slots that rest on guesses, which are not read. */
-const progressRecord = z.object({
-  sentSlot: z.number(),
-  state: z.enum(['broadcast', 'confirmed', 'failed', 'expired', 'abandoned']),
-  landedSlot: slot,
-  err: z.unknown().optional(),
-  wasAccepted: z.boolean(),
-  attempts: z.int(),
-  wasBlockhashLive: orUndefined(z.boolean()),
-  lastValidBlockHeight: slot,
-  sentHeight: slot,
-});
-const restRecord = z.object({
-  prefix: z.tuple([z.int(), z.int()]),
-  /** One of these two is given. */
-  blockhash: orUndefined(z.string()),
-  nonce: orUndefined(z.string()),
-  price: z.number(),
-  priorityFeeLamports: z.number(),
-  sentUnixMs: z.number(),
-  bucket: orUndefined(z.int()),
-  bid: orUndefined(bidRecord),
-  isJudged: z.boolean(),
-  missReason: z.enum(MISS_REASONS).nullable(),
-  isMissCounted: z.boolean(),
-  job: z
-    .object({
-      state: z.enum(['checking', 'unchecked', 'resending', 'refused']),
-      options: z.object({
-        skipPreflight: z.boolean().optional(),
-        preflightCommitment: z.enum(['processed', 'confirmed', 'finalized']).optional(),
-        minContextSlot: z.number().optional(),
-        relaysOnly: z.boolean().optional(),
-        query: z.array(z.string()).optional(),
-      }),
-    })
-    .optional(),
-});
 const counts = z.array(z.number());
 const statsRecord = z.object({
   tallies: z.array(
@@ -110,22 +53,16 @@ export class SendStore implements SendPersistence {
     this.#restoreBlockhashes(saved);
     const records = [...saved]
       .filter(([key]) => key.startsWith(SEND_PREFIX))
-      .map(([key, bytes]) => ({
-        signature: key.slice(SEND_PREFIX.length),
-        kept: readJson(progressRecord, bytes)!,
-        ...readJson(restRecord, bytes)!,
-      }))
-      .sort((a, b) => a.sentUnixMs - b.sentUnixMs);
-    for (const { sentUnixMs, kept, job, blockhash, nonce, ...rest } of records) {
-      const sentAtMs = clock.monotonicMs() - Math.max(0, clock.unixMs() - sentUnixMs);
-      const progress = { ...kept, err: kept.err, mayBeDurable: !blockhash, mayBeOut: true };
-      const bytes = saved.get(BYTES_PREFIX + rest.signature);
-      if (bytes) this.#withBytes.set(rest.signature, undefined);
+      .map(([key, bytes]) => decodeSend(key.slice(SEND_PREFIX.length), JSON.parse(bytes.toString()), clock))
+      .sort((a, b) => a.send.sentAtMs - b.send.sentAtMs);
+    for (const { send, job } of records) {
+      const bytes = saved.get(BYTES_PREFIX + send.signature);
+      if (bytes) this.#withBytes.set(send.signature, undefined);
       // In format 1, some transactions are followed by their looked-up keys.
       const wire = bytes && readLeadingTransaction(new TransactionView(), bytes).wire;
       const resumed =
         job && job.state !== 'refused' && wire ? { wire, options: job.options, phase: job.state } : undefined;
-      sender.resume({ ...rest, blockhash: (blockhash ?? nonce)!, progress, sentAtMs }, resumed);
+      sender.resume(send, resumed);
     }
   }
 
@@ -136,7 +73,7 @@ export class SendStore implements SendPersistence {
       this.#withBytes.set(signature, job);
       this.store.set(BYTES_PREFIX + signature, job.wire);
     }
-    this.store.set(SEND_PREFIX + signature, () => jsonBytes(this.#recordOf(send)));
+    this.store.set(SEND_PREFIX + signature, () => jsonBytes(encodeSend(send, this.clock)));
     // In the same write, so that an outcome is never counted twice, or not at all.
     if (send.progress.state !== 'broadcast' || send.missReason !== null) this.#keepStats();
   }
@@ -183,24 +120,5 @@ export class SendStore implements SendPersistence {
         unixMs: this.clock.unixMs(),
       } satisfies z.input<typeof statsRecord>),
     );
-  }
-
-  #recordOf({
-    signature,
-    sentAtMs,
-    blockhash,
-    bid,
-    job,
-    progress,
-    ...rest
-  }: SendRecord): z.input<typeof restRecord> {
-    return {
-      ...rest,
-      ...progressRecord.parse(progress),
-      [progress.mayBeDurable ? 'nonce' : 'blockhash']: blockhash,
-      sentUnixMs: Math.round(this.clock.unixMs() - (this.clock.monotonicMs() - sentAtMs)),
-      bid: bid && { ...bid, bidder: { ...bid.bidder, accounts: bid.bidder.accounts.map(addressOf) } },
-      job: job && progress.delivery && { state: progress.delivery.phase, options: job.options },
-    };
   }
 }

@@ -1,37 +1,43 @@
 // The one writer of every send's state: it gives each fact to `transition`, and carries out what comes back.
+import { EventEmitter } from 'node:events';
 import { LRUCache } from 'lru-cache';
 import type { BlockFees } from '../chain/block-fees.js';
 import { hasValidSignatures } from '../chain/signatures.js';
 import type { TransactionView } from '../chain/transaction-view.js';
 import { viewOf } from '../chain/wire-transaction.js';
-import { sleep } from '../support/clock.js';
+import type { StoreError } from '../state/store.js';
 import type { Action, Delivery, Fact, Progress } from './lifecycle/progress.js';
 import { transition } from './lifecycle/transition.js';
 import { OutcomeTracker } from './outcomes/outcome-tracker.js';
-import { SendRegistry } from './send-registry.js';
+import { PendingReplies } from './pending-replies.js';
 import { Routes, SEND_TIMEOUT_MS } from './routes/routes.js';
-import { NotSentError } from './routes/send-failures.js';
-import type { SendingContext } from './sending-context.js';
+import { MayBeSentError, NotSentError } from './routes/send-failures.js';
 import {
   newSendRecord,
   type ResendJob,
   type SendPersistence,
-  type SendOptions,
   type SendRecord,
+  type SendRequest,
 } from './send-record.js';
+import { SendRegistry } from './send-registry.js';
+import type { SendingContext } from './sending-context.js';
 import { explainFailures } from './watching/explain-failures.js';
 import { LandingWatcher } from './watching/landing-watcher.js';
 import { OutcomeChecker } from './watching/outcome-checker.js';
-import { wasValidLately } from './watching/schedule.js';
 
 const LONGEST_TICK_MS = 100;
-/** A reply waits no longer than this for a node's word on a blockhash, which is not asked again for as long. */
-const BLOCKHASH_CHECK_MS = 400;
-const MOST_PLAIN_SENDS = 20_000;
+/** Sends that we follow and do not resend. */
+const MOST_WATCHED_SENDS = 20_000;
 /** Copies come and go too often to be worth a write each. */
 const ROUTINE_FACTS = new Set<Fact['kind']>(['resendDue', 'turnCame', 'copyAnswered']);
 
-export class Sender {
+interface Events {
+  /** A call has given us this send, and was told that it is taken on. */
+  taken: [SendRecord];
+  newState: [SendRecord, before: Progress];
+}
+
+export class Sender extends EventEmitter<Events> {
   readonly registry = new SendRegistry((send) => this.store?.forget(send));
   readonly routes: Routes;
   readonly checker: OutcomeChecker;
@@ -41,16 +47,20 @@ export class Sender {
   newestLandedSlot: number | undefined;
   /** Those that are being resent, and when they last were. */
   readonly #resentAtMs = new Map<SendRecord, number>();
-  readonly #replies = new Map<SendRecord, { reply: Promise<void>; settle: (failure?: Error) => void }>();
+  readonly #replies: PendingReplies;
   /** In case their block turns out to be of a fork that lost. */
   readonly #landedJobs = new LRUCache<SendRecord, ResendJob>({ max: 2_000 });
   readonly #watcher: LandingWatcher;
   #cancelTick: (() => void) | undefined;
-  #isClosed = false;
+  #stage: 'open' | 'closing' | 'closed' = 'open';
 
   constructor(private readonly context: SendingContext) {
+    super();
     this.routes = new Routes(context);
     this.outcomes = new OutcomeTracker(context, this.#keep);
+    this.#replies = new PendingReplies(context.clock, SEND_TIMEOUT_MS, (send) =>
+      this.#apply(send, { kind: 'replyDue' }),
+    );
     this.#watcher = new LandingWatcher(context, this.registry, this.#apply);
     this.checker = new OutcomeChecker(context, this.#watcher, this.#apply, () => this.#reviewMisses());
   }
@@ -59,57 +69,60 @@ export class Sender {
     return this.#resentAtMs.size;
   }
 
+  get hasRoomToWatch(): boolean {
+    return this.registry.pending.size - this.jobCount < MOST_WATCHED_SENDS;
+  }
+
   /** Gives the signature once a copy may be out. The same transaction again joins the same job. */
-  async manage(view: TransactionView, asked: SendOptions, lastValidBlockHeight?: number): Promise<string> {
-    const { settings, market, clock } = this.context;
+  async manage(request: SendRequest): Promise<string> {
+    const { market, clock } = this.context;
+    const { view, options: asked, idempotencyKey, lastValidBlockHeight } = request;
     const given = newSendRecord(view, market.slot, clock.monotonicMs());
-    const { signature, blockhash } = given;
-    let known = this.registry.find(signature);
+    const { signature } = given;
     // An earlier call's refusal is its own: these bytes, or these options, may do better.
-    for (; known && this.#replies.has(known); known = this.registry.find(signature))
-      await this.#replies.get(known)!.reply.catch(() => undefined);
-    if (this.routes.namesFor(view, asked).length === 0) throw new NotSentError('noRelay');
-    if (known && known.blockhash !== blockhash && known.progress.landedSlot === undefined) {
-      if (!hasValidSignatures(view)) throw new NotSentError('forged');
-      known = this.#drop(known);
-    }
-    if (known?.job && !isBetter({ wire: view.wire, options: asked }, known.job)) return signature;
-    if (!known && this.jobCount >= settings.maxManagedTransactions) throw new NotSentError('full');
-    const send = known ?? this.#follow(given, view, 0);
+    const earlierCall = (): Promise<void> | undefined =>
+      this.#replies.whenSettled(this.registry.find(signature));
+    while (earlierCall()) await earlierCall();
+    const send = this.#admit(given, request);
+    send.isManaged = true;
+    send.idempotencyKey ??= idempotencyKey;
+    if (send.job && !isBetter({ wire: view.wire, options: asked }, send.job)) return signature;
     const options = { ...asked, relaysOnly: asked.relaysOnly || send.job?.options.relaysOnly };
     const phase = options.skipPreflight || options.relaysOnly ? 'resending' : 'checking';
     if (send.progress.state === 'abandoned') send.sentAtMs = given.sentAtMs;
-    const checked = this.#checkIfUnknown(blockhash);
+    const checked = this.checker.checkIfUnknown(send.blockhash);
     await this.#handOver(send, { wire: view.wire, options }, phase, lastValidBlockHeight);
     await checked;
-    this.checker.noteWhatIsKnown(send);
+    this.checker.noteTaken(send, phase === 'checking');
     // What was learned meanwhile is kept too, or a restart would forget it.
     if (checked || send.progress.state !== 'broadcast') await this.store?.flush().catch(() => undefined);
-    // A preflight fails for a transaction that has run, or whose blockhash is dead.
-    const isFresh =
-      phase === 'checking'
-        ? send.progress.wasBlockhashLive
-        : wasValidLately(send.progress, this.checker.blockhashes.evidenceOf(blockhash));
-    if (!isFresh) this.checker.lookSoon(send);
+    this.emit('taken', send);
     return signature;
   }
 
   /** For a plain sendTransaction that the upstream took. `sentSlot` is the newest slot when it went out. */
   notePlainSend(view: TransactionView, sentSlot: number, passedPreflight: boolean): void {
     const given = newSendRecord(view, sentSlot, this.context.clock.monotonicMs());
-    const hasRoom = this.registry.pending.size - this.jobCount < MOST_PLAIN_SENDS;
-    const send = this.registry.find(given.signature) ?? (hasRoom && this.#follow(given, view, sentSlot));
-    if (send) this.#apply(send, { kind: 'sentPlainly', passedPreflight });
+    const send =
+      this.registry.find(given.signature) ?? (this.hasRoomToWatch && this.#follow(given, view, sentSlot));
+    if (!send) return;
+    this.#apply(send, { kind: 'sentPlainly', passedPreflight });
+    this.emit('taken', send);
   }
 
-  /** Takes over a send of an earlier process. */
+  /** Takes over a send of an earlier process, or of another replica. Without a job it is only watched. */
   resume(send: SendRecord, job?: ResendJob & { phase: Delivery['phase'] }): void {
     if (!send.isJudged) this.outcomes.add(send);
     this.#file(send);
     this.#watcher.searchRing(send);
-    // Nobody was watching for a while.
     this.checker.lookSoon(send);
     if (job && send.progress.state === 'broadcast') void this.#handOver(send, job, job.phase);
+  }
+
+  /** Looks again for the outcome of a send that was abandoned. No copy is sent. */
+  reopen(send: SendRecord): void {
+    this.#apply(send, { kind: 'reopened' });
+    this.checker.lookSoon(send);
   }
 
   noteBlock(block: BlockFees): void {
@@ -137,10 +150,33 @@ export class Sender {
   }
 
   /** No process may take over from this one, so the node is asked to go on resending. */
-  close(): Promise<void> {
-    this.#isClosed = true;
+  async close(): Promise<void> {
+    this.#stage = 'closing';
+    // A send that may yet be refused must not be handed over.
+    await this.#replies.whenAllSettled();
+    this.#stage = 'closed';
     this.#cancelTick?.();
-    return this.routes.close([...this.#resentAtMs.keys()]);
+    await this.routes.close(
+      [...this.#resentAtMs.keys()].filter((send) => !this.checker.isPastNonceTime(send)),
+    );
+  }
+
+  /** Gives the record that the request belongs to, or throws if it cannot be taken on. */
+  #admit(given: SendRecord, { view, options, idempotencyKey }: SendRequest): SendRecord {
+    const known = this.registry.find(given.signature);
+    if (this.routes.namesFor(view, options).length === 0) throw new NotSentError('noRelay');
+    const isOtherMessage =
+      known && known.blockhash !== given.blockhash && known.progress.landedSlot === undefined;
+    if (isOtherMessage && !hasValidSignatures(view)) throw new NotSentError('forged');
+    if (known?.idempotencyKey && idempotencyKey && known.idempotencyKey !== idempotencyKey)
+      throw new NotSentError('otherKey');
+    if (this.#stage !== 'open') throw new NotSentError('closing');
+    if (known && !isOtherMessage) return known;
+    if (known) this.#drop(known);
+    if (this.jobCount >= this.context.settings.maxManagedTransactions) throw new NotSentError('full');
+    // Before the ring is searched, since the send may end there and then.
+    Object.assign(given, { isManaged: true, idempotencyKey });
+    return this.#follow(given, view, 0);
   }
 
   readonly #apply = (send: SendRecord, fact: Fact): void => {
@@ -149,8 +185,8 @@ export class Sender {
     const [progress, ...actions] = transition(before, fact);
     send.progress = progress;
     if (progress.state !== before.state && actions[0]?.kind !== 'refuse') this.#noteNewState(send, before);
-    const isVerdict = fact.kind === 'copyAnswered' && fact.wasChecked;
-    if (progress !== before && (isVerdict || !ROUTINE_FACTS.has(fact.kind))) this.#keep(send);
+    const isPreflightResult = fact.kind === 'copyAnswered' && fact.wasChecked;
+    if (progress !== before && (isPreflightResult || !ROUTINE_FACTS.has(fact.kind))) this.#keep(send);
     for (const action of actions) this.#carryOut(send, action);
   };
 
@@ -158,28 +194,35 @@ export class Sender {
     switch (action.kind) {
       case 'save':
         this.#keep(send);
-        return void Promise.resolve(this.store?.flush()).then(
+        Promise.resolve(this.store?.flush()).then(
           () => this.#apply(send, { kind: 'saved' }),
-          (failure: Error) => this.#apply(send, { kind: 'notSaved', failure }),
+          (error: StoreError) => {
+            const failure = error.mayBeWritten ? new MayBeSentError(error.message, send.signature) : error;
+            this.#apply(send, { kind: 'notSaved', failure });
+          },
         );
+        break;
       case 'queue': {
         const { route, isFirst } = action;
-        return this.routes.queue(route, isFirst, () => {
+        this.routes.queue(route, isFirst, () => {
           if (isFirst && send.progress.state !== 'broadcast') this.routes.warnOfLateTurn(route);
-          this.#apply(send, { kind: 'turnCame', route });
+          if (!this.checker.isPastNonceTime(send)) this.#apply(send, { kind: 'turnCame', route });
         });
+        break;
       }
       case 'post': {
         const { route, isChecked: wasChecked } = action;
-        return void this.routes
+        void this.routes
           .post(route, { ...send.job!, ...action, landedSlot: this.newestLandedSlot })
           .then((answer) => this.#apply(send, { kind: 'copyAnswered', route, wasChecked, ...answer }));
+        break;
       }
       case 'acknowledge':
-        return this.#replies.get(send)?.settle();
+        this.#replies.settle(send);
+        break;
       case 'refuse':
         this.#drop(send);
-        return this.#replies.get(send)?.settle(action.failure ?? new NotSentError('limited'));
+        this.#replies.settle(send, action.failure ?? new NotSentError('limited'));
     }
   }
 
@@ -189,20 +232,10 @@ export class Sender {
     phase: Delivery['phase'],
     lastValidBlockHeight?: number,
   ): Promise<void> {
-    const { clock } = this.context;
-    let settle!: (failure?: Error) => void;
-    const reply = new Promise<void>((resolve, reject) => {
-      const remind = (): void => {
-        cancel = clock.after(SEND_TIMEOUT_MS, remind);
-        this.#apply(send, { kind: 'replyDue' });
-      };
-      let cancel = clock.after(SEND_TIMEOUT_MS, remind);
-      settle = (failure) => (cancel(), this.#replies.delete(send), failure ? reject(failure) : resolve());
-    });
-    this.#replies.set(send, { reply, settle });
+    const reply = this.#replies.open(send);
     if (send.progress.state === 'broadcast' || send.progress.state === 'abandoned') {
       send.job = job;
-      this.#resentAtMs.set(send, clock.monotonicMs());
+      this.#resentAtMs.set(send, this.context.clock.monotonicMs());
     }
     const routes = this.routes.namesFor(viewOf(job.wire), job.options);
     this.#apply(send, { kind: 'handedOver', routes, phase, lastValidBlockHeight });
@@ -217,17 +250,6 @@ export class Sender {
     return send;
   }
 
-  /** Checks the blockhash now: once it has expired, no node can tell us that it was ever valid. */
-  #checkIfUnknown(blockhash: string): Promise<void> | undefined {
-    const { blockhashes } = this.checker;
-    if (blockhashes.evidenceOf(blockhash).firstLiveSlot !== undefined) return undefined;
-    return Promise.race([
-      // Behind other look-ups it might come too late, when no node can say that the blockhash was ever valid.
-      blockhashes.check(blockhash, BLOCKHASH_CHECK_MS, 'firstCopy'),
-      sleep(this.context.clock, BLOCKHASH_CHECK_MS),
-    ]);
-  }
-
   #reviewMisses(): void {
     this.outcomes.review(this.checker.tipSlot);
   }
@@ -236,10 +258,12 @@ export class Sender {
     const { state, landedSlot } = send.progress;
     this.#file(send);
     this.outcomes.noteNewState(send, before.state);
+    this.emit('newState', send, before);
     if (before.landedSlot === this.newestLandedSlot) this.newestLandedSlot = undefined;
     if (state === 'broadcast') {
       const job = before.landedSlot !== undefined && this.#landedJobs.get(send);
-      return void (job && this.#handOver(send, job, 'resending'));
+      if (job) void this.#handOver(send, job, 'resending');
+      return;
     }
     if (landedSlot !== undefined) this.newestLandedSlot = Math.max(landedSlot, this.newestLandedSlot ?? 0);
     if (landedSlot !== undefined && send.job) this.#landedJobs.set(send, send.job);
@@ -250,12 +274,12 @@ export class Sender {
   #file(send: SendRecord): void {
     this.registry.file(send);
     this.checker.update(send);
-    if (send.progress.state === 'broadcast' && !this.#isClosed)
+    if (send.progress.state === 'broadcast' && this.#stage !== 'closed')
       this.#cancelTick ??= this.context.clock.after(0, this.#tick);
   }
 
   /** For one that was never out, and so must leave no trace. */
-  #drop(send: SendRecord): undefined {
+  #drop(send: SendRecord): void {
     this.registry.remove(send);
     this.outcomes.discard(send);
     this.checker.forget(send);
@@ -271,7 +295,8 @@ export class Sender {
 
   readonly #tick = (): void => {
     const { clock, settings } = this.context;
-    const [nowMs, tickMs] = [clock.monotonicMs(), Math.min(LONGEST_TICK_MS, settings.resendIntervalMs)];
+    const nowMs = clock.monotonicMs();
+    const tickMs = Math.min(LONGEST_TICK_MS, settings.resendIntervalMs);
     this.#cancelTick = this.registry.pending.size > 0 ? clock.after(tickMs, this.#tick) : undefined;
     for (const [send, resentAtMs] of this.#resentAtMs) {
       if (nowMs - resentAtMs < settings.resendIntervalMs || !this.checker.isWorthResending(send)) continue;

@@ -1,6 +1,6 @@
 import { type DestinationStream, pino } from 'pino';
 import type { Settings } from '../config/settings.js';
-import type { Log } from '../support/log.js';
+import type { Log, LogFields, LogLevel } from '../support/log.js';
 import type { Redact } from '../support/redact.js';
 
 export interface LoggerOptions {
@@ -13,10 +13,16 @@ export interface LoggerOptions {
 /** JSON lines. Every message passes through `redact`, so no caller can leak a secret by mistake. */
 export function createLog({ level, redact, simulated, destination }: LoggerOptions): Log {
   const logger = pino({ level, base: simulated ? { simulated } : null }, destination);
-  return {
-    debug: (message) => logger.debug(redact(message)),
-    info: (message) => logger.info(redact(message)),
-    warn: (message) => logger.warn(redact(message)),
-    error: (message) => logger.error(redact(message)),
-  };
+  const redacted = (fields: LogFields): LogFields =>
+    Object.fromEntries(
+      Object.entries(fields).map(([name, value]) => [
+        name,
+        typeof value === 'string' ? redact(value) : value,
+      ]),
+    );
+  const logAt =
+    (level: LogLevel) =>
+    (message: string, fields: LogFields = {}) =>
+      logger[level](redacted(fields), redact(message));
+  return { debug: logAt('debug'), info: logAt('info'), warn: logAt('warn'), error: logAt('error') };
 }

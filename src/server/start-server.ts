@@ -1,6 +1,7 @@
 import { createServer } from 'node:http';
 import { allMethods } from '../methods/all-methods.js';
 import { followPlainSend, noteGivenBlockhash } from '../methods/send.js';
+import { sendStatusTopics } from '../methods/send-status.js';
 import { feeTopics } from '../methods/topics.js';
 import type { Redact } from '../support/redact.js';
 import { isLoopback } from '../support/urls.js';
@@ -46,7 +47,7 @@ export async function startServer(parts: ServerParts): Promise<RunningServer> {
   const { settings, upstream, clock, log } = context;
   const { host, wsUrl } = settings;
   const methods = allMethods(context);
-  const topics = feeTopics(context);
+  const topics = { ...feeTopics(context), ...sendStatusTopics(context) };
   const replies = new ReplyBatch(clock);
   const turns = new Turns(clock, log, replies.flush);
   const connections = new Connections(turns, settings.maxUnreadBytes, context);

@@ -33,6 +33,13 @@ export function sleep(clock: Clock, delayMs: number, signal?: AbortSignal): Prom
   });
 }
 
+/** Waits for `work`, but no longer than the limit. */
+export async function within(clock: Clock, limitMs: number, work: Promise<unknown>): Promise<void> {
+  let cancel = (): void => undefined;
+  const limit = new Promise<void>((resolve) => (cancel = clock.after(limitMs, resolve)));
+  await Promise.race([work, limit]).finally(cancel);
+}
+
 /** Less than this may be the wall clock being slewed, or a pause between two readings. */
 const LEAST_SLEEP_MS = 2_000;
 

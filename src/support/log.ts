@@ -2,8 +2,10 @@ import type { Clock } from './clock.js';
 
 export type LogLevel = 'debug' | 'info' | 'warn' | 'error';
 
+export type LogFields = Record<string, string | number | null>;
+
 /** The part of pino that modules use, so that the worker can stand in for it. */
-export type Log = Record<LogLevel, (message: string) => void>;
+export type Log = Record<LogLevel, (message: string, fields?: LogFields) => void>;
 
 export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);

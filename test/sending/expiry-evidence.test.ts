@@ -123,7 +123,8 @@ it('forgets what it was told of a blockhash during a false jump', async () => {
   const { sender, upstream } = core.context;
   onTestFinished(() => sender.close().then(() => upstream.close()));
   const take = (each) => core.take(finishBlock(feesOf(each)));
-  const manage = ({ text }) => sender.manage(viewOf(Buffer.from(text, 'base64')), { skipPreflight: true });
+  const manage = ({ text }) =>
+    sender.manage({ view: viewOf(Buffer.from(text, 'base64')), options: { skipPreflight: true } });
   const { isBlockhashValid } = node.methods;
   const [during, after] = [signed(), signed()];
   take(block(START));

@@ -64,18 +64,21 @@ describe('a send that landed while feegauge was down', () => {
 
 it('takes back a landing whose block is dropped in a rewind, and resends', async () => {
   const { node, signed } = await nodeWithMarket();
-  const log = { debug() {}, warn() {}, error() {} };
+  const log = { debug() {}, info() {}, warn() {}, error() {} };
   const core = new Core(settingsOf({ rpcUrl: node.rpcUrl }), { clock: systemClock, log });
   const { sender, upstream } = core.context;
   onTestFinished(() => sender.close().then(() => upstream.close()));
   const take = (slot, transactions) => core.take(finishBlock(feesOf(block(slot, transactions))));
   take(START, []);
-  const signature = await sender.manage(viewOf(Buffer.from(signed().text, 'base64')), {});
+  const signature = await sender.manage({ view: viewOf(Buffer.from(signed().text, 'base64')), options: {} });
   take(START + 1, [...node.mempool]);
   expect(sender.registry.find(signature).progress.state).toBe('confirmed');
   node.mempool.clear();
   core.rewind(START);
-  expect(sender.registry.find(signature).progress).toMatchObject({ state: 'broadcast', landedSlot: undefined });
+  expect(sender.registry.find(signature).progress).toMatchObject({
+    state: 'broadcast',
+    landedSlot: undefined,
+  });
   await expect.poll(() => node.mempool.size).toBe(1);
 });
 

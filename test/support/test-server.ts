@@ -67,6 +67,7 @@ export async function startServer(values = {}, options = {}) {
     ...clientOf(app.url),
     app,
     workers,
+    logLines,
     log: () => logLines.map((line) => line.msg).join('\n'),
     skipAhead: (seconds: number) => (skippedMs += seconds * 1000),
   };

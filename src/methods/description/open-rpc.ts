@@ -27,7 +27,7 @@ export function openRpcOf(methods: ReadonlyMap<string, Method>): object {
       title: 'feegauge',
       version: VERSION,
       description:
-        "Any other method is passed to the upstream Solana node. Over WebSocket, priorityFeeSubscribe takes getPriorityFeeEstimate's params, and recommendationSubscribe those of getPriorityFeeRecommendation.",
+        "Any other method is passed to the upstream Solana node. Over WebSocket, priorityFeeSubscribe takes getPriorityFeeEstimate's params, recommendationSubscribe those of getPriorityFeeRecommendation, and managedTransactionSubscribe a signature.",
       license: { name: 'Apache-2.0' },
     },
     methods: [...methods].map(([name, method]) => describeMethod(name, method)),

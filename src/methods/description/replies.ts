@@ -75,9 +75,13 @@ const bucket = z.object({
   ...each(numberOrNull, 'medianSlotsToLand', 'medianPriorityFeeLamports'),
 });
 const status = z.object({
+  signature: text,
+  idempotencyKey: text.nullable(),
   state: z.enum(['broadcast', 'confirmed', 'failed', 'expired', 'abandoned']),
-  ...numbers('attempts', 'sentSlot'),
-  landedSlot: numberOrNull,
+  attempts: number.describe('Copies of these same bytes that were posted'),
+  ...numbers('sentSlot', 'priorityFeeLamports'),
+  priorityFeeEstimate: price,
+  ...each(numberOrNull, 'landedSlot', 'feeLamports', 'tipLamports'),
   err: z.unknown(),
   missReason: z.enum(MISS_REASONS).nullable(),
 });
@@ -176,7 +180,7 @@ export const REPLIES: Record<string, [summary: string, shape: z.ZodType]> = {
     text,
   ],
   getManagedTransactionStatus: [
-    'The state of each send, or null for one that is not known.',
+    'The state of each send, by signature or by idempotency key, or null for one that is not known.',
     z.array(status.nullable()),
   ],
   getLandingStats: [

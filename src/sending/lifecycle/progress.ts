@@ -28,6 +28,8 @@ export interface Progress {
   mayBeDurable: boolean;
   state: SendState;
   landedSlot?: number;
+  /** What its block shows that it tipped. Undefined if we learned of the landing from a node. */
+  tipLamports?: number;
   /** Null for success, and undefined for a failure whose cause is not known yet. */
   err: unknown;
   /** Undefined unless we are resending it. */
@@ -36,6 +38,7 @@ export interface Progress {
   mayBeOut: boolean;
   /** Some route has said that it took it. */
   wasAccepted: boolean;
+  /** Copies posted to RPC_URL, or with `relaysOnly` to the relays. */
   attempts: number;
   /** Whether its blockhash was alive after it was sent, once the upstream has said. */
   wasBlockhashLive?: boolean;
@@ -69,12 +72,12 @@ export type Fact =
   /** Whether its blockhash was still valid once it had had time to land. */
   | { kind: 'blockhashChecked'; wasLive: boolean }
   | { kind: 'sentPlainly'; passedPreflight: boolean }
-  | { kind: 'saved' | 'resendDue' | 'replyDue' | 'provenExpired' | 'gaveUp' | 'chainGone' }
+  | { kind: 'saved' | 'resendDue' | 'replyDue' | 'provenExpired' | 'reopened' | 'gaveUp' | 'chainGone' }
   | { kind: 'notSaved'; failure: Error }
   | { kind: 'turnCame'; route: string }
   | ({ kind: 'copyAnswered'; route: string; wasChecked: boolean } & CopyAnswer)
   | { kind: 'sawTip'; point: ChainPoint }
-  | { kind: 'landed'; slot: number; err: unknown }
+  | { kind: 'landed'; slot: number; err: unknown; tipLamports?: number }
   | { kind: 'explained'; err: unknown }
   /** The blocks from `firstSlot` to `lastSlot` are not of our chain after all. */
   | { kind: 'blocksDropped'; firstSlot: number; lastSlot: number };

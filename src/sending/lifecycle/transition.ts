@@ -47,9 +47,11 @@ export function transition(progress: Progress, fact: Fact): Transition {
     case 'landed':
       if (progress.landedSlot !== undefined) return [progress];
       return end(
-        { ...progress, landedSlot: fact.slot, err: fact.err },
+        { ...progress, landedSlot: fact.slot, err: fact.err, tipLamports: fact.tipLamports },
         fact.err === null ? 'confirmed' : 'failed',
       );
+    case 'reopened':
+      return [state === 'abandoned' ? { ...progress, state: 'broadcast' } : progress];
     case 'explained':
       return [state === 'failed' ? { ...progress, err: fact.err } : progress];
     case 'blocksDropped':

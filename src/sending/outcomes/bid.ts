@@ -2,6 +2,7 @@
 import { type AccountKey, keyOf } from '../../chain/account-key.js';
 import { NEWEST_RULES } from '../../chain/cluster-rules.js';
 import { readComputeBudget } from '../../chain/compute-budget.js';
+import { lamportsSentTo } from '../../chain/system-instructions.js';
 import type { TransactionView } from '../../chain/transaction-view.js';
 import { writeLockedKeys } from '../../chain/write-locks.js';
 import { tipAccountsOf } from '../../config/relays.js';
@@ -25,6 +26,7 @@ export class BidReader {
   place(send: SendRecord, view: TransactionView): void {
     const { lookupTables, health } = this.context;
     const hasAllAccounts = lookupTables.resolveFromCache(view);
+    if (hasAllAccounts) send.statedTipLamports = this.#statedTipOf(view);
     if (health.readiness !== 'ready') return;
     this.#read(send, view, hasAllAccounts);
     if (hasAllAccounts) return;
@@ -36,6 +38,15 @@ export class BidReader {
     );
   }
 
+  #statedTipOf(view: TransactionView): number | undefined {
+    const lamports = lamportsSentTo(view, this.#tipAccounts);
+    return lamports === 0 && this.#isTipping(writeLockedKeys(view)) ? undefined : lamports;
+  }
+
+  #isTipping(accounts: readonly AccountKey[]): boolean {
+    return accounts.some((account) => this.#tipAccounts.has(account));
+  }
+
   #read(send: SendRecord, view: TransactionView, hasAllAccounts: boolean): void {
     const { samples } = this.context.market;
     const priceAt = samples.pricer(writeLockedKeys(view), samples.lookback());
@@ -43,7 +54,7 @@ export class BidReader {
     const budget = readComputeBudget(view, NEWEST_RULES);
     if (!budget || send.isJudged) return;
     const bidder = bidderOf(view, budget);
-    const isTipped = bidder.accounts.some((account) => this.#tipAccounts.has(account));
+    const isTipped = this.#isTipping(bidder.accounts);
     const { price, neededPrice, isAtCeiling } = this.adaptive.advise(bidder, priceAt);
     send.bid = { bidder, advice: { price, neededPrice, isAtCeiling }, hasAllAccounts, isTipped };
   }

@@ -11,6 +11,12 @@ import type { CopyAnswer } from '../lifecycle/progress.js';
 const WHY_NOT_SENT = {
   noRelay: 'relaysOnly is set, but no relay would take it: none has a url, or it lacks their tip',
   forged: 'its signature is that of another transaction',
+  otherKey:
+    'this transaction was sent under another idempotencyKey; equal transactions are one payment, so make it differ',
+  noKeyStore: 'idempotencyKey needs STATE_DIR or NATS_URL on the server, since a key must outlive a restart',
+  closing: 'the server is shutting down; this transaction was not sent',
+  unconfirmedFailure:
+    "no node has confirmed that this key's last attempt failed; this transaction was not sent",
   full: 'the send queue is full (MAX_MANAGED_TRANSACTIONS); this transaction was not sent',
   limited: 'every route is rate limiting us; this transaction was not sent',
 };
@@ -19,6 +25,18 @@ const WHY_NOT_SENT = {
 export class NotSentError extends Error {
   constructor(readonly reason: keyof typeof WHY_NOT_SENT) {
     super(WHY_NOT_SENT[reason]);
+  }
+}
+
+/** No copy has left, but the write that failed may have stored it, and then a restart would send it. */
+export class MayBeSentError extends Error {
+  constructor(
+    cause: string,
+    readonly signature: string,
+  ) {
+    super(
+      `${cause}; this transaction has not been sent, but a restart of the server may yet send it, so look its signature up before you sign another`,
+    );
   }
 }
 

@@ -64,8 +64,7 @@ export class LandingWatcher {
   }
 
   #findLandings(block: BlockFees): void {
-    for (const [send, err] of this.registry.landingsIn(block))
-      this.report(send, { kind: 'landed', slot: block.slot, err });
+    for (const [send, landing] of this.registry.landingsIn(block)) this.report(send, landing);
   }
 
   #noteDropped(firstSlot: number, lastSlot: number): void {

@@ -1,4 +1,5 @@
 // Asks the upstream about sends that no block has shown, and reports each one's outcome once there is one.
+import { within } from '../../support/clock.js';
 import { messageOf } from '../../support/log.js';
 import type { ChainPoint } from '../lifecycle/progress.js';
 import { isProvenExpired } from '../lifecycle/proof.js';
@@ -18,10 +19,13 @@ import {
   newWatch,
   scheduleNextLook,
   slotsToSearch,
+  wasValidLately,
   type Watch,
 } from './schedule.js';
 
 const LOOK_EVERY_MS = { usual: 400, afterFailures: 3_200 };
+/** A reply waits no longer than this for a node's word on a new blockhash, which is not asked again for as long. */
+const FIRST_CHECK_MS = 400;
 const MOST_BLOCKHASHES_PER_LOOK = 32;
 const MOST_SEARCHES_AT_ONCE = 4;
 /** Behind a balancer, the next search may reach a node that holds more. */
@@ -66,6 +70,26 @@ export class OutcomeChecker {
     this.#watches.set(send, newWatch(this.context.clock, lookSlot));
   }
 
+  /** Checks the blockhash now: once it has expired, no node can tell us that it was ever valid. */
+  checkIfUnknown(blockhash: string): Promise<void> | undefined {
+    if (this.blockhashes.evidenceOf(blockhash).firstLiveSlot !== undefined) return undefined;
+    return within(
+      this.context.clock,
+      FIRST_CHECK_MS,
+      this.blockhashes.check(blockhash, FIRST_CHECK_MS, 'firstCopy'),
+    );
+  }
+
+  /** Call once a managed send has been taken on. */
+  noteTaken(send: SendRecord, hadPreflight: boolean): void {
+    this.noteWhatIsKnown(send);
+    // A preflight fails for a transaction that has run, or whose blockhash is dead.
+    const isFresh = hadPreflight
+      ? send.progress.wasBlockhashLive
+      : wasValidLately(send.progress, this.#evidenceOf(send));
+    if (!isFresh) this.lookSoon(send);
+  }
+
   /** For a send that may have landed, or expired, some time ago. */
   lookSoon(send: SendRecord): void {
     const watch = this.#watches.get(send);
@@ -83,6 +107,11 @@ export class OutcomeChecker {
     if (point) this.report(send, { kind: 'sawTip', point });
     if (send.progress.mayBeDurable && this.#evidenceOf(send).firstLiveSlot !== undefined)
       this.report(send, { kind: 'blockhashLived' });
+  }
+
+  isPastNonceTime({ progress, sentAtMs }: SendRecord): boolean {
+    const { clock, settings } = this.context;
+    return progress.mayBeDurable && clock.monotonicMs() - sentAtMs > 1000 * settings.nonceTimeLimitSeconds;
   }
 
   isWorthResending(send: SendRecord): boolean {
@@ -134,9 +163,8 @@ export class OutcomeChecker {
   }
 
   #isDue(send: SendRecord): boolean {
-    const { clock, settings } = this.context;
-    if (!send.progress.mayBeDurable) return isPastItsHeight(send.progress, this.#evidenceOf(send), this.#tip);
-    return clock.monotonicMs() - send.sentAtMs > 1000 * settings.nonceTimeLimitSeconds;
+    if (send.progress.mayBeDurable) return this.isPastNonceTime(send);
+    return isPastItsHeight(send.progress, this.#evidenceOf(send), this.#tip);
   }
 
   #wantsLook(send: SendRecord, { nextLookSlot, nextDueLookMs }: Watch): boolean {

@@ -1,6 +1,6 @@
 import type { MethodContext } from '../../methods/method.js';
 import { ErrorCode, RpcError } from '../../methods/rpc-error.js';
-import type { Topic } from '../../methods/topics.js';
+import type { Feed, Topic } from '../../methods/topics.js';
 import { type Log, messageOf } from '../../support/log.js';
 import { jsonOf } from '../json-rpc/envelope.js';
 import { Lane, type Turns } from '../sharing/turns.js';
@@ -43,13 +43,7 @@ export class Hub {
 
   /** Gives the function that ends the subscription. */
   subscribe(kind: string, topic: Topic, listener: Listener, outlet = this.#commonOutlet): () => void {
-    const { maxSubscriptions } = this.context.settings;
-    if (this.isFull) {
-      throw new RpcError(
-        ErrorCode.Unavailable,
-        `this server is at its limit of ${maxSubscriptions} subscriptions`,
-      );
-    }
+    this.#refuseIfFull();
     const key = `${kind} ${topic.key}`;
     const channel = this.#channels.get(key) ?? {
       topic,
@@ -71,6 +65,21 @@ export class Hub {
     };
   }
 
+  /** A feed needs nothing of the hub but a place within its limit. */
+  listen(feed: Feed, listener: Listener): () => void {
+    this.#refuseIfFull();
+    let isOpen = true;
+    const stop = feed.listen((slot, valueText) => {
+      if (isOpen) listener(slot, valueText);
+    });
+    this.listenerCount++;
+    return () => {
+      if (isOpen) this.listenerCount--;
+      isOpen = false;
+      stop();
+    };
+  }
+
   /** Call when the ring has a new newest block. */
   publish(): void {
     const { clock } = this.context;
@@ -89,6 +98,15 @@ export class Hub {
       .sort((a, b) => a.costMs - b.costMs);
     for (const { subscriber, costMs } of cheapestFirst)
       subscriber.noteBlock(costMs <= EAGER_MS ? eagerValue : sharedValue);
+  }
+
+  #refuseIfFull(): void {
+    const { maxSubscriptions } = this.context.settings;
+    if (this.isFull)
+      throw new RpcError(
+        ErrorCode.Unavailable,
+        `this server is at its limit of ${maxSubscriptions} subscriptions`,
+      );
   }
 
   readonly #valueOf = (channel: Channel): Update | undefined => {

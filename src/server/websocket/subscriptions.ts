@@ -1,7 +1,7 @@
 import type { Method } from '../../methods/method.js';
 import { parseValue, positionalParams } from '../../methods/params.js';
 import { ErrorCode, invalidParams, RpcError } from '../../methods/rpc-error.js';
-import type { Topic, TopicTable } from '../../methods/topics.js';
+import type { Feed, Topic, TopicTable } from '../../methods/topics.js';
 import { integer } from '../../support/lenient-schema.js';
 import type { Hub } from './hub.js';
 import type { Outbox } from './outbox.js';
@@ -40,18 +40,18 @@ export class Subscriptions {
     for (const subscription of this.#open.values()) subscription.end();
   }
 
-  #subscribe(kind: string, topic: Topic): number {
+  #subscribe(kind: string, topic: Topic | Feed): number {
     if (this.#isClosed || this.#open.size >= MOST_PER_SOCKET) {
       throw new RpcError(ErrorCode.Unavailable, `a socket may hold at most ${MOST_PER_SOCKET} subscriptions`);
     }
     const id = this.#nextId++;
     const head = `{"jsonrpc":"2.0","method":"${kind}Notification","params":{"subscription":${id},"result":{"context":{"slot":`;
-    const end = this.hub.subscribe(
-      kind,
-      topic,
-      (slot, value) => this.outbox.offer(id, `${head}${slot}},"value":${value}}}}`),
-      this.outbox,
-    );
+    const notify = (slot: number, value: string): void =>
+      this.outbox.offer(id, `${head}${slot}},"value":${value}}}}`);
+    const end =
+      'listen' in topic
+        ? this.hub.listen(topic, notify)
+        : this.hub.subscribe(kind, topic, notify, this.outbox);
     this.#open.set(id, { kind, end });
     return id;
   }
