@@ -8,8 +8,7 @@ import type { Quote } from '../methods/quote.js';
 import type { LandingReport } from '../methods/send.js';
 import type { HotAccount } from '../methods/views.js';
 import type { Scores } from '../quotes/scoreboard.js';
-import type { SendState } from '../sending/lifecycle/progress.js';
-import type { MissReason } from '../sending/send-record.js';
+import type { ManagedStatus } from '../sending/send-status.js';
 import type { PassedOnApi } from './solana-types.js';
 
 export type Warned<Reply> = Reply & { warnings?: string[] };
@@ -67,15 +66,7 @@ export interface PreparedTransaction extends Numbers<
   quote?: Quote;
 }
 
-export interface ManagedStatus {
-  state: SendState;
-  attempts: number;
-  sentSlot: number;
-  landedSlot: number | null;
-  err: unknown;
-  /** Null if it landed in time, or still can. */
-  missReason: MissReason | null;
-}
+export type { ManagedStatus };
 
 /** feegauge's own methods. Every figure is a number, never a bigint. */
 export type FeegaugeApi = {
@@ -125,9 +116,12 @@ export type FeegaugeApi = {
       lastValidBlockHeight?: number;
       minContextSlot?: number;
       relaysOnly?: boolean;
+      idempotencyKey?: string;
     },
   ): string;
-  getManagedTransactionStatus(signatures: readonly string[]): (ManagedStatus | null)[];
+  getManagedTransactionStatus(
+    signaturesOrKeys: readonly string[] | { idempotencyKeys: readonly string[] },
+  ): (ManagedStatus | null)[];
   getLandingStats(): LandingReport;
 };
 

@@ -26,9 +26,9 @@ export {
   type Tier,
   type Warned,
 } from './api.js';
+export { type SendFailure, SmartSendError } from './send-errors.js';
 export {
   sendSmartTransaction,
-  SmartSendError,
   type SmartSendMessage,
   type SmartSendOptions,
   type SmartSendResult,
