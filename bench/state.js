@@ -14,7 +14,7 @@ const SEND_COUNT = 300;
 const SETTINGS = { RESEND_INTERVAL_MS: '60000' };
 const random = new SeededRandom('sends');
 
-async function timeSendMs({ url }) {
+async function timeSendMs({ url }, idempotencyKey) {
   const { wire } = makeTransaction({
     signature: random.bytes(64),
     payer: random.bytes(32),
@@ -26,7 +26,11 @@ async function timeSendMs({ url }) {
     unitsConsumed: 50_000,
     failed: false,
   });
-  const body = bodyOf('sendManagedTransaction', [wire.toString('base64'), { encoding: 'base64' }], 1);
+  const body = bodyOf(
+    'sendManagedTransaction',
+    [wire.toString('base64'), { encoding: 'base64', idempotencyKey }],
+    1,
+  );
   const startMs = performance.now();
   assert.ok((await (await fetch(url, { method: 'POST', body })).json()).result);
   return performance.now() - startMs;
@@ -39,15 +43,21 @@ async function compare({ requests }, servers) {
   // Two servers that are alike differ by about this much.
   await reportThroughput('Estimates with STATE_DIR, of those without', 95, generator, urls, bodies, 25);
   await generator.stop();
-  const timesMs = [[], []];
-  for (let sent = 0; sent < SEND_COUNT; sent++)
+  const timesMs = [[], [], []];
+  for (let sent = 0; sent < SEND_COUNT; sent++) {
     for (const [i, server] of servers.entries()) timesMs[i].push(await timeSendMs(server));
-  const [kept, plain] = timesMs.map((each) => ({
+    timesMs[2].push(await timeSendMs(servers[0], `payment ${sent}`));
+  }
+  const [kept, plain, keyed] = timesMs.map((each) => ({
     medianMs: median(each),
     slowestMs: Math.max(...each.slice(10)),
   }));
-  const detail = `${show(kept.medianMs)} ms against ${show(plain.medianMs)}; slowest ${show(kept.slowestMs)} against ${show(plain.slowestMs)}`;
-  report('Time that it adds to a managed send', kept.medianMs - plain.medianMs, ' ms', {}, detail);
+  function reportAdded(name, slower, faster) {
+    const detail = `${show(slower.medianMs)} ms against ${show(faster.medianMs)}; slowest ${show(slower.slowestMs)} against ${show(faster.slowestMs)}`;
+    report(name, slower.medianMs - faster.medianMs, ' ms', {}, detail);
+  }
+  reportAdded('Time that it adds to a managed send', kept, plain);
+  reportAdded('Time that an idempotency key adds to that', keyed, kept);
 }
 
 export default async function state(workload) {
