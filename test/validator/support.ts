@@ -9,10 +9,10 @@ export const CONFIRMED = { commitment: 'confirmed' };
 export const READABLE = { ...CONFIRMED, encoding: 'base64', maxSupportedTransactionVersion: 1 };
 
 /** One validator for the file. The object is filled in before the first test. */
-export function useValidator() {
+export function useValidator(options = {}) {
   const chain = {};
   beforeAll(async () => {
-    Object.assign(chain, await startValidator());
+    Object.assign(chain, await startValidator(options));
     chain.payer = await kit.createKeyPairSignerFromBytes(chain.mint.bytes);
   });
   afterAll(() => chain.stop?.());
