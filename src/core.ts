@@ -100,11 +100,11 @@ export class Core {
   /** The blocks after this slot were of another chain. */
   rewind(lastGoodSlot: number): void {
     const { market, quotes, scoreboard, health, sender } = this.context;
-    const firstDroppedSlot = Math.max(lastGoodSlot + 1, market.ring.blocks[0]?.slot ?? 0);
+    const firstHeldSlot = market.ring.blocks[0]?.slot;
     this.finishScoring();
     for (const part of [market, quotes, scoreboard, this.timeline]) part.dropAfter(lastGoodSlot);
     health.noteRewind(market.ring.blocks);
-    sender.noteRewind(firstDroppedSlot);
+    sender.noteRewind(lastGoodSlot + 1, firstHeldSlot);
   }
 
   /** A local validator was reset, so nothing that we know holds any longer. */

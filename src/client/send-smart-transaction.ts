@@ -26,7 +26,6 @@ import {
   type ManagedStatus,
   type PreparedTransaction,
   type PrepareOptions,
-  ServerError,
   type Warned,
 } from './api.js';
 import {
@@ -69,7 +68,7 @@ const PLACEHOLDER_LIFETIME = {
 };
 const PRICE_GROWTH = 2;
 const LEAST_RETRY_PRICE = 10_000;
-const INVALID_PARAMS = -32602;
+const LONGEST_KEY = 128;
 
 /** An attempt that has ended. `warnings` are known only if this call prepared it. */
 type Ended = ManagedStatus & Pick<SmartSendResult, 'warnings'>;
@@ -120,14 +119,19 @@ async function makeAttempt(
 
 /** Follows the key's standing attempt to its end. Null if there is none, or it had expired before we asked. */
 async function followEarlierCall(rpc: Rpc<FeegaugeApi>, sending: Sending): Promise<ManagedStatus | null> {
-  if (sending.idempotencyKey === undefined) return null;
+  const key = sending.idempotencyKey;
+  if (key === undefined) return null;
+  if (typeof key !== 'string' || key === '' || [...key].length > LONGEST_KEY)
+    throw withOutcome(
+      new TypeError(`idempotencyKey must be text of 1 to ${LONGEST_KEY} characters`),
+      'notSent',
+    );
   try {
-    const standing = await statusOfKey(rpc, sending.idempotencyKey, sending);
+    const standing = await statusOfKey(rpc, key, sending);
     return standing && standing.state !== 'expired' ? await followKey(rpc, standing, sending) : null;
   } catch (error) {
-    // A server that refuses the key itself has never sent anything under it.
-    const isKeyRefused = error instanceof ServerError && error.code === INVALID_PARAMS;
-    throw withOutcome(error, isKeyRefused ? 'notSent' : 'unknown');
+    // Even a server that keeps no keys says nothing of the one that an earlier call reached.
+    throw withOutcome(error, 'unknown');
   }
 }
 

@@ -153,7 +153,7 @@ export function sendMethods(context: MethodContext): MethodTable {
         const request = { view, options, lastValidBlockHeight, idempotencyKey: key };
         const sending = key === undefined ? sender.manage(request) : keys.send(key, request);
         return sending.catch((error: unknown) =>
-          Promise.reject(sendingErrorOf(error, '; this transaction was not sent')),
+          Promise.reject(sendingErrorOf(error, '; this transaction was not sent by this call')),
         );
       }),
     ),

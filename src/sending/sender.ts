@@ -131,10 +131,10 @@ export class Sender extends EventEmitter<Events> {
     this.outcomes.adaptive.correction.step();
   }
 
-  /** The blocks from this slot on were of another chain. */
-  noteRewind(firstSlot: number): void {
+  /** The slots from `firstSlot` on were of another chain. Landings before `firstHeldSlot` are too old to take back. */
+  noteRewind(firstSlot: number, firstHeldSlot = firstSlot): void {
     this.checker.noteRewind(firstSlot);
-    this.#watcher.noteRewind(firstSlot);
+    this.#watcher.noteRewind(firstSlot, Math.max(firstSlot, firstHeldSlot));
   }
 
   /** A block shows that a transaction failed but not why, so that is fetched when someone asks. */
@@ -170,8 +170,8 @@ export class Sender extends EventEmitter<Events> {
     if (isOtherMessage && !hasValidSignatures(view)) throw new NotSentError('forged');
     if (known?.idempotencyKey && idempotencyKey && known.idempotencyKey !== idempotencyKey)
       throw new NotSentError('otherKey');
-    if (this.#stage !== 'open') throw new NotSentError('closing');
     if (known && !isOtherMessage) return known;
+    if (this.#stage !== 'open') throw new NotSentError('closing');
     if (known) this.#drop(known);
     if (this.jobCount >= this.context.settings.maxManagedTransactions) throw new NotSentError('full');
     // Before the ring is searched, since the send may end there and then.

@@ -1,8 +1,10 @@
 // One key, one payment: on real sockets, with STATE_DIR and with a real broker.
 import * as kit from '@solana/kit';
-import { describe, expect, it } from 'vitest';
+import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { createFeegaugeApi, sendSmartTransaction } from '../../src/client/index.js';
 import { latestBlockhash } from '../../src/demo/node-methods.js';
+import { LocalKeyStore } from '../../src/state/local-key-store.js';
+import { StoreError } from '../../src/state/store.js';
 import { OTHER, POOL, PROGRAM, START } from '../support/blocks.js';
 import { describeWithBroker, startBroker } from '../support/broker.js';
 import { instruction, writing } from '../support/kit-transactions.js';
@@ -76,6 +78,27 @@ describe('with STATE_DIR', () => {
     expect((await sendUnder(server, 'k', sound)).result).toBe(sound.signature);
     expect((await sendUnder(server, 'other', sound)).error.message).toContain('another idempotencyKey');
     expect(await statusOf(server, 'other')).toBeNull();
+  });
+
+  it('logs an outcome that comes before the reply, and does not deny a send when its key cannot be read', async () => {
+    const { node, signed, server } = await sendingWithState();
+    const [quick, repeated] = [signed(), signed()];
+    const { sendTransaction } = node.methods;
+    node.methods.sendTransaction = async (...params) => {
+      const signature = sendTransaction(...params);
+      await server.reach(node.mine().slot, 2);
+      return signature;
+    };
+    await sendUnder(server, 'quick', quick);
+    await expect.poll(server.log).toContain('transaction confirmed');
+    node.methods.sendTransaction = sendTransaction;
+    await sendUnder(server, 'k', repeated);
+    const read = vi
+      .spyOn(LocalKeyStore.prototype, 'read')
+      .mockRejectedValue(new StoreError('STATE_DIR failed'));
+    onTestFinished(() => read.mockRestore());
+    expect((await sendUnder(server, 'k', repeated)).result).toBe(repeated.signature);
+    expect((await sendUnder(server, 'k', signed())).error.code).toBe(-32005);
   });
 
   it('takes a key exactly as given, of 1 to 128 characters', async () => {

@@ -23,6 +23,8 @@ export class IdempotencyKeys {
   store: KeyStore | undefined;
   readonly #byKey = new OneAtATime();
   readonly #bySignature = new OneAtATime();
+  /** Those that we know of only through their key. */
+  readonly #adopted = new WeakSet<SendRecord>();
   readonly #reopenedAtMs = new WeakMap<SendRecord, number>();
 
   constructor(
@@ -37,11 +39,16 @@ export class IdempotencyKeys {
     Object.assign(given, { isManaged: true, idempotencyKey: key });
     given.progress.lastValidBlockHeight = request.lastValidBlockHeight;
     given.progress.sentHeight = market.ring.newest?.fees.blockHeight || undefined;
-    return this.#byKey.run(key, () =>
-      this.#bySignature.run(given.signature, () =>
-        this.#untilNoRace(() => this.#trySend(key, given, request)),
-      ),
-    );
+    const sendOnce = (): Promise<string> => this.#untilNoRace(() => this.#trySend(key, given, request));
+    return this.#byKey
+      .run(key, () => this.#bySignature.run(given.signature, sendOnce))
+      .catch((error: unknown) => {
+        // An earlier call sent these very bytes under this key, so a store that fails now must not deny it.
+        const known = this.sender.registry.find(given.signature);
+        if (error instanceof StoreError && known?.idempotencyKey === key && known.progress.mayBeOut)
+          return known.signature;
+        throw error;
+      });
   }
 
   standingAttemptOf(key: string): Promise<SendRecord | undefined> {
@@ -54,7 +61,7 @@ export class IdempotencyKeys {
     const trySave = async (): Promise<boolean | undefined> => {
       const stored = await this.#store.read(idOf(key));
       const standing = stored && decodeAttempt(stored.value, this.context.clock).send;
-      if (standing?.signature !== send.signature) return true;
+      if (standing?.signature !== send.signature) return !this.#adopted.has(send);
       if (standing.progress.state === send.progress.state) return false;
       if (isSettled(standing) && !isSettled(send) && !isLandingTakenBack) return false;
       return (await this.#write(key, send, stored)) && true;
@@ -92,6 +99,8 @@ export class IdempotencyKeys {
     const ownKey = this.sender.registry.find(given.signature)?.idempotencyKey ?? key;
     if (ownKey !== key || !(await this.#store.claimSignature(given.signature, idOf(key))))
       throw new NotSentError('otherKey');
+    // So that the claim holds what another replica needs to prove it expired.
+    await this.sender.checker.checkIfUnknown(given.blockhash);
     const claim = await this.#write(key, given, stored);
     return claim && this.#sendClaimed(key, request, claim, stored);
   }
@@ -102,11 +111,13 @@ export class IdempotencyKeys {
     claim: StoredKey,
     previous: StoredKey | undefined,
   ): Promise<string> {
+    const { send: claimed } = decodeAttempt(claim.value, this.context.clock);
+    const known = this.sender.registry.find(claimed.signature);
+    const hadOutcome = known !== undefined && isSettled(known);
     try {
       const signature = await this.sender.manage(request);
-      const send = this.sender.registry.find(signature)!;
-      // It had an outcome before it came under this key, so no change of state will store that.
-      if (isSettled(send)) await this.#write(key, send, claim).catch(() => undefined);
+      // Its outcome came before its key, so no change of state will store that.
+      if (hadOutcome) await this.#write(key, known, claim).catch(() => undefined);
       return signature;
     } catch (error) {
       const mayBeSent = error instanceof MayBeSentError;
@@ -114,7 +125,7 @@ export class IdempotencyKeys {
       const isFreed = mayBeSent || (await this.#free(key, claim, previous).catch(() => true));
       if (isFreed) throw error;
       // Another replica was given the same bytes meanwhile, and has taken them on.
-      return decodeAttempt(claim.value, this.context.clock).send.signature;
+      return claimed.signature;
     }
   }
 
@@ -140,6 +151,7 @@ export class IdempotencyKeys {
     const known = sender.registry.find(send.signature);
     // The claim was never acted on, and the same bytes have since paid for another key.
     if (known?.idempotencyKey && known.idempotencyKey !== send.idempotencyKey) return undefined;
+    if (!isSettled(send)) sender.checker.blockhashes.restore(send.blockhash, evidence);
     if (known) {
       known.idempotencyKey = send.idempotencyKey;
       if (isSettled(known) && !isSettled(send)) this.saveState(known, false).catch(() => undefined);
@@ -149,7 +161,7 @@ export class IdempotencyKeys {
     }
     const isWhollyKnown = isSettled(send) && send.progress.err !== undefined;
     if (isWhollyKnown || !sender.hasRoomToWatch) return send;
-    sender.checker.blockhashes.restore(send.blockhash, evidence);
+    this.#adopted.add(send);
     sender.resume(send);
     this.#reopenIfDue(send);
     return send;

@@ -34,7 +34,9 @@ export function encodeAttempt({ send, evidence }: StandingAttempt, clock: Clock)
     isJudged: true,
     isMissCounted: false,
   };
-  return JSON.stringify({ signature: send.signature, send: encodeSend(uncounted, clock), evidence });
+  // A rewind cannot reach what is stored here, and any node can say again that a blockhash is dead.
+  const lasting = { ...evidence, deadAtSlot: undefined };
+  return JSON.stringify({ signature: send.signature, send: encodeSend(uncounted, clock), evidence: lasting });
 }
 
 export function decodeAttempt(text: string, clock: Clock): StandingAttempt {

@@ -55,12 +55,12 @@ export class LandingWatcher {
   }
 
   /** The blocks from this slot on were of another chain. */
-  noteRewind(firstSlot: number): void {
+  noteRewind(firstSlot: number, firstDroppedLandingSlot: number): void {
     this.#links.dropAfter(firstSlot - 1);
     this.#runs = undefined;
     for (const send of this.registry.pending.values())
       if (this.#searchedFromSlots.get(send)! > firstSlot) this.#searchedFromSlots.set(send, firstSlot);
-    this.#noteDropped(firstSlot, Infinity);
+    this.#noteDropped(firstDroppedLandingSlot, Infinity);
   }
 
   #findLandings(block: BlockFees): void {
