@@ -245,16 +245,14 @@ export class OutcomeChecker {
     const isDue = this.#isDue(send);
     scheduleNextLook(watch, send.progress, this.#tip.slot, isDue ? this.#lookedAtMs : undefined);
     if (!isDue) return;
+    const isCheckSpared = this.#isRateLimited && isLongPast(known, watch, statusSlot);
+    const isOver = isCheckSpared || isLifeOver(send.progress, known, rejectedAtSlot, statusSlot);
+    // Our newest blocks may be of a fork that has more of them than the chain, so a node must have got that far too.
+    if (!isOver && !send.progress.mayBeDurable) return;
     if (this.watcher.searchedRuns(send, statusSlot).some((run) => isProvenExpired(known, run)))
       return this.report(send, { kind: 'provenExpired' });
     if (this.#isStreamShortOf(send) && watch.dueLookCount <= LOOKS_BEFORE_HISTORY) return;
-    const isCheckSpared = this.#isRateLimited && isLongPast(known, watch, statusSlot);
-    if (
-      send.progress.mayBeDurable ||
-      isCheckSpared ||
-      isLifeOver(send.progress, known, rejectedAtSlot, statusSlot)
-    )
-      this.#awaitingSearch.add(send);
+    this.#awaitingSearch.add(send);
   }
 
   /** Our own blocks may yet settle it. */
