@@ -1,6 +1,6 @@
 // To abandon every send would break no promise. So where an expiry can be proven, it must be, and within the plan.
 import { expect, it } from 'vitest';
-import { comeBackFromOutage, sendFromJournals } from './stories.js';
+import { comeBackFromOutage, sendFromJournals, sendOnSmallPlan } from './stories.js';
 import { startCalmWorld } from './world.js';
 
 const methodsOf = (requests) => requests.flatMap(({ calls }) => calls.map(({ method }) => method));
@@ -69,11 +69,7 @@ it('ends 100 sends that fall due together on a plan of 50 calls a second', async
 });
 
 it('takes and ends two sends a second that do not land, on a plan of 10', async () => {
-  const world = await startCalmWorld({ fates: ['never'] });
-  const [provider] = world.providers;
-  provider.callsPerSecond = 10;
-  await world.payEach('sendsOnce', 200, 500);
+  const world = await sendOnSmallPlan();
   expect(await expectTrueEnds(world)).toBeLessThan(30_000);
-  const limited = provider.requests.filter(({ wasLimited }) => wasLimited);
-  expect(limited.length / provider.requests.length).toBeLessThan(0.1);
+  expect(world.providers[0].refusedShare).toBeLessThan(0.1);
 });

@@ -7,7 +7,7 @@ const USUAL_SCHEDULES = 20;
 const SCHEDULES = Number(process.env.SENDING_SCHEDULES ?? USUAL_SCHEDULES);
 const FIRST_SEED = Number(process.env.FIRST_SEED ?? 0);
 
-/** A fault counts only where it touched something. */
+/** A fault counts only where it touched something. A landing in a ledger's hole is too rare here, and has a story. */
 const EVENTS = [
   'AdvanceNonce with a live blockhash',
   'a 429 with Retry-After',
@@ -28,7 +28,6 @@ const EVENTS = [
   'a kill of a server',
   'a landing in a false block',
   'a landing in a gap of the stream',
-  'a landing in a hole of a ledger',
   'a landing in the last valid block',
   'a landing that has left the status cache',
   'a landing that was pruned',

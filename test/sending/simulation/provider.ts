@@ -52,6 +52,10 @@ export class Provider {
     };
   }
 
+  get refusedShare() {
+    return this.requests.filter(({ wasLimited }) => wasLimited).length / this.requests.length;
+  }
+
   get #latencyMs() {
     return this.world.random.between(2, this.slowestMs);
   }

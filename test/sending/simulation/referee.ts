@@ -58,6 +58,10 @@ export class Referee {
     this.handOvers.push(handOver);
     return ({ result, error }) => {
       handOver.error = error;
+      // One that a block has shown is acknowledged even if that cannot be written.
+      const { signature } = transaction;
+      const wasInBlock = this.world.chain.landings.has(signature) || this.#falseLandings.has(signature);
+      handOver.isKept = server.replica.disk && !(server.replica.disk.trouble && wasInBlock);
       if (error) handOver.reply = error.data?.mayBeSent ? 'mayBeSent' : 'error';
       else handOver.reply = result === transaction.signature ? 'taken' : 'standing attempt';
       this.world.meet(`reply: ${handOver.reply}`);
@@ -130,7 +134,7 @@ export class Referee {
         const reply = await replica.call({ method: 'getManagedTransactionStatus', params: [signatures] });
         for (const [i, handOver] of piece.entries()) {
           const status = reply?.result?.[i];
-          const mayBeForgotten = !replica.disk && handOver.server.clock.isStopped;
+          const mayBeForgotten = !handOver.isKept && handOver.server.clock.isStopped;
           handOver.hasEnded = status ? status.state !== 'broadcast' : status === null && mayBeForgotten;
           if (!handOver.hasEnded) open.push({ ...handOver.transaction, status });
         }

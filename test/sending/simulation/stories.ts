@@ -131,3 +131,11 @@ export async function sendFromJournals(given = {}) {
   await world.payEach('sendsFromJournal', 30, 300);
   return world;
 }
+
+/** Two sends a second that never land, on a plan of 10 calls a second. */
+export async function sendOnSmallPlan(sendCount = 200) {
+  const world = await startCalmWorld({ fates: ['never'] });
+  world.providers[0].callsPerSecond = 10;
+  await world.payEach('sendsOnce', sendCount, 500);
+  return world;
+}

@@ -2,7 +2,8 @@
 import { expect, it, onTestFinished, vi } from 'vitest';
 import { OutcomeChecker } from '../../../src/sending/watching/outcome-checker.js';
 import { StoreError } from '../../../src/state/store.js';
-import { comeBackFromOutage, sendFromJournals, STORIES } from './stories.js';
+import { RateLimit } from '../../../src/upstream/budget/rate-limit.js';
+import { comeBackFromOutage, sendFromJournals, sendOnSmallPlan, STORIES } from './stories.js';
 
 /** Replaces a method with `instead`, which is given the real one first. */
 function wrap(target, name: string, instead) {
@@ -116,4 +117,11 @@ it('finds sends abandoned if a 429 is taken for an answer', async () => {
       return met.get('a 429 with Retry-After') === refusalsBefore ? replies : [];
     });
   await expectSomeAbandoned(await comeBackFromOutage(0.7, { undoFix }));
+});
+
+it('finds the plan overrun if the budget learns nothing from a 429', async () => {
+  const spy = vi.spyOn(RateLimit.prototype, 'noteRefusal').mockReturnValue();
+  onTestFinished(() => spy.mockRestore());
+  const world = await sendOnSmallPlan(40);
+  expect(world.providers[0].refusedShare).toBeGreaterThan(0.3);
 });
