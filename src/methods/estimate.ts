@@ -9,7 +9,8 @@ import type { Bidder } from '../quotes/bidder.js';
 import { RECENT_BLOCKS } from '../quotes/quotes.js';
 import { asksForQuote, type EstimateOptions, namesGoal, PRIORITY_LEVELS } from './estimate-options.js';
 import { cappedPrice, freshReply, type MethodContext } from './method.js';
-import { adviceFor, type Quote, quoteOf, quoteWarnings, typicalBidderFor } from './quote.js';
+import { quoteWarnings } from './quote-warnings.js';
+import { adviceFor, type Quote, quoteOf, typicalBidderFor } from './quote.js';
 import { accountRow, type DetailsRow, detailsRow } from './set-details.js';
 
 export interface EstimateQuestion {
