@@ -1,7 +1,7 @@
 import type { Upstream } from '../../upstream/upstream.js';
 import type { SendRecord } from '../send-record.js';
 import { fetchStatuses } from './chain-queries.js';
-import type { Report } from './landing-watcher.js';
+import type { Report } from './report.js';
 
 const MOST_SEARCHED_IN_HISTORY = 32;
 

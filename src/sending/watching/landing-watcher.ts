@@ -1,16 +1,14 @@
 // Watches the blocks that we take for sends, and remembers which blocks each send has been looked for in.
 import type { BlockFees } from '../../chain/block-fees.js';
 import { type ChainLink, isTaken, SlotWindow } from '../../chain/slot-window.js';
-import type { Fact } from '../lifecycle/progress.js';
 import { type HeldBlock, unbrokenRuns } from '../lifecycle/proof.js';
 import type { SendRegistry } from '../send-registry.js';
 import type { SendingContext } from '../sending-context.js';
 import type { SendRecord } from '../send-record.js';
+import type { Report } from './report.js';
 
 /** Several lives of a blockhash. Only the links between blocks are kept, so this may outlast the ring. */
 const MOST_LINKS = 1_000;
-
-export type Report = (send: SendRecord, fact: Fact) => void;
 
 export class LandingWatcher {
   readonly #links = new SlotWindow<ChainLink & HeldBlock>(MOST_LINKS);

@@ -6,19 +6,18 @@ import { isProvenExpired } from '../lifecycle/proof.js';
 import { isAnswered } from '../lifecycle/transition.js';
 import type { SendingContext } from '../sending-context.js';
 import type { SendRecord } from '../send-record.js';
-import { fetchChainPoint, fetchStatuses, type Statuses } from './chain-queries.js';
-import { HistorySearch } from './history-search.js';
+import { fetchChainPoint, fetchStatuses } from './chain-queries.js';
+import { type Checks, HistoryQueue } from './history-queue.js';
 import { KnownBlockhashes } from './known-blockhashes.js';
-import type { LandingWatcher, Report } from './landing-watcher.js';
+import type { LandingWatcher } from './landing-watcher.js';
+import { type Report, reportLandings } from './report.js';
 import {
   FIRST_LOOK_AFTER_SLOTS,
   isLifeOver,
   isLongPast,
   isPastItsHeight,
-  likelyLastValidHeight,
   newWatch,
   scheduleNextLook,
-  slotsToSearch,
   wasValidLately,
   type Watch,
 } from './schedule.js';
@@ -27,9 +26,6 @@ const LOOK_EVERY_MS = { usual: 400, afterFailures: 3_200 };
 /** A reply waits no longer than this for a node's word on a new blockhash, which is not asked again for as long. */
 const FIRST_CHECK_MS = 400;
 const MOST_BLOCKHASHES_PER_LOOK = 32;
-const MOST_SEARCHES_AT_ONCE = 4;
-/** Behind a balancer, the next search may reach a node that holds more. */
-const MOST_FRUITLESS_SEARCHES = 3;
 /** A stream is often a block or two behind the node, and its blocks cost nothing. */
 const LOOKS_BEFORE_HISTORY = 2;
 const GIVE_UP_AFTER_MS = 10 * 60_000;
@@ -42,10 +38,7 @@ export class OutcomeChecker {
   #lookEveryMs = LOOK_EVERY_MS.usual;
   #isLooking = false;
   readonly #watches = new Map<SendRecord, Watch>();
-  readonly #history: HistorySearch;
-  readonly #awaitingSearch = new Set<SendRecord>();
-  readonly #inSearch = new Set<SendRecord>();
-  #searchCount = 0;
+  readonly #historyQueue: HistoryQueue;
 
   constructor(
     private readonly context: SendingContext,
@@ -55,7 +48,13 @@ export class OutcomeChecker {
     private readonly onLooked: () => void,
   ) {
     this.blockhashes = new KnownBlockhashes(context);
-    this.#history = new HistorySearch(context.upstream);
+    const checks: Checks = {
+      blockhashes: this.blockhashes,
+      tip: () => this.#tip,
+      watchOf: (send) => this.#watches.get(send),
+      isStreamShortOf: (send) => this.#isStreamShortOf(send),
+    };
+    this.#historyQueue = new HistoryQueue(context, checks, report);
   }
 
   get tipSlot(): number {
@@ -98,7 +97,7 @@ export class OutcomeChecker {
 
   forget(send: SendRecord): void {
     this.#watches.delete(send);
-    this.#awaitingSearch.delete(send);
+    this.#historyQueue.remove(send);
   }
 
   /** For what needs no call: where our stream is, and what is known of its blockhash. */
@@ -123,7 +122,7 @@ export class OutcomeChecker {
   noteRewind(firstSlot: number): void {
     this.#tip = { slot: 0, blockHeight: 0 };
     this.blockhashes.dropSlotsFrom(firstSlot);
-    this.#history.forgetBlocks();
+    this.#historyQueue.noteRewind();
     for (const send of [...this.#watches.keys()]) this.update(send);
   }
 
@@ -144,7 +143,7 @@ export class OutcomeChecker {
       log.debug(`cannot check on sent transactions: ${messageOf(error)}`);
     }
     this.#isLooking = false;
-    this.#startSearches();
+    this.#historyQueue.startSearches();
     const tooOldMs = this.#lookedAtMs - GIVE_UP_AFTER_MS - 1000 * settings.nonceTimeLimitSeconds;
     for (const [send, { sinceMs }] of this.#watches)
       if (sinceMs < tooOldMs) this.report(send, { kind: 'gaveUp' });
@@ -168,8 +167,7 @@ export class OutcomeChecker {
   }
 
   #wantsLook(send: SendRecord, { nextLookSlot, nextDueLookMs }: Watch): boolean {
-    if (!isAnswered(send.progress) || this.#awaitingSearch.has(send) || this.#inSearch.has(send))
-      return false;
+    if (!isAnswered(send.progress) || this.#historyQueue.has(send)) return false;
     return this.#isDue(send) ? this.#lookedAtMs >= nextDueLookMs : this.#tip.slot >= nextLookSlot;
   }
 
@@ -190,7 +188,8 @@ export class OutcomeChecker {
         piece.map(({ signature }) => signature),
       );
       if (!statuses || rewindCount !== this.blockhashes.rewindCount) return;
-      for (const send of this.#absentFrom(statuses, piece)) this.#noteAbsence(send, statuses.context.slot);
+      for (const send of reportLandings(statuses, piece, this.report))
+        this.#noteAbsence(send, statuses.context.slot);
     });
   }
 
@@ -220,16 +219,6 @@ export class OutcomeChecker {
     return new Set(waiting);
   }
 
-  /** Reports those that have landed. One that is only processed is neither landed nor absent. */
-  #absentFrom({ value }: Statuses, sends: SendRecord[]): SendRecord[] {
-    return sends.filter((send, i) => {
-      const status = value[i];
-      if (status && status.confirmationStatus !== 'processed')
-        this.report(send, { kind: 'landed', slot: status.slot, err: status.err ?? null });
-      return !status;
-    });
-  }
-
   /** A cache's null proves nothing, since we do not know its depth. It only says how far that node has got. */
   #noteAbsence(send: SendRecord, statusSlot: number): void {
     this.watcher.searchRing(send);
@@ -252,70 +241,10 @@ export class OutcomeChecker {
     if (this.watcher.searchedRuns(send, statusSlot).some((run) => isProvenExpired(known, run)))
       return this.report(send, { kind: 'provenExpired' });
     if (this.#isStreamShortOf(send) && watch.dueLookCount <= LOOKS_BEFORE_HISTORY) return;
-    this.#awaitingSearch.add(send);
+    this.#historyQueue.add(send);
   }
 
-  /** Our own blocks may yet settle it. */
   #isStreamShortOf(send: SendRecord): boolean {
     return (this.#streamTip?.slot ?? Infinity) < (this.#evidenceOf(send).deadAtSlot ?? 0);
-  }
-
-  #startSearches(): void {
-    while (this.#searchCount < MOST_SEARCHES_AT_ONCE && this.#awaitingSearch.size > 0) {
-      const batch = this.#history.nextBatch([...this.#awaitingSearch].map((send) => this.#wantedOf(send)));
-      void this.#runSearch(batch.map(({ send }) => send));
-    }
-  }
-
-  #wantedOf(send: SendRecord): {
-    send: SendRecord;
-    signature: string;
-    range: ReturnType<typeof slotsToSearch>;
-  } {
-    const range = slotsToSearch(this.#evidenceOf(send), this.#watches.get(send)?.fruitlessSearchCount ?? 0);
-    return { send, signature: send.signature, range };
-  }
-
-  async #runSearch(sends: SendRecord[]): Promise<void> {
-    this.#searchCount++;
-    for (const send of sends) {
-      this.#awaitingSearch.delete(send);
-      this.#inSearch.add(send);
-    }
-    // A failure is no answer. These sends are still due, so the next look brings them here again.
-    await this.#search(sends).catch((error) =>
-      this.context.log.debug(`cannot search history: ${messageOf(error)}`),
-    );
-    for (const send of sends) this.#inSearch.delete(send);
-    this.#searchCount--;
-    this.#startSearches();
-  }
-
-  async #search(sends: SendRecord[]): Promise<void> {
-    const { rewindCount } = this.blockhashes;
-    const { statuses, searchedSlots } = await this.#history.search(sends.map((send) => this.#wantedOf(send)));
-    if (rewindCount !== this.blockhashes.rewindCount) return;
-    const nodeSlot = statuses?.context.slot ?? Infinity;
-    for (const send of statuses ? this.#absentFrom(statuses, sends) : sends) {
-      const watch = this.#watches.get(send);
-      const known = this.#evidenceOf(send);
-      if (isProvenExpired(known, searchedSlots)) this.report(send, { kind: 'provenExpired' });
-      else if (known.firstLiveSlot === undefined) await this.#dateOrAbandon(send);
-      else if (!watch || this.#isStreamShortOf(send) || nodeSlot < (known.deadAtSlot ?? 0)) continue;
-      else if (++watch.fruitlessSearchCount >= MOST_FRUITLESS_SEARCHES) this.report(send, { kind: 'gaveUp' });
-    }
-  }
-
-  /** No node has called its blockhash valid, so the last chance of proof is to find the block that made it. */
-  async #dateOrAbandon(send: SendRecord): Promise<void> {
-    const { progress, blockhash } = send;
-    const { rewindCount } = this.blockhashes;
-    const height = progress.lastValidBlockHeight ?? likelyLastValidHeight(progress);
-    const slot = progress.mayBeDurable
-      ? undefined
-      : await this.#history.findBirthSlot(blockhash, height, this.#tip);
-    if (rewindCount !== this.blockhashes.rewindCount) return;
-    if (slot === undefined) this.report(send, { kind: 'gaveUp' });
-    else this.blockhashes.noteBirth(blockhash, slot);
   }
 }
