@@ -88,7 +88,7 @@ async function main(args: string[]): Promise<void> {
   if (command === 'demo') return demo(flags);
   if (command === 'doctor') return run((await import('./commands/doctor/doctor.js')).doctor, flags);
   if (command === 'record') return run((await import('./commands/record.js')).record, flags);
-  if (command === 'backtest') return run((await import('./commands/backtest.js')).backtest, flags);
+  if (command === 'backtest') return run((await import('./commands/backtest/backtest.js')).backtest, flags);
   throw new ConfigError('the command must be serve, demo, doctor, record or backtest; see feegauge --help');
 }
 

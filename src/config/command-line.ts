@@ -3,7 +3,7 @@ import { ConfigError } from './config-error.js';
 export interface CommandLine<Name extends string> {
   /** Words that belong to no flag. */
   operands: string[];
-  /** A switch that is given has the empty text. */
+  /** A switch that is given has the empty text. A list that is repeated has its values joined by commas. */
   own: Partial<Record<Name, string>>;
   /** The flags that are settings. */
   rest: string[];
@@ -12,7 +12,7 @@ export interface CommandLine<Name extends string> {
 /** Takes a command's own flags out of its arguments. */
 export function readCommandLine<Name extends string>(
   args: readonly string[],
-  flags: Record<Name, 'switch' | 'value'>,
+  flags: Record<Name, 'switch' | 'value' | 'list'>,
 ): CommandLine<Name> {
   const line: CommandLine<Name> = { operands: [], own: {}, rest: [] };
   for (let at = 0; at < args.length; at++) {
@@ -29,7 +29,8 @@ export function readCommandLine<Name extends string>(
     } else {
       const value = inline ?? args[++at];
       if (!value || (!inline && value.startsWith('--'))) throw new ConfigError(`--${name} needs a value`);
-      line.own[name as Name] = value;
+      const earlier = flags[name as Name] === 'list' ? line.own[name as Name] : undefined;
+      line.own[name as Name] = earlier === undefined ? value : `${earlier},${value}`;
     }
   }
   return line;

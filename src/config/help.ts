@@ -53,6 +53,7 @@ export const COMMAND_HELP: Record<string, Help> = {
     usage: 'backtest FILE',
     purpose: 'Say which advice would have been cheapest on a recording.',
     flags: {
+      '--payer ADDRESS': 'Also set what a wallet paid beside the quote; takes a comma list',
       '--html FILE': 'Also write a page with a chart',
       '--json': "Print getScoreboard's result instead",
     },

@@ -11,7 +11,7 @@ const DID_NOT_BID = TransactionFlag.Vote | TransactionFlag.Tipped | TransactionF
 /** Its multiples spread evenly between 0 and 1, and never fall into step with the leaders' turns. */
 const GOLDEN_FRACTION = (Math.sqrt(5) - 1) / 2;
 
-function bidderAt(block: BlockFees, transaction: number): Bidder {
+export function bidderAt(block: BlockFees, transaction: number): Bidder {
   const { references, referenceStarts, keyWords } = block;
   const keys = Buffer.from(block.buffer, keyWords.byteOffset, keyWords.byteLength);
   const accounts: AccountKey[] = [];

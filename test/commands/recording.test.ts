@@ -2,10 +2,12 @@ import { randomBytes } from 'node:crypto';
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { describe, expect, it } from 'vitest';
-import { RecordingReader, RecordingWriter } from '../../src/commands/recording.js';
+import { percent } from '../../src/commands/backtest/summary.js';
+import { RecordingReader } from '../../src/commands/recording.js';
 import { startCluster } from '../../src/demo/cluster.js';
 import { systemClock } from '../../src/support/clock.js';
 import { chain, feesOf, START } from '../support/blocks.js';
+import { recordingOf } from '../support/recordings.js';
 import { describeNeeding, findProgram } from '../support/requirements.js';
 import { TestNode } from '../support/test-node.js';
 import {
@@ -19,14 +21,6 @@ import {
 
 const slotsIn = (path) => [...new RecordingReader(path).blocks()].map(({ slot }) => slot - START);
 const upTo = (count, from = 0) => Array.from({ length: count }, (_, i) => from + i);
-
-function recordingOf(blocks, name = 'blocks.fgr') {
-  const path = join(temporaryFolder(), name);
-  const writer = new RecordingWriter(path, false);
-  for (const block of blocks) writer.add(feesOf(block));
-  writer.close();
-  return path;
-}
 
 it("records a stream, and backtests it to the running server's own scoreboard", async () => {
   const cluster = await startCluster({ seed: 1, clock: systemClock, pastSlots: 260, slotMs: Infinity });
@@ -57,12 +51,13 @@ it("records a stream, and backtests it to the running server's own scoreboard", 
   for (const { advice, wouldLandPercent, meanPriorityFeeLamports } of scores.rows)
     expect(table.stdout).toMatch(
       new RegExp(
-        `^${advice} +${wouldLandPercent.toFixed(1)}% .* ${meanPriorityFeeLamports.toLocaleString('en-US')}$`,
+        `^${advice} +${percent(wouldLandPercent)} .* ${meanPriorityFeeLamports.toLocaleString('en-US')}$`,
         'm',
       ),
     );
   const page = readFileSync(join(cwd, 'page.html'), 'utf8');
-  for (const text of [table.stdout, page]) expect(text).toMatch(/Verdict: of the advice .* was cheapest/);
+  const [verdict] = /^Verdict: .* contested cases.*/m.exec(table.stdout);
+  expect(page).toContain(verdict);
   expect(page).toMatch(/<path class="quote" d="M[\d. HV]{200,}/);
   expect(page).not.toMatch(/<b>|<script|http|NaN/);
 });

@@ -1,6 +1,5 @@
 // Each command ends by saying what it found, and what to do next.
 import { expect, it } from 'vitest';
-import { verdictOf } from '../../src/commands/backtest-summary.js';
 import { block, chain, START } from '../support/blocks.js';
 import { freePort } from '../support/free-port.js';
 import { TestNode } from '../support/test-node.js';
@@ -49,7 +48,7 @@ it('record polls when the stream is refused, however slow RPC_URL is to answer',
   });
 });
 
-it('record ends when its source dies, and backtest calls what it kept too calm', async () => {
+it('record ends when its source dies, and backtest calls what it kept too short', async () => {
   const [node, cwd] = [await TestNode.start(), temporaryFolder()];
   node.store(...chain(20));
   const recording = spawnCli(
@@ -67,7 +66,7 @@ it('record ends when its source dies, and backtest calls what it kept too calm',
   ]);
   const { stdout } = await runCli(['backtest', 'now.fgr', '--html', 'now.html'], {}, { cwd });
   expect(stdout).toMatch(
-    /own replay.*The chart is in now.html.\nVerdict: this recording is too calm.*\nNext: /s,
+    /The chart is in now.html.\n.*same replay.*\nVerdict: Much of .* too short.\nNext: /,
   );
 });
 
@@ -80,27 +79,10 @@ it('record names a place to write when it cannot write here', async () => {
 });
 
 it.each([
-  [
-    { Medium: [60, 10], High: [95, 400], quote90: [91, 100], quote99: [99, 200] },
-    /91.0%.*quote90 was cheapest.* 75% less than High/,
-  ],
-  [{ Medium: [92, 50], quote90: [91, 100] }, /Medium was cheapest.* 50% less than quote90/],
-  [{ High: [80, 5], quote90: [91, 100] }, /quote90 was cheapest.*No level landed as often/],
-])('backtest weighs %j', (scores, verdict) => {
-  const rows = Object.entries(scores).map(([advice, [percent, fee]]) => ({
-    advice,
-    contestedCount: 100,
-    contestedWouldLandPercent: percent,
-    meanPriorityFeeLamports: fee,
-  }));
-  expect(verdictOf({ rows })[0]).toMatch(verdict);
-});
-
-it.each([
   ['demo', '--seed'],
   ['doctor', '--against'],
   ['record', '--blocks'],
-  ['backtest', '--html'],
+  ['backtest', '--payer'],
 ])('%s has a short help of its own', async (command, flag) => {
   const { stdout } = await runCli([command, '--help']);
   expect(stdout).toMatch(new RegExp(`^Usage: feegauge ${command}.*${flag}`, 's'));

@@ -1,6 +1,8 @@
 // One page with no script, so that it can be mailed, and opened anywhere.
-import type { Timeline, TimelinePoint } from '../methods/timeline.js';
-import { type Backtest, describeBacktest, duration, scoreCells, verdictOf } from './backtest-summary.js';
+import type { Timeline, TimelinePoint } from '../../methods/timeline.js';
+import type { PayerTally } from './payer-audit.js';
+import { payerCells, payerNotes } from './payer-summary.js';
+import { type Backtest, describeBacktest, duration, scoreCells } from './summary.js';
 
 type Line = Exclude<keyof TimelinePoint, 'slot'>;
 
@@ -19,6 +21,7 @@ const STYLE = `
 :root { color-scheme: light dark; font: 15px/1.5 system-ui, sans-serif; font-variant-numeric: tabular-nums }
 body { max-width: 1000px; margin: 24px auto; padding: 0 16px; overflow-wrap: anywhere }
 h1 { font-size: 22px } h2 { font-size: 17px; margin-top: 28px } p { margin: 4px 0 }
+.verdict { margin: 16px 0; padding-left: 12px; border-left: 3px solid #8888 } .verdict p, table + p { margin-top: 10px }
 svg { overflow: visible } .chart { width: calc(100% - 64px); height: 320px; margin-left: 44px } text { fill: currentColor; font-size: 13px }
 line { stroke: #8884 } path { stroke: currentColor; stroke-width: 2; stroke-linejoin: round; fill: none; vector-effect: non-scaling-stroke }
 path.area { fill: currentColor; stroke-width: 0 }
@@ -78,11 +81,23 @@ function chart(timeline: Timeline, slotMs: number): string {
   return `<svg class="chart" role="img" aria-label="The quote, Medium and the clearing price over time">${[...grid, ...times, lines].join('\n')}</svg>`;
 }
 
-export function backtestPage(result: Backtest, timeline: Timeline): string {
-  const rows = scoreCells(result).map(
-    (cells, i) =>
-      `<tr>${cells.map((cell) => (i === 0 ? `<th>${cell}</th>` : `<td>${cell}</td>`)).join('')}</tr>`,
-  );
+const paragraphs = (lines: string[]): string => lines.map((line) => `<p>${escaped(line)}</p>`).join('\n');
+
+/** The first row is the heading. */
+function table(cells: string[][]): string {
+  const rows = cells.map((row, i) => {
+    const tag = i === 0 ? 'th' : 'td';
+    return `<tr>${row.map((cell) => `<${tag}>${escaped(cell)}</${tag}>`).join('')}</tr>`;
+  });
+  return `<table>${rows.join('\n')}</table>`;
+}
+
+export function backtestPage(
+  result: Backtest,
+  timeline: Timeline,
+  verdict: string[],
+  payers?: PayerTally,
+): string {
   return `<!doctype html>
 <html lang="en">
 <meta charset="utf-8">
@@ -90,7 +105,9 @@ export function backtestPage(result: Backtest, timeline: Timeline): string {
 <title>feegauge backtest: ${escaped(result.name)}</title>
 <style>${STYLE}</style>
 ${PAGE_HEADING}
-${[...verdictOf(result), ...describeBacktest(result)].map((line) => `<p>${escaped(line)}</p>`).join('\n')}
+${paragraphs(describeBacktest(result))}
+<div class="verdict">${paragraphs(verdict)}</div>
+${payers ? `<h2>Your fees</h2>\n${table(payerCells(payers))}\n${paragraphs(payerNotes(payers))}` : ''}
 <h2>Advice against the clearing price</h2>
 <p>For a transaction of 200,000 CU, in micro-lamports per CU, on a log scale. Each step is ${timeline.stepSlots} slots.</p>
 ${chart(timeline, result.slotMs)}
@@ -98,7 +115,7 @@ ${chart(timeline, result.slotMs)}
     .toReversed()
     .join(' ')}</p>
 <h2>Scoreboard</h2>
-<table>${rows.join('\n')}</table>
+${table(scoreCells(result))}
 </html>
 `;
 }
