@@ -6,7 +6,7 @@ import { type Levels, levelsOf, type Pricer, pricerOf, RECOMMENDED_FLOOR } from 
 import type { BlockFill } from '../market/market.js';
 import type { SampleSet } from '../market/levels/sample-set.js';
 import type { Bidder } from '../quotes/bidder.js';
-import { RECENT_BLOCKS } from '../quotes/quotes.js';
+import { TUNING } from '../quotes/tuning.js';
 import { asksForQuote, type EstimateOptions, namesGoal, PRIORITY_LEVELS } from './estimate-options.js';
 import { cappedPrice, freshReply, type MethodContext } from './method.js';
 import { quoteWarnings } from './quote-warnings.js';
@@ -131,7 +131,7 @@ function blocksUsedBy({ settings }: MethodContext, options: EstimateOptions): nu
   const readsLookback = !namesGoal(options) || options.includeAllPriorityFeeLevels || options.includeDetails;
   return Math.max(
     readsLookback ? (options.lookbackSlots ?? Infinity) : 0,
-    asksForQuote(settings, options) ? RECENT_BLOCKS : 0,
+    asksForQuote(settings, options) ? TUNING.recentBlocks : 0,
     options.includeBlockFill ? FILL_LOOKBACK_BLOCKS : 0,
   );
 }

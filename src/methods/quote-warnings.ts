@@ -3,12 +3,18 @@ import type { Bidder } from '../quotes/bidder.js';
 import type { Goal } from '../quotes/goal.js';
 import type { MethodContext } from './method.js';
 
+export const GAPS_WARNING = 'recent blocks are sampled or missing, so this quote may be late to see a surge';
+
 export function quoteWarnings(
   { market, quotes, health }: MethodContext,
   bidder: Bidder,
   goal: Goal,
 ): string[] {
-  const warnings = quotes.warningsFor(bidder.accounts);
+  const warnings = quotes.hasGaps ? [GAPS_WARNING] : [];
+  if (quotes.isShutOut(bidder))
+    warnings.push(
+      'tipping bundles left no room in the newest blocks, so a tip may be needed whatever the price',
+    );
   const slotsSince = Math.floor((1000 * (health.ageSeconds ?? 0)) / market.ring.newest!.fees.slotMs);
   if (slotsSince >= goal.withinSlots)
     warnings.push(

@@ -3,12 +3,14 @@ import { type AccountKey, addressOf } from '../chain/account-key.js';
 import { priorityFeeLamports, PROGRAM_DEFAULT_UNITS } from '../chain/compute-budget.js';
 import type { Pricer } from '../market/levels/levels.js';
 import { type Bidder, typicalBidder } from '../quotes/bidder.js';
-import { DEFAULT_GOAL, type Goal } from '../quotes/goal.js';
-import type { Price } from '../quotes/quotes.js';
+import { DEFAULT_GOAL, type Goal, GOAL_RANGES } from '../quotes/goal.js';
+import type { Basis, Price, QuotedPrice } from '../quotes/quotes.js';
 import { type EstimateOptions, namesGoal } from './estimate-options.js';
 import type { MethodContext } from './method.js';
 
 export interface Quote extends Goal {
+  /** `withinSlots` at the slot time in force. */
+  withinSeconds: number;
   slot: number;
   /** The newest slot that the early feed has shown, if it is ahead of `slot`. */
   earlySlot?: number;
@@ -17,11 +19,20 @@ export interface Quote extends Goal {
   priorityFeeLamports: number;
   /** `block`, an account's address, or null when there is room. */
   bottleneck: string | null;
+  basis: Basis;
   /** A cap lowered the price, so the confidence does not hold. */
   capped: boolean;
+  /** Only if `capped`: the highest confidence that the lower price buys, or null if that is under 50. */
+  cappedConfidencePercent?: number | null;
 }
 
-type Advice = Price & { goal: Goal; neededPrice: number };
+interface Advice extends QuotedPrice {
+  goal: Goal;
+  /** What the goal takes, whatever the floors and caps. */
+  neededPrice: number;
+  /** The same for any other goal. */
+  neededFor: (goal: Goal) => number;
+}
 
 export function typicalBidderFor(accounts: readonly AccountKey[], options: EstimateOptions): Bidder {
   return typicalBidder([...new Set(accounts)], options.computeUnitLimit ?? PROGRAM_DEFAULT_UNITS);
@@ -38,17 +49,34 @@ export function adviceFor(
   bidder: Bidder,
   priceAt: Pricer,
 ): Advice {
+  const { quotes } = context;
   if (!namesGoal(options)) {
     const { adaptive } = context.sender.outcomes;
     const advice = adaptive.advise(bidder, priceAt);
-    return { ...advice, goal: adaptive.goal };
+    const neededFor = (goal: Goal): number => adaptive.corrected(quotes.quote(bidder, goal).price);
+    return { ...advice, goal: adaptive.goal, neededFor };
   }
   const goal = {
     withinSlots: options.withinSlots ?? DEFAULT_GOAL.withinSlots,
     confidencePercent: options.confidencePercent ?? DEFAULT_GOAL.confidencePercent,
   };
-  const { price, bottleneck } = context.quotes.quote(bidder, goal);
-  return { price, bottleneck, goal, neededPrice: price };
+  const { price, bottleneck, basis } = quotes.quote(bidder, goal);
+  const neededFor = (other: Goal): number => quotes.quote(bidder, other).price;
+  return { price, bottleneck, basis, goal, neededPrice: price, neededFor };
+}
+
+/** To a tenth of a percent. More confidence never costs less, so halving the range finds it. */
+function confidenceBoughtBy(price: number, { goal, neededFor }: Advice): number | null {
+  const buys = (tenths: number): boolean => neededFor({ ...goal, confidencePercent: tenths / 10 }) <= price;
+  let bought = 10 * GOAL_RANGES.confidencePercent[0];
+  let tooDear = Math.ceil(10 * goal.confidencePercent);
+  if (!buys(bought)) return null;
+  while (tooDear - bought > 1) {
+    const middle = Math.floor((bought + tooDear) / 2);
+    if (buys(middle)) bought = middle;
+    else tooDear = middle;
+  }
+  return bought / 10;
 }
 
 /** `price` is the advice within its floors and caps. */
@@ -58,14 +86,18 @@ export function quoteOf(
   advice: Advice,
   price: number,
 ): Quote {
+  const capped = price < advice.neededPrice;
   return {
     withinSlots: advice.goal.withinSlots,
+    withinSeconds: (advice.goal.withinSlots * market.ring.newest!.fees.slotMs) / 1000,
     confidencePercent: advice.goal.confidencePercent,
     slot: market.slot,
     earlySlot: quotes.early.newestSlot,
     computeUnitLimit: bidder.unitLimit,
     priorityFeeLamports: priorityFeeLamports(price, bidder.unitLimit),
     bottleneck: bottleneckName(advice.bottleneck),
-    capped: price < advice.neededPrice,
+    basis: advice.basis,
+    capped,
+    cappedConfidencePercent: capped ? confidenceBoughtBy(price, advice) : undefined,
   };
 }

@@ -53,7 +53,7 @@ export function bidderOf(
 /** The lowest price that ranks above `rank`, since a tie goes to whoever came first. Infinity if there is none. */
 export function priceToBeat(rank: number, { unitLimit, requestedCost, baseRewardLamports }: Bidder): number {
   const feeLamports = Math.ceil(((Math.floor(rank) + 1) * (requestedCost + 1)) / 1e6) - baseRewardLamports;
-  if (feeLamports <= 0) return 0;
+  if (feeLamports <= 0 || rank === 0) return 0;
   // A fee is rounded up, so any part of its last lamport buys the whole.
   const price = Math.floor(((feeLamports - 1) * 1e6) / unitLimit) + 1;
   return price <= HIGHEST_PRICE ? price : Infinity;

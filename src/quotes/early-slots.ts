@@ -1,13 +1,11 @@
 // Slots that the early feed has shown and no block has confirmed yet, and what they add to a forecast.
 import type { AccountKey } from '../chain/account-key.js';
+import type { Forecast } from './forecast.js';
 import { Forecasts } from './forecasts.js';
-import type { Goal } from './goal.js';
 import type { BlockReplay } from './replay.js';
 
 /** More than confirmation ever trails by, unless it has stopped. */
 export const MOST_EARLY_SLOTS = 8;
-/** Where space has been dear for a while, a rise in the logarithm must show nearly a threefold price to be more than noise. */
-const LEAST_NEWS = 1;
 
 export class EarlySlots {
   /** Ascending by slot. */
@@ -35,7 +33,8 @@ export class EarlySlots {
 
   /** A slot up to `confirmedSlot` has been confirmed or passed over. */
   follow(confirmed: Forecasts, confirmedSlot: number): void {
-    [this.#confirmed, this.#confirmedSlot] = [confirmed, confirmedSlot];
+    this.#confirmed = confirmed;
+    this.#confirmedSlot = confirmedSlot;
     this.#hold(this.#replays.filter(({ slot }) => slot > confirmedSlot));
   }
 
@@ -43,22 +42,18 @@ export class EarlySlots {
     this.#hold([]);
   }
 
-  /** 0 unless they show more than confirmed blocks did: in a steady contest, the higher of two forecasts is noise. */
-  rankFor(account: AccountKey | undefined, requestedCost: number, goal: Goal): number {
-    if (this.#replays.length === 0) return 0;
+  /** Those that show more than confirmed blocks did: in a steady contest, the higher of two forecasts is noise. */
+  newsOf(account: AccountKey | undefined): Forecast[] {
     const { history } = this.#confirmed;
     this.#forecasts ??= this.#replays.map((_, i, all) => new Forecasts([...history, ...all.slice(0, i + 1)]));
-    const known = this.#confirmed.of(account, requestedCost);
-    const least = known?.isSettledDear ? known.expected + LEAST_NEWS : 0;
-    let rank = 0;
-    for (const forecasts of this.#forecasts) {
-      const forecast = forecasts.of(account, requestedCost);
-      if (forecast && forecast.expected > least) rank = Math.max(rank, forecast.rankFor(goal));
-    }
-    return rank;
+    const known = this.#confirmed.of(account);
+    return this.#forecasts
+      .flatMap((each) => each.of(account) ?? [])
+      .filter((forecast) => forecast.isNewsTo(known));
   }
 
   #hold(replays: BlockReplay[]): void {
-    [this.#replays, this.#forecasts] = [replays, undefined];
+    this.#replays = replays;
+    this.#forecasts = undefined;
   }
 }

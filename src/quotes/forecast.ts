@@ -1,99 +1,116 @@
 // What one resource will take, from its own recent blocks and from nothing else.
 import type { AccountKey } from '../chain/account-key.js';
-import { PROGRAM_DEFAULT_UNITS } from '../chain/compute-budget.js';
-import { rankOf } from '../chain/cost-model.js';
-import { typicalBidder } from './bidder.js';
-import { type Goal, SLOTS_PER_LEADER, UNREACHABLE_SLOTS } from './goal.js';
-import { clearingRank } from './ladder.js';
-import { type BlockReplay, ladderIn } from './replay.js';
-import { errorsFor, type Outlook, Trend, TRIAL_BLOCKS } from './trend.js';
+import { type Bidder, priceToBeat } from './bidder.js';
+import { type Goal, UNREACHABLE_SLOTS } from './goal.js';
+import { type BlockReplay, summaryIn } from './replay.js';
+import { isFull, type ResourceSummary } from './resource-summary.js';
+import { TUNING } from './tuning.js';
 
-const typical = typicalBidder([], PROGRAM_DEFAULT_UNITS);
-/** What a typical transaction ranks without paying. */
-const FREE_RANK = rankOf(typical.baseRewardLamports, typical.requestedCost);
+/** Prices move by factors, so ranks are averaged as logarithms. */
+const logOf = (rank: number): number => Math.log(rank + TUNING.cheapRank);
+const rankAt = (log: number): number => Math.max(0, Math.round(Math.exp(log) - TUNING.cheapRank));
+const average = (past: number, now: number, memory: number): number => now + memory * (past - now);
 
-/** Prices move by factors, so ranks are averaged as logarithms. The offset keeps moves among cheap ranks small. */
-const logOf = (rank: number): number => Math.log(rank + 2 * FREE_RANK);
-const rankAt = (log: number): number => Math.max(0, Math.exp(log) - 2 * FREE_RANK);
+/** Averages over the present run of blocks without room. All but the last are logarithms of ranks. */
+interface Trend {
+  fair: number;
+  median: number;
+  slowMedian: number;
+  squaredError: number;
+}
 
-/** After this many blocks with room, a resource is taken to have room. */
-export const ROOMY_BLOCKS = 2;
-/** Replay sees only the winners, and so runs a little under what a leader really asks. */
-const HEADROOM = 0.01;
-/** However doubtful a forecast is, this many times the middle of the dearest recent crowd is enough. */
-const MOST_OVER_MEDIAN = Math.log(3);
-
-/** How many typical errors above the trend meet the goal. More blocks are more chances, but not independent ones. */
-function errorsToAllow({ withinSlots, confidencePercent }: Goal): number {
-  const chances = Math.cbrt((withinSlots - UNREACHABLE_SLOTS) / TRIAL_BLOCKS);
-  return errorsFor((1 - confidencePercent / 100) ** (1 / chances));
+function follow(
+  trend: Trend | undefined,
+  summary: ResourceSummary | undefined,
+  slotsSinceLast: number,
+): Trend {
+  const fair = logOf(summary?.fairRank ?? 0);
+  const median = logOf(summary?.medianRank ?? 0);
+  if (!trend) return { fair, median, slowMedian: median, squaredError: TUNING.firstError ** 2 };
+  const quickMemory = TUNING.quickMemory ** slotsSinceLast;
+  const error = Math.min(TUNING.firstError, Math.abs(fair - trend.fair));
+  return {
+    fair: average(trend.fair, fair, quickMemory),
+    median: average(trend.median, median, quickMemory),
+    slowMedian: average(trend.slowMedian, median, TUNING.slowMemory ** slotsSinceLast),
+    squaredError: average(trend.squaredError, error ** 2, TUNING.slowMemory),
+  };
 }
 
 export class Forecast {
-  /** The logarithm of the rank that is expected. With room, that of rank 0. */
-  readonly expected: number;
-  /** Per block, the rank that it took. */
-  readonly #ranks: number[];
+  /** Whether the blocks that it rests on were full, so that bids were surely turned away. */
+  readonly wasFull: boolean;
   /** Undefined with room. */
-  readonly #contest: Outlook | undefined;
-  readonly #surprisesByDeadline = new Map<number, { freeCount: number; ranks: number[] }>();
+  readonly #trend: Trend | undefined;
+  readonly #crowdPrice: number;
+  /** Per block: its fair rank, and whether a quote given on seeing it was 0. */
+  readonly #past: { fairRank: number; hadRoom: boolean }[] = [];
+  readonly #surprisesByDeadline = new Map<number, number[]>();
 
   /** `history` ends with the newest block. `account` is undefined for the block as a whole. */
-  constructor(history: readonly BlockReplay[], account: AccountKey | undefined, requestedCost: number) {
-    const trend = new Trend(logOf(account === undefined ? history[0]!.block.medianRank : 0));
-    let [roomyBlocks, rank] = [Infinity, 0];
-    this.#ranks = history.map((replay, i) => {
-      const ladder = ladderIn(replay, account);
-      const clearing = clearingRank(ladder, requestedCost);
-      // A block that no price could have entered says only that nothing has got cheaper.
-      rank = clearing < Infinity ? clearing : Math.max(rank, ladder?.ranks?.at(-1) ?? 0);
-      const median = logOf(ladder?.medianRank || rank);
-      if (ladder?.ranks && roomyBlocks >= SLOTS_PER_LEADER) trend.startContest(median);
-      roomyBlocks = ladder?.ranks ? 0 : roomyBlocks + 1;
-      trend.noteMedian(median, replay.slot - (history[i - 1] ?? replay).slot);
-      if (roomyBlocks < SLOTS_PER_LEADER) trend.noteClearing(median, logOf(rank));
-      return rank;
-    });
-    this.#contest = roomyBlocks < ROOMY_BLOCKS ? trend.outlook : undefined;
-    this.expected = this.#contest?.expected ?? logOf(0);
+  constructor(history: readonly BlockReplay[], account: AccountKey | undefined) {
+    const summaries = history.map((replay) => summaryIn(replay, account));
+    let roomyBlocks = Infinity;
+    for (const [i, summary] of summaries.entries()) {
+      roomyBlocks = summary?.fairRank ? 0 : roomyBlocks + 1;
+      const hadRoom = roomyBlocks >= TUNING.roomyBlocks;
+      this.#trend = hadRoom
+        ? undefined
+        : follow(this.#trend, summary, history[i]!.slot - (history[i - 1]?.slot ?? 0));
+      this.#past.push({ fairRank: summary?.fairRank ?? 0, hadRoom });
+    }
+    const telling = summaries.filter((summary): summary is ResourceSummary => Boolean(summary?.fairRank));
+    const newest = this.#trend
+      ? summaries.slice(-TUNING.roomyBlocks).filter((summary) => summary !== undefined)
+      : telling;
+    this.wasFull = newest.some(isFull);
+    this.#crowdPrice = Math.max(0, ...newest.map(({ crowdPrice }) => crowdPrice));
   }
 
-  /** It has cost something to get in for more than one leader's turn. */
-  get isSettledDear(): boolean {
-    return this.#ranks.slice(-3 * SLOTS_PER_LEADER, -SLOTS_PER_LEADER).some((rank) => rank > 2 * FREE_RANK);
+  /** Whether it expects more than `earlier` did, by more than that one's usual error. */
+  isNewsTo(earlier: Forecast | undefined): boolean {
+    const known = earlier && earlier.#trend;
+    return (
+      this.#trend !== undefined && (!known || this.#trend.fair > known.fair + Math.sqrt(known.squaredError))
+    );
   }
 
-  rankFor(goal: Goal): number {
-    const [contest, surpriseRank] = [this.#contest, this.#surpriseRank(goal)];
-    if (!contest) return surpriseRank;
-    const wanted = contest.expected + errorsToAllow(goal) * contest.typicalError;
-    const log = Math.max(contest.lowest, Math.min(contest.highestMedian + MOST_OVER_MEDIAN, wanted));
-    return Math.max(surpriseRank, rankAt(log + HEADROOM));
+  priceFor(bidder: Bidder, goal: Goal): number {
+    const price = priceToBeat(
+      this.#trend ? this.#rankFor(this.#trend, goal) : this.#surpriseRank(goal),
+      bidder,
+    );
+    // A crowd may be generous and not queueing. If it pays our quotes, a margin over it would climb without end.
+    return this.wasFull ? price : Math.min(price, this.#crowdPrice);
   }
 
-  /** If it looks free now: what it took when it looked so before, as often as the goal must allow for. */
+  /** The odds that the goal asks of each block move the bid along the crowd's prices, and then add typical errors. */
+  #rankFor(
+    { fair, median, slowMedian, squaredError }: Trend,
+    { withinSlots, confidencePercent }: Goal,
+  ): number {
+    const odds = confidencePercent / (100 - confidencePercent) / (withinSlots - UNREACHABLE_SLOTS);
+    const caution = TUNING.errorsPerOdds * Math.log(odds);
+    const alongCrowd = Math.max(-TUNING.reach, Math.min(TUNING.reach, caution)) * (median - fair);
+    const climb = TUNING.climbShare * Math.max(0, median - slowMedian);
+    const forErrors = Math.max(0, caution) * Math.sqrt(squaredError);
+    return rankAt(fair + alongCrowd + Math.min(TUNING.mostMargin, climb + forErrors));
+  }
+
+  /** With room now: what it took after it had room before, as often as the goal must allow for. */
   #surpriseRank({ withinSlots, confidencePercent }: Goal): number {
-    if (!this.#looksFreeAt(this.#ranks.length - 1)) return 0;
-    const { freeCount, ranks } =
-      this.#surprisesByDeadline.get(withinSlots) ?? this.#findSurprises(withinSlots);
+    const needed = this.#surprisesByDeadline.get(withinSlots) ?? this.#neededAfterRoom(withinSlots);
+    this.#surprisesByDeadline.set(withinSlots, needed);
     // Any surge catches out the last few quotes before it. Only more than that is a pattern.
-    return ranks[Math.floor(freeCount * (1 - confidencePercent / 100)) + UNREACHABLE_SLOTS + 1] ?? 0;
+    return needed[Math.floor(needed.length * (1 - confidencePercent / 100)) + UNREACHABLE_SLOTS + 1] ?? 0;
   }
 
-  #findSurprises(withinSlots: number): { freeCount: number; ranks: number[] } {
-    const all = this.#ranks;
-    const needed = all
-      .slice(0, -UNREACHABLE_SLOTS - 1)
-      .flatMap((_, at) =>
-        this.#looksFreeAt(at) ? Math.min(...all.slice(at + UNREACHABLE_SLOTS + 1, at + withinSlots + 1)) : [],
-      );
-    const ranks = needed.filter((rank) => rank >= FREE_RANK).sort((a, b) => b - a);
-    const found = { freeCount: needed.length, ranks };
-    this.#surprisesByDeadline.set(withinSlots, found);
-    return found;
-  }
-
-  #looksFreeAt(at: number): boolean {
-    return Math.max(this.#ranks[at]!, this.#ranks[at - 1] ?? 0) < FREE_RANK;
+  /** Highest first. */
+  #neededAfterRoom(withinSlots: number): number[] {
+    const ranks = this.#past.map(({ fairRank }) => fairRank);
+    const leastAfter = (at: number): number =>
+      Math.min(...ranks.slice(at + UNREACHABLE_SLOTS + 1, at + withinSlots + 1));
+    const judged = this.#past.slice(0, -UNREACHABLE_SLOTS - 1);
+    return judged.flatMap(({ hadRoom }, at) => (hadRoom ? leastAfter(at) : [])).sort((a, b) => b - a);
   }
 }

@@ -1,42 +1,45 @@
 // The forecasts that one run of blocks gives, each worked out when it is first asked for.
 import type { AccountKey } from '../chain/account-key.js';
-import { Forecast, ROOMY_BLOCKS } from './forecast.js';
+import { Forecast } from './forecast.js';
 import { SLOTS_PER_LEADER } from './goal.js';
-import { clearingRank } from './ladder.js';
-import { type BlockReplay, ladderIn } from './replay.js';
+import type { BlockReplay } from './replay.js';
 
-/** A transaction is forecast as if it requested the next of these costs. A larger one has more bids to push out. */
-const SIZES = [240_000, 480_000, 960_000, 1_450_000];
+/** A leader may take next to nothing, whatever is waiting. Only when that outlasts its turn does it show room. */
+function withoutIdleTurns(blocks: readonly BlockReplay[]): BlockReplay[] {
+  const kept: BlockReplay[] = [];
+  let idleRun: BlockReplay[] = [];
+  for (const replay of [...blocks, undefined]) {
+    if (replay?.isIdle) {
+      idleRun.push(replay);
+      continue;
+    }
+    if (idleRun.length > SLOTS_PER_LEADER || idleRun.length === blocks.length) kept.push(...idleRun);
+    if (replay) kept.push(replay);
+    idleRun = [];
+  }
+  return kept;
+}
 
 export class Forecasts {
   readonly history: readonly BlockReplay[];
-  /** Resources that no price could have entered lately. */
-  readonly shut: (AccountKey | undefined)[];
-  /** By size, for the block (undefined) and each account that was contested. Any other has room. */
-  readonly #byResource = new Map<AccountKey | undefined, Forecast[]>();
+  /** For the block (undefined) and each account that lacked room at some time. */
+  readonly #byResource = new Map<AccountKey | undefined, Forecast | undefined>();
 
   /** `blocks` are ascending. */
   constructor(blocks: readonly BlockReplay[]) {
-    // A leader may take nothing, whatever is waiting. Only when that outlasts its turn does it show room.
-    const isChainIdle = blocks.slice(-SLOTS_PER_LEADER - 1).every(({ isIdle }) => isIdle);
-    this.history = isChainIdle ? blocks : blocks.filter(({ isIdle }) => !isIdle);
+    this.history = withoutIdleTurns(blocks);
     for (const { block, accounts } of this.history) {
-      if (block.ranks) this.#byResource.set(undefined, []);
-      for (const account of accounts.keys())
-        if (!this.#byResource.has(account)) this.#byResource.set(account, []);
+      if (block.fairRank > 0) this.#byResource.set(undefined, undefined);
+      for (const [account, { fairRank }] of accounts)
+        if (fairRank > 0) this.#byResource.set(account, undefined);
     }
-    const newest = this.history.slice(-ROOMY_BLOCKS);
-    this.shut = [...this.#byResource.keys()].filter((account) =>
-      newest.every((replay) => clearingRank(ladderIn(replay, account), SIZES[0]!) === Infinity),
-    );
   }
 
   /** Undefined if the resource had room throughout. */
-  of(account: AccountKey | undefined, requestedCost: number): Forecast | undefined {
-    const bySize = this.#byResource.get(account);
-    if (!bySize) return undefined;
-    let size = 0;
-    while (size < SIZES.length - 1 && SIZES[size]! < requestedCost) size++;
-    return (bySize[size] ??= new Forecast(this.history, account, SIZES[size]!));
+  of(account: AccountKey | undefined): Forecast | undefined {
+    if (!this.#byResource.has(account)) return undefined;
+    const forecast = this.#byResource.get(account) ?? new Forecast(this.history, account);
+    this.#byResource.set(account, forecast);
+    return forecast;
   }
 }

@@ -3,11 +3,12 @@ import { HIGHEST_PRICE } from '../chain/compute-budget.js';
 import { isTaken } from '../chain/slot-window.js';
 import { type Bidder, priceToBeat } from './bidder.js';
 import { EarlySlots } from './early-slots.js';
+import type { Forecast } from './forecast.js';
 import { Forecasts } from './forecasts.js';
 import { type Goal, GOAL_RANGES } from './goal.js';
-import { clearingRank } from './ladder.js';
 import { ReplayWindow } from './replay-window.js';
-import { type BlockReplay, ladderIn } from './replay.js';
+import { type BlockReplay, summaryIn } from './replay.js';
+import { TUNING } from './tuning.js';
 
 export interface Price {
   /** Infinity if no price would do. */
@@ -16,33 +17,37 @@ export interface Price {
   bottleneck: 'block' | AccountKey | null;
 }
 
-/** A quote reads this many slots, so any two servers that hold them agree. */
-const HISTORY_SLOTS = 150;
-/** It rests mostly on the newest of them. */
-export const RECENT_BLOCKS = 24;
-/** Enough to judge a send at the longest deadline. */
-const LEAST_REPLAYS = GOAL_RANGES.withinSlots[1] + RECENT_BLOCKS;
+/** `room`: the price is 0. `full`: bids were surely turned away. `crowd`: those who landed paid this, and less might do. */
+export type Basis = 'room' | 'full' | 'crowd';
 
-/** A transaction needs a place in the block and on each of its accounts, so the dearest decides. */
-function dearest(bidder: Bidder, rankOn: (account?: AccountKey) => number): Price {
-  let rank = rankOn();
-  let bottleneck: Price['bottleneck'] = 'block';
-  for (const account of bidder.accounts) {
-    const accountRank = rankOn(account);
-    if (accountRank > rank) [rank, bottleneck] = [accountRank, account];
-  }
-  const price = rank === 0 ? 0 : priceToBeat(rank, bidder);
-  return { price, bottleneck: price === 0 ? null : bottleneck };
+export interface QuotedPrice extends Price {
+  basis: Basis;
 }
 
+/** Enough to judge a send at the longest deadline. */
+const LEAST_REPLAYS = GOAL_RANGES.withinSlots[1] + TUNING.recentBlocks;
+const FREE: QuotedPrice = { price: 0, bottleneck: null, basis: 'room' };
+
+function clearingPriceOn(replay: BlockReplay, bidder: Bidder, account?: AccountKey): number {
+  const summary = summaryIn(replay, account);
+  if (!summary) return 0;
+  return bidder.requestedCost > summary.openCost ? Infinity : priceToBeat(summary.clearingRank, bidder);
+}
+
+/** A transaction needs a place in the block and on each of its accounts, so the dearest decides. */
 export function clearingPrice(replay: BlockReplay, bidder: Bidder): Price {
-  return dearest(bidder, (account) => clearingRank(ladderIn(replay, account), bidder.requestedCost));
+  let dearest: Price = { price: 0, bottleneck: null };
+  for (const account of [undefined, ...bidder.accounts]) {
+    const price = clearingPriceOn(replay, bidder, account);
+    if (price > dearest.price) dearest = { price, bottleneck: account ?? 'block' };
+  }
+  return dearest;
 }
 
 /** What it took to land, and what it will take. It has no clock and does no I/O: replays go in, prices come out. */
 export class Quotes {
-  /** What a caller should know about any quote that is given now. */
-  warning: string | undefined;
+  /** Some of the blocks that a quote rests on are missing, so it may be late to see a surge. */
+  hasGaps = false;
   readonly early = new EarlySlots();
   #usesEarlySlots = true;
   readonly #replays: ReplayWindow;
@@ -74,37 +79,33 @@ export class Quotes {
   #lookAhead(): void {
     const { blocks, newest } = this.#replays;
     const { slot } = newest!;
-    const history = blocks.slice(this.#replays.positionOf(slot - HISTORY_SLOTS + 1));
+    const history = blocks.slice(this.#replays.positionOf(slot - TUNING.historySlots + 1));
     // A server that has just started holds no more than its ring.
-    this.#forecasts = new Forecasts(history.slice(-Math.max(this.ringCapacity, RECENT_BLOCKS)));
+    this.#forecasts = new Forecasts(history.slice(-Math.max(this.ringCapacity, TUNING.recentBlocks)));
     this.early.follow(this.#forecasts, slot);
-    const isWhole = this.#replays.between(blocks.slice(-RECENT_BLOCKS)[0]!.slot, slot) !== undefined;
-    this.warning = isWhole
-      ? undefined
-      : 'recent blocks are sampled or missing, so this quote may be late to see a surge';
+    this.hasGaps = !this.#replays.between(blocks.slice(-TUNING.recentBlocks)[0]!.slot, slot);
   }
 
-  /** What a caller should know about a quote that is given now for these accounts. */
-  warningsFor(accounts: readonly AccountKey[]): string[] {
-    const warnings = this.warning === undefined ? [] : [this.warning];
-    const { shut } = this.#forecasts;
-    if (shut.length > 0 && shut.some((account) => account === undefined || accounts.includes(account)))
-      warnings.push(
-        'tipping bundles left no room in the newest blocks, so a tip may be needed whatever the price',
-      );
-    return warnings;
+  /** Whether bundles left this transaction no room in the newest blocks, so that it may need a tip whatever its price. */
+  isShutOut(bidder: Bidder): boolean {
+    const newest = this.#forecasts.history.slice(-TUNING.roomyBlocks);
+    return newest.length > 0 && newest.every((replay) => clearingPrice(replay, bidder).price === Infinity);
   }
 
   /** There must be a block. The price is always finite. */
-  quote(bidder: Bidder, goal: Goal): Price {
-    const { requestedCost } = bidder;
-    const { price, bottleneck } = dearest(bidder, (account) =>
-      Math.max(
-        this.#forecasts.of(account, requestedCost)?.rankFor(goal) ?? 0,
-        this.#usesEarlySlots ? this.early.rankFor(account, requestedCost, goal) : 0,
-      ),
-    );
-    return { price: Math.min(HIGHEST_PRICE, price), bottleneck };
+  quote(bidder: Bidder, goal: Goal): QuotedPrice {
+    const hasEarlySlots = this.#usesEarlySlots && this.early.newestSlot !== undefined;
+    let dearest = FREE;
+    const consider = (forecast: Forecast | undefined, account?: AccountKey): void => {
+      const price = Math.min(HIGHEST_PRICE, forecast?.priceFor(bidder, goal) ?? 0);
+      if (price > dearest.price)
+        dearest = { price, bottleneck: account ?? 'block', basis: forecast!.wasFull ? 'full' : 'crowd' };
+    };
+    for (const account of [undefined, ...bidder.accounts]) {
+      consider(this.#forecasts.of(account), account);
+      if (hasEarlySlots) for (const forecast of this.early.newsOf(account)) consider(forecast, account);
+    }
+    return dearest;
   }
 
   /** For advice that is scored: an early slot may be one of those that will judge it. */

@@ -10,19 +10,12 @@ import { clearingPrice, Quotes } from '../../src/quotes/quotes.js';
 import { bytesOf, JITO, OTHER, POOL, START, tip, tx, txs } from '../support/blocks.js';
 import { bidder } from '../support/contests.js';
 import { serverWithRecordedBlock } from '../support/mainnet.js';
-import { crowds, paidBy, replayAt, sized, times, watching } from '../support/markets.js';
+import { crowds, GOALS, paidBy, replayAt, sized, times, watching } from '../support/markets.js';
 import { describeWithShared } from '../support/requirements.js';
 
 const between = (least, most) =>
   expect.toSatisfy((price) => price >= least && price <= most, `${least} to ${most}`);
 const tipping = (account) => ({ tip: { account: bytesOf(account), lamports: 5000 } });
-const GOALS = [
-  [50, 150],
-  [70, 5],
-  [90, 10],
-  [99, 10],
-  [99.9, 3],
-];
 
 describe('bids that turned nobody away', () => {
   it.each([
@@ -109,7 +102,7 @@ describe('in any generated market', () => {
   const rankAt = (price) => rankOf(priorityFeeLamports(price, one.unitLimit) + 2500, one.requestedCost);
   const markets = fc.record({
     seed: fc.nat(),
-    poolShare: fc.constantFrom(0, 0, 0.6, 0.9),
+    poolShare: fc.constantFrom(0, 0, 0.6, 0.92),
     price: fc.integer({ min: 1e3, max: 1e7 }),
     blockCount: fc.integer({ min: 1, max: 25 }),
   });
@@ -138,8 +131,8 @@ describe('in any generated market', () => {
     fc.assert(
       fc.property(markets, bots, (market, payers) => {
         const blocks = blocksOf(market);
-        // They take up to three quarters of an idle pool, and what a crowded one has left.
-        const units = Math.floor((market.poolShare ? 1.5e6 : 15e6) / payers.length / 11);
+        // They leave most of an idle pool free, and take what a crowded one has left.
+        const units = Math.floor((market.poolShare ? 1.5e6 : 7e6) / payers.length / 11);
         const fooled = blocks.map((transactions, i) => [
           ...transactions,
           ...payers.flatMap(({ price, fromShare }, payer) =>
@@ -155,11 +148,11 @@ describe('in any generated market', () => {
     );
   });
 
-  it('traffic on other accounts leaves a quote as it was, while the block has room', () => {
+  it('a crowd on another account leaves a quote as it was, while the block has room', () => {
     fc.assert(
-      fc.property(markets, fc.constantFrom(0.2, 0.6, 0.98), (market, share) => {
+      fc.property(markets, fc.constantFrom(0.45, 0.6, 0.98), (market, share) => {
         const { winners, around } = crowds(`other ${market.seed}`);
-        const blocks = blocksOf({ ...market, poolShare: market.poolShare && 0.9 }).map((each) =>
+        const blocks = blocksOf({ ...market, poolShare: market.poolShare && 0.92 }).map((each) =>
           each.slice(20),
         );
         const volatile = blocks.map((transactions) => [

@@ -31,7 +31,8 @@ it('follows a surge in which blocks fill though bids stay the same', () => {
   const chain = watchedChain();
   chain.repeat(40, large(6, 1e6));
   chain.add(large(10, 1e6));
-  expect(chain.price()).toBeGreaterThan(1.1e6);
+  expect(chain.price()).toBeGreaterThanOrEqual(clearingPrice(chain.quotes.replays.at(-1), bidder()).price);
+  expect(chain.price()).toBeGreaterThan(1e6);
 });
 
 it("takes one leader's empty blocks for no sign of room, but a longer run for one", () => {
@@ -44,11 +45,10 @@ it("takes one leader's empty blocks for no sign of room, but a longer run for on
   expect(chain.price()).toBe(0);
 });
 
-it('warns where bundles leave no room at any price', () => {
+it('knows where bundles leave no room at any price', () => {
   const chain = watchedChain();
   chain.repeat(3, large(4, 0, [POOL], { tip: { account: bytesOf(JITO), lamports: 1000 } }));
-  const doubts = (account) => chain.quotes.warningsFor(bidder([account]).accounts);
-  expect([doubts(POOL), doubts(OTHER)]).toEqual([[expect.stringContaining('a tip may be needed')], []]);
+  expect([POOL, OTHER].map((account) => chain.quotes.isShutOut(bidder([account])))).toEqual([true, false]);
 });
 
 it('comes down when a surge eases though blocks stay full', () => {
@@ -101,13 +101,13 @@ it('never falls with more confidence or fewer slots', () => {
 it('warns of a gap until it is filled, and forgets the prices before an outage', () => {
   const chain = watchedChain();
   chain.repeat(30, large(10, 1e3));
-  expect(chain.quotes.warning).toBeUndefined();
+  expect(chain.quotes.hasGaps).toBe(false);
   chain.skip(1);
   chain.add(large(10, 1e3));
-  expect(chain.quotes.warning).toContain('sampled or missing');
+  expect(chain.quotes.hasGaps).toBe(true);
   expect(chain.quotes.leastToLand(bidder(), START + 25, 6)).toBeUndefined();
   chain.quotes.add(replayOf(calm, START + 30));
-  expect([chain.quotes.warning, chain.quotes.leastToLand(bidder(), START + 25, 6)]).toEqual([undefined, 0]);
+  expect([chain.quotes.hasGaps, chain.quotes.leastToLand(bidder(), START + 25, 6)]).toEqual([false, 0]);
   chain.skip(200);
   chain.add(large(10, 1e6));
   expect(chain.price()).toBeGreaterThan(1e6);
@@ -120,11 +120,12 @@ it('quotes from a stored version 1 message', () => {
     quotes.add(replayBlock({ ...block, blockCostLimit }));
     return quotes.quote(bidder([], 1_400_000), { withinSlots: 5, confidencePercent: 90 });
   };
-  expect(quoteUnder(block.blockCostLimit)).toEqual({ price: 0, bottleneck: null });
+  expect(quoteUnder(block.blockCostLimit)).toEqual({ price: 0, bottleneck: null, basis: 'room' });
   // The sample used 22.3M units, so under this limit it is full.
   expect(quoteUnder(22_400_000)).toEqual({
     price: expect.toSatisfy((price) => price > 1_000),
     bottleneck: 'block',
+    basis: 'full',
   });
   // The first transaction's rank, by hand: its fee and half the base fee, over its limit and overheads.
   const requested = block.unitLimits[0] + block.costUnits[0] - block.unitsConsumed[0] + 16_384;

@@ -22,24 +22,26 @@ it('quotes accounts and transactions, with their bottleneck and caps', async () 
   expect(rest).toEqual({
     quote: {
       withinSlots: 5,
+      withinSeconds: 1,
       confidencePercent: 90,
       slot: START + 2,
       computeUnitLimit: 200_000,
       priorityFeeLamports: Math.ceil(price / 5),
       bottleneck: POOL,
+      basis: 'full',
       capped: false,
     },
   });
   expect(await ask({ withinSlots: 5, maxLamports: 100 })).toMatchObject({
     priorityFeeEstimate: 500,
-    quote: { priorityFeeLamports: 100, capped: true },
+    quote: { priorityFeeLamports: 100, capped: true, cappedConfidencePercent: null },
   });
   expect(
     await ask({ confidencePercent: 99, recommended: true, includeAllPriorityFeeLevels: true }, {}),
   ).toMatchObject({
     priorityFeeEstimate: 10_000,
     priorityFeeLevels: { medium: 1e6 },
-    quote: { withinSlots: 10, bottleneck: null, capped: false },
+    quote: { withinSlots: 10, withinSeconds: 2, bottleneck: null, basis: 'room', capped: false },
   });
   // Its fixed costs are spread over few units, so each must pay more.
   const transaction = tx(0, [POOL], { unitLimit: 20_000, unitsConsumed: 1 }).wire.toString('base64');
@@ -47,6 +49,21 @@ it('quotes accounts and transactions, with their bottleneck and caps', async () 
   expect(small.quote.computeUnitLimit).toBe(20_000);
   expect(small.priorityFeeEstimate / price).toBeGreaterThan(1.5);
 });
+
+it.each([{ withinSlots: 5, confidencePercent: 99 }, { priorityLevel: 'Adaptive' }])(
+  'says what confidence a capped price buys, for %o',
+  async (goal) => {
+    const { server } = await crowdedServer({ adaptiveTargetSlots: 5, adaptiveTargetPercent: 99 });
+    const ask = (options) => server.estimate({ accountKeys: [POOL], options });
+    const priceAt = async (confidencePercent) =>
+      (await ask({ withinSlots: 5, confidencePercent })).priorityFeeEstimate;
+    const boughtBy = async (maxPrice) => (await ask({ ...goal, maxPrice })).quote.cappedConfidencePercent;
+    expect(await boughtBy(await priceAt(87.3))).toBe(87.3);
+    expect(await boughtBy((await priceAt(87.3)) - 1)).toBe(87.2);
+    expect(await boughtBy((await priceAt(50)) - 1)).toBeNull();
+    expect(await boughtBy(await priceAt(99))).toBeUndefined();
+  },
+);
 
 it('gives clearing prices oldest first, which MAX_PRICE does not hide', async () => {
   const { server } = await crowdedServer({ maxPrice: 7 });

@@ -31,14 +31,14 @@ it('turns a rank into the lowest price that beats it', () => {
   );
 });
 
-it('costs nothing in a block with room, whatever the others paid', () => {
-  expect(clearing(large(7, 5e6))).toEqual(FREE);
+it('costs nothing where free bids land in a block that is not full, whatever the others paid', () => {
+  expect(clearing([...large(5, 5e6), ...large(2, 0)], [], 1_400_000)).toEqual(FREE);
+  expect(clearing(large(7, 5e6))).toEqual({ price: near(5e6), bottleneck: 'block' });
 });
 
-it('must outrank as many of the cheapest as cover its request, failed ones too', () => {
-  const full = [...large(8, 9e6), ...large(1, 2e6), ...large(1, 1e6, [], { failed: true })];
-  expect(clearing(full)).toEqual({ price: near(1e6), bottleneck: 'block' });
-  expect(clearing(full, [], 1_400_000).price).toEqual(near(2e6));
+it('must outrank the cheapest fair share, failed ones too, and not the very cheapest', () => {
+  expect(clearing([...large(7, 1.1e6), ...large(3, 1e6, [], { failed: true })]).price).toEqual(near(1e6));
+  expect(clearing([...large(9, 9e6), ...large(1, 3)]).price).toEqual(near(9e6));
 });
 
 it('goes by rank, so a free small transaction beats large ones that pay', () => {
@@ -52,7 +52,7 @@ it('goes by rank, so a free small transaction beats large ones that pay', () => 
 });
 
 it('cannot outbid bundles, and has no price where they leave no room', () => {
-  expect(clearing([...bundles(9), ...large(1, 3e6)]).price).toEqual(near(3e6));
+  expect(clearing([...bundles(7), ...large(3, 3e6)]).price).toEqual(near(3e6));
   expect(clearing(bundles(10))).toEqual({ price: Infinity, bottleneck: 'block' });
   expect(clearing(bundles(4, [POOL]), [POOL])).toEqual({ price: Infinity, bottleneck: keyOf(POOL) });
 });
@@ -63,11 +63,9 @@ it('charges for a full account only those who write it', () => {
   expect(clearing(crowded, [OTHER])).toEqual(FREE);
 });
 
-it('sees an account contested under its limit only where a crowd is dearer than the rest of the block', () => {
-  const rising = (count) => Array.from({ length: count }, (_, i) => 1e6 + 1000 * i);
-  const crowd = (count) => txs(rising(count), [POOL], { unitLimit: 100_000, unitsConsumed: 100_000 });
-  const rest = (price) => txs(Array(30).fill(price));
-  expect(clearing([...rest(0), ...crowd(20)], [POOL]).price).toEqual(near(0.9e6));
-  expect(clearing([...rest(2e6), ...crowd(20)], [POOL])).toEqual(FREE);
-  expect(clearing([...rest(0), ...crowd(10)], [POOL])).toEqual(FREE);
+it('reads an account under its limit only where a crowd uses it', () => {
+  const crowd = (count) => txs(Array(count).fill(1e6), [POOL], { unitLimit: 50_000, unitsConsumed: 50_000 });
+  const rest = txs(Array(30).fill(0));
+  expect(clearing([...rest, ...crowd(30)], [POOL])).toEqual({ price: near(0.85e6), bottleneck: keyOf(POOL) });
+  expect(clearing([...rest, ...crowd(20)], [POOL])).toEqual(FREE);
 });

@@ -1,11 +1,20 @@
 // Made-up crowds at today's limits: 50M a block, 20M an account.
+import { keyOf } from '../../src/chain/account-key.js';
 import { DEMO_RULES } from '../../src/demo/auction.js';
 import { addressFor, bytesFor, SeededRandom } from '../../src/demo/seeded-random.js';
 import { Quotes } from '../../src/quotes/quotes.js';
 import { replayBlock } from '../../src/quotes/replay.js';
-import { block, feesOf, START, tx } from './blocks.js';
+import { block, feesOf, marketOf, START, tx } from './blocks.js';
 import { bidder } from './contests.js';
 
+/** Confidence and slots, from the mildest goal to the hardest. */
+export const GOALS = [
+  [50, 150],
+  [70, 5],
+  [90, 10],
+  [99, 10],
+  [99.9, 3],
+];
 export const sized = (units: number, more = {}) => ({ unitLimit: units, unitsConsumed: units, ...more });
 export const paidBy = (name) => ({ payer: bytesFor(`payer ${name}`) });
 export const times = (count: number, make) => Array.from({ length: count }, (_, i) => make(i));
@@ -33,15 +42,23 @@ export const replayAt = (slot: number, transactions) =>
 /** Quotes that have seen `count` blocks, and can be shown more. */
 export function watching(count: number, transactionsOf) {
   const quotes = new Quotes(150);
-  let slot = START;
+  const seen = [];
   const chain = {
     quotes,
     see(more: number, make) {
-      for (let i = 0; i < more; i++) quotes.add(replayAt(slot++, make(i)));
+      for (let i = 0; i < more; i++) {
+        seen.push(block(START + seen.length, make(i)));
+        quotes.add(replayBlock(feesOf(seen.at(-1))));
+      }
       return chain;
     },
-    price: (accounts: string[], confidencePercent = 90, withinSlots = 10) =>
-      quotes.quote(bidder(accounts), { withinSlots, confidencePercent }).price,
+    quote: (accounts: string[], confidencePercent = 90, withinSlots = 10) =>
+      quotes.quote(bidder(accounts), { withinSlots, confidencePercent }),
+    price: (accounts: string[], ...goal: number[]) => chain.quote(accounts, ...goal).price,
+    medium(accounts: string[]) {
+      const { samples } = marketOf(seen);
+      return samples.pricer(accounts.map(keyOf), samples.lookback())(50);
+    },
   };
   return chain.see(count, transactionsOf);
 }

@@ -29,10 +29,26 @@ const bottleneck = text
   .describe('"block", the account that decides the price, or null when there is room');
 const quote = z
   .object({
-    ...numbers('withinSlots', 'confidencePercent', 'slot', 'computeUnitLimit', 'priorityFeeLamports'),
+    ...numbers(
+      'withinSlots',
+      'withinSeconds',
+      'confidencePercent',
+      'slot',
+      'computeUnitLimit',
+      'priorityFeeLamports',
+    ),
     earlySlot: number.optional(),
     bottleneck,
+    basis: z
+      .enum(['room', 'full', 'crowd'])
+      .describe(
+        'room: the price is 0. full: bids were turned away. crowd: those who landed paid this, and less might do',
+      ),
     capped: flag.describe('A cap lowered the price, so the confidence does not hold'),
+    cappedConfidencePercent: number
+      .nullable()
+      .optional()
+      .describe('If capped, the highest confidence that the lower price buys. Null if that is under 50'),
   })
   .optional();
 const details = z.object({ estimates: levels, ...spread, skew: z.null(), count: number });

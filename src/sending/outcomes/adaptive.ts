@@ -3,11 +3,11 @@ import { HIGHEST_PRICE, PROGRAM_DEFAULT_UNITS } from '../../chain/compute-budget
 import type { Pricer } from '../../market/levels/levels.js';
 import { type Bidder, typicalBidder } from '../../quotes/bidder.js';
 import { type Goal, GOAL_RANGES } from '../../quotes/goal.js';
-import type { Price } from '../../quotes/quotes.js';
+import type { QuotedPrice } from '../../quotes/quotes.js';
 import { Correction } from './correction.js';
 import type { SendingContext } from '../sending-context.js';
 
-export interface Advice extends Price {
+export interface Advice extends QuotedPrice {
   /** What the goal takes, whatever the bounds. */
   neededPrice: number;
   /** A greater correction would not raise the price, or there is none. */
@@ -39,17 +39,22 @@ export class Adaptive {
     return Math.min(adaptiveCeiling, Math.max(adaptiveFloor, percent));
   }
 
+  corrected(quotedPrice: number): number {
+    return Math.min(HIGHEST_PRICE, Math.round(quotedPrice * this.correction.factor));
+  }
+
   /** There must be a block. `priceAt` is called only for a bound that is set. */
   advise(bidder: Bidder, priceAt: Pricer): Advice {
     const { adaptiveFloor, adaptiveCeiling, maxPrice = Infinity } = this.context.settings;
-    const { price, bottleneck } = this.context.quotes.quote(bidder, this.goal);
-    const neededPrice = Math.min(HIGHEST_PRICE, Math.round(price * this.correction.factor));
+    const { price, bottleneck, basis } = this.context.quotes.quote(bidder, this.goal);
+    const neededPrice = this.corrected(price);
     const lowest = adaptiveFloor === undefined ? 0 : priceAt(adaptiveFloor);
     const highest = Math.min(maxPrice, adaptiveCeiling === undefined ? Infinity : priceAt(adaptiveCeiling));
     const wanted = Math.max(lowest, neededPrice);
     return {
       price: Math.min(highest, wanted),
       bottleneck,
+      basis,
       neededPrice,
       isAtCeiling: wanted >= highest || (price > 0 && this.correction.isAtMost),
     };

@@ -3,24 +3,37 @@
 import type { NatsConnection } from '@nats-io/transport-node';
 import { z } from 'zod';
 import { type AccountKey, addressOf, parseAddress } from '../../../chain/account-key.js';
-import type { Ladder } from '../../../quotes/ladder.js';
 import type { BlockReplay } from '../../../quotes/replay.js';
+import type { ResourceSummary } from '../../../quotes/resource-summary.js';
 import type { SourceContext } from '../source-context.js';
 import { type Link, subjectOf } from './link.js';
 
 const earlySubject = (stream: string, genesisHash: string): string =>
   `${subjectOf(stream, genesisHash)}.early.1`;
 
-const amounts = z.array(z.number().min(0));
-const ladder = z
+const amount = z.number().min(0);
+/** Release 0.3 sends and reads only the lowest ranks that were taken, and their costs. It has none where there was room. */
+const summary = z
   .object({
-    usedShare: z.number().min(0),
-    medianRank: z.number().min(0),
-    ranks: amounts.optional(),
-    costs: amounts,
+    usedShare: amount,
     openCost: z.number(),
+    medianRank: amount,
+    fairRank: amount.optional(),
+    crowdPrice: amount.optional(),
+    ranks: z.array(amount).default([]),
   })
-  .transform(({ ranks, ...rest }): Ladder => ({ ...rest, ranks }));
+  .transform(({ ranks, ...sent }): ResourceSummary => {
+    const fairRank = sent.fairRank ?? ranks.at(-1) ?? 0;
+    const medianRank = fairRank && Math.max(fairRank, sent.medianRank);
+    // A large transaction's rank is close to its price.
+    const crowdPrice = sent.crowdPrice ?? medianRank;
+    return { ...sent, fairRank, medianRank, crowdPrice, clearingRank: ranks[0] ?? 0 };
+  });
+
+function asSent({ clearingRank, ...rest }: ResourceSummary): object {
+  return { ...rest, ranks: rest.fairRank > 0 ? [clearingRank] : undefined, costs: [0] };
+}
+
 const key = z
   .string()
   .transform(parseAddress)
@@ -28,18 +41,18 @@ const key = z
 /** Without `block`, it withdraws the slot. */
 const message = z.object({
   slot: z.int().positive(),
-  block: ladder.optional(),
-  accounts: z.array(z.tuple([z.array(key), ladder])).default([]),
+  block: summary.optional(),
+  accounts: z.array(z.tuple([z.array(key), summary])).default([]),
 });
 
 export function encodeEarly(slot: number, replay: BlockReplay | undefined): string {
-  const sharers = new Map<Ladder, string[]>();
+  const sharers = new Map<ResourceSummary, string[]>();
   for (const [account, shared] of replay?.accounts ?? [])
     sharers.set(shared, [...(sharers.get(shared) ?? []), addressOf(account)]);
   return JSON.stringify({
     slot,
-    block: replay?.block,
-    accounts: [...sharers].map(([shared, addresses]) => [addresses, shared]),
+    block: replay && asSent(replay.block),
+    accounts: [...sharers].map(([shared, addresses]) => [addresses, asSent(shared)]),
   });
 }
 
@@ -47,10 +60,16 @@ export function encodeEarly(slot: number, replay: BlockReplay | undefined): stri
 export function decodeEarly(text: string): { slot: number; replay: BlockReplay | undefined } | undefined {
   try {
     const { slot, block, accounts } = message.parse(JSON.parse(text));
-    const ladders = accounts.flatMap(([keys, shared]) => keys.map((each) => [each, shared] as const));
+    const summaries = accounts.flatMap(([keys, shared]) => keys.map((each) => [each, shared] as const));
     return {
       slot,
-      replay: block && { slot, parentSlot: slot - 1, transactionCount: 0, block, accounts: new Map(ladders) },
+      replay: block && {
+        slot,
+        parentSlot: slot - 1,
+        transactionCount: 0,
+        block,
+        accounts: new Map(summaries),
+      },
     };
   } catch {
     return undefined;
