@@ -2,14 +2,16 @@ import { randomUUID } from 'node:crypto';
 import type { Settings } from '../config/settings.js';
 import type { FeedHealth } from '../ingest/main-thread/feed-health.js';
 import type { Market } from '../market/market.js';
+import type { Quotes } from '../quotes/quotes.js';
 import { Alarm, type AlertStatus } from './alarm.js';
 import type { Announcer } from './announcer.js';
-import { gaugeFor, READ_EVERY_MS } from './gauge.js';
+import { gaugeFor, goalOf, READ_EVERY_MS } from './gauge.js';
 import { type DeliveryDependencies, WebhookQueue } from './webhook-queue.js';
 
 export interface AlertsContext extends DeliveryDependencies {
   settings: Settings;
   market: Market;
+  quotes: Quotes;
   health: FeedHealth;
   announcer: Announcer;
   simulated: boolean;
@@ -26,10 +28,10 @@ export class Alerts {
   readonly #cancels: (() => void)[] = [];
 
   constructor(private readonly context: AlertsContext) {
-    const { settings, market, health, clock } = context;
+    const { settings, health, clock } = context;
     const startedMs = clock.monotonicMs();
     const ingestAgeSeconds = (): number => health.ageSeconds ?? (clock.monotonicMs() - startedMs) / 1000;
-    this.alarms = settings.alerts.map((rule) => new Alarm(rule, gaugeFor(rule, market, ingestAgeSeconds)));
+    this.alarms = settings.alerts.map((rule) => new Alarm(rule, gaugeFor(rule, context, ingestAgeSeconds)));
     this.queues = settings.webhooks.map((webhook) => new WebhookQueue(webhook, context));
   }
 
@@ -81,6 +83,7 @@ export class Alerts {
       rule: name,
       metric,
       account,
+      ...goalOf(rule),
       value,
       threshold,
       slot: market.slot,

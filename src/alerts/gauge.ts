@@ -1,5 +1,6 @@
 // What a rule measures, and the longer-window figure that it may be compared with.
 import { keyOf } from '../chain/account-key.js';
+import { PROGRAM_DEFAULT_UNITS } from '../chain/compute-budget.js';
 import {
   type AlertRule,
   FILL_METRICS,
@@ -13,6 +14,9 @@ import type { Market } from '../market/market.js';
 import { median } from '../market/levels/sample-set.js';
 import { FILL_LOOKBACK_BLOCKS } from '../market/views/block-fill.js';
 import { WINDOW_MS, type WindowName } from '../market/views/windows.js';
+import { typicalBidder } from '../quotes/bidder.js';
+import { DEFAULT_GOAL, type Goal } from '../quotes/goal.js';
+import type { Quotes } from '../quotes/quotes.js';
 
 export const READ_EVERY_MS = 1_000;
 
@@ -48,10 +52,29 @@ export function spanOf(rule: AlertRule, market: Market): string | undefined {
   return isOneOf(TIP_METRICS, rule.metric) ? `${market.ring.blocks.length} blocks` : undefined;
 }
 
-export function gaugeFor(rule: AlertRule, market: Market, ingestAgeSeconds: () => number): Gauge {
+/** Undefined unless the rule watches the quote. */
+export function goalOf(rule: AlertRule): Goal | undefined {
+  if (rule.metric !== 'quote') return undefined;
+  return {
+    withinSlots: rule.withinSlots ?? DEFAULT_GOAL.withinSlots,
+    confidencePercent: rule.confidencePercent ?? DEFAULT_GOAL.confidencePercent,
+  };
+}
+
+export function gaugeFor(
+  rule: AlertRule,
+  { market, quotes }: { market: Market; quotes: Quotes },
+  ingestAgeSeconds: () => number,
+): Gauge {
   const { metric, relay = 'jito' } = rule;
   const { window, baselineWindow } = windowsOf(rule);
   const account = rule.account === undefined ? undefined : keyOf(rule.account);
+  const goal = goalOf(rule);
+  if (goal) {
+    const bidder = typicalBidder(account === undefined ? [] : [account], PROGRAM_DEFAULT_UNITS);
+    // Before any cap, which would hide the very surge that the rule is for.
+    return withOwnHistory(() => quotes.quote(bidder, goal).price, baselineWindow);
+  }
   if (isOneOf(LEVEL_METRICS, metric)) {
     // The account's own level, so that a chain-wide spike does not set off every account's rule.
     const over = (name: WindowName): number =>

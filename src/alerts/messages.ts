@@ -1,9 +1,11 @@
 import { createHmac } from 'node:crypto';
 import type { Webhook } from '../config/alerts.js';
+import type { Goal } from '../quotes/goal.js';
 import { USER_AGENT, VERSION } from '../support/version.js';
 import type { AlertStatus } from './alarm.js';
 
-export interface AlertEvent {
+/** It has a goal if its rule watches the quote. */
+export interface AlertEvent extends Partial<Goal> {
   /** The same on every retry, so that a receiver can drop repeats. */
   id: string;
   status: AlertStatus;
@@ -19,10 +21,17 @@ export interface AlertEvent {
 
 const ZERO_WIDTH_SPACE = '\u200b';
 
-function sentenceOf({ status, rule, metric, account, value, threshold, simulated }: AlertEvent): string {
+function subjectOf({ metric, account, withinSlots, confidencePercent }: AlertEvent): string {
+  if (withinSlots === undefined) return account ? `${metric} of ${account}` : metric;
+  const quote = `The quote to land within ${withinSlots} slots at ${confidencePercent}%`;
+  return account ? `${quote} on ${account}` : quote;
+}
+
+function sentenceOf(event: AlertEvent): string {
+  const { status, rule, metric, value, threshold, simulated } = event;
   const shown = (figure: number): string => figure.toLocaleString('en-US', { maximumFractionDigits: 1 });
-  const subject = account ? `${metric} of ${account}` : metric;
-  const text = `${status.toUpperCase()}: ${rule}. ${subject} is ${shown(value)}; it fires above ${shown(threshold)}.`;
+  const unit = metric === 'quote' ? ' micro-lamports per CU' : '';
+  const text = `${status.toUpperCase()}: ${rule}. ${subjectOf(event)} is ${shown(value)}${unit}; it fires above ${shown(threshold)}.`;
   // Breaks mentions and bare links, whatever the chat service makes of the rest.
   return (simulated ? `(Simulated) ${text}` : text).replace(/@|:(?=\/\/)/g, `$&${ZERO_WIDTH_SPACE}`);
 }

@@ -1,6 +1,6 @@
 import type { z } from 'zod';
 import { choice, fields, reading, reject } from '../support/lenient-schema.js';
-import { decimal, SECONDS } from './numbers.js';
+import { decimal, integer, PERCENT, SECONDS, SLOTS } from './numbers.js';
 import { addressText, commaList, labelName, namedList, secret, url } from './value-schemas.js';
 
 export const LEVEL_METRICS = ['min', 'low', 'medium', 'high', 'veryHigh', 'unsafeMax'] as const;
@@ -28,12 +28,15 @@ const ruleName = reading('one line of at most 100 characters', (value) =>
 
 const rule = fields({
   name: ruleName,
-  metric: choice([...LEVEL_METRICS, ...FILL_METRICS, ...TIP_METRICS, 'ingest_age_seconds'], {
+  metric: choice(['quote', ...LEVEL_METRICS, ...FILL_METRICS, ...TIP_METRICS, 'ingest_age_seconds'], {
     max: 'unsafeMax',
   }),
   account: addressText.optional(),
   relay: labelName.transform((name) => name.toLowerCase()).optional(),
   window: window.optional(),
+  // The ranges of a quote's own options.
+  withinSlots: integer(3, 150, SLOTS).optional(),
+  confidencePercent: decimal(50, 99.9, PERCENT).optional(),
   above: amount.optional(),
   aboveMultiple: decimal(1, 1e6).optional(),
   baselineWindow: window.optional(),
@@ -47,10 +50,13 @@ const rule = fields({
   if (above === undefined && aboveMultiple === undefined) refuse('above', 'or aboveMultiple is required');
   if ((clearBelow ?? 0) > (aboveMultiple ?? above ?? Infinity))
     refuse('clearBelow', 'must not be above the threshold that fires');
-  if (given.account && !isLevel && !isOneOf(FILL_METRICS, metric))
+  if (given.account && !isLevel && metric !== 'quote' && !isOneOf(FILL_METRICS, metric))
     refuse('account', `does not apply to ${metric}`);
   if (given.relay && !isOneOf(TIP_METRICS, metric)) refuse('relay', `does not apply to ${metric}`);
   if (given.window && !isLevel) refuse('window', `does not apply to ${metric}`);
+  for (const field of ['withinSlots', 'confidencePercent'] as const)
+    if (given[field] !== undefined && metric !== 'quote')
+      refuse(field, `applies only to quote, not to ${metric}`);
   if (given.baselineWindow && aboveMultiple === undefined) refuse('baselineWindow', 'needs aboveMultiple');
   const { window: own, baselineWindow } = windowsOf(given);
   if (aboveMultiple && WINDOWS.indexOf(baselineWindow) <= WINDOWS.indexOf(own))

@@ -127,9 +127,10 @@ function drawIngest({ ready }: Snapshot): void {
 }
 
 function drawAlerts({ alerts }: Snapshot): void {
-  const items = alerts.map(({ name, metric, account, value, threshold, span }) =>
+  const items = alerts.map(({ name, metric, account, value, threshold, span, goal }) =>
     element('li', [
       element('strong', `Alert: ${name}`),
+      goal ? ` the ${goal.confidencePercent}%, ${goal.withinSlots}-slot` : '',
       ` ${metric}${account ? ` of ${shortAddress(account)}` : ''} is ${number(value, 1)}; it fires above ${number(threshold, 1)}`,
       span
         ? `. It looks back over the last ${span}, while “Pay now” looks ahead, so the two can differ.`

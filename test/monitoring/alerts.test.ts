@@ -4,7 +4,9 @@ import { Alerts } from '../../src/alerts/alerts.js';
 import { soleAnnouncer } from '../../src/alerts/announcer.js';
 import { requestFor } from '../../src/alerts/messages.js';
 import { Market } from '../../src/market/market.js';
-import { block, feesOf, POOL, START, tip, tx, txs } from '../support/blocks.js';
+import { GOAL_RANGES } from '../../src/quotes/goal.js';
+import { block, feesOf, OTHER, POOL, START, tip, tx, txs } from '../support/blocks.js';
+import { large, SMALL_LIMITS } from '../support/contests.js';
 import { serverHolding, settingsOf } from '../support/test-server.js';
 import { VirtualClock } from '../support/virtual-clock.js';
 import { startReceiver } from '../support/webhook-receiver.js';
@@ -105,6 +107,17 @@ describe('a rule', () => {
     [{ metric: 'tip_p50', account: POOL }, '"Mine", account does not apply'],
     [{ metric: 'tip_p50', relay: 'none' }, '"Mine", relay names "none"'],
     [{ aboveMultiple: 2, window: '1hr' }, '"Mine", baselineWindow must be longer than 1hr'],
+    [{ withinSlots: 5 }, '"Mine", withinSlots applies only to quote, not to medium'],
+    [{ confidencePercent: 95 }, '"Mine", confidencePercent applies only to quote'],
+    [{ metric: 'quote', window: '1s' }, '"Mine", window does not apply to quote'],
+    [
+      { metric: 'quote', withinSlots: 2 },
+      `withinSlots must be between ${GOAL_RANGES.withinSlots.join(' and ')}`,
+    ],
+    [
+      { metric: 'quote', confidencePercent: 0.9 },
+      `confidencePercent must be between ${GOAL_RANGES.confidencePercent.join(' and ')}`,
+    ],
     [{ webhooks: 'none' }, '"Mine", webhooks names "none"'],
   ])('stops start-up, by name, at %o', (fault, message) => {
     expect(() => settingsOf({ alerts: [{ name: 'Mine', metric: 'medium', above: 5, ...fault }] })).toThrow(
@@ -196,6 +209,44 @@ describe('delivery', () => {
       .poll(() => server.metric('webhook_messages_total{webhook="slack",outcome="delivered"}'))
       .toBe(2);
   });
+});
+
+it('watches the quote, before any cap, for its own account and goal', async () => {
+  const receiver = await startReceiver();
+  const webhooks = ['generic', 'slack'].map((kind) => ({
+    name: kind,
+    kind,
+    url: `${receiver.url}/${kind}`,
+    secret: 's',
+  }));
+  const goal = { withinSlots: 5, confidencePercent: 99 };
+  const crowded = [0, 1, 2].map((i) => block(START + i, large(4, 1e6, [POOL])));
+  const { node, server } = await serverHolding(crowded, {
+    ...SMALL_LIMITS,
+    defaultMaxLamports: 100,
+    webhooks,
+    alerts: [
+      { name: 'Elsewhere', metric: 'quote', account: OTHER, above: 1000 },
+      { name: 'Dear', metric: 'quote', account: POOL, above: 1000, ...goal },
+    ],
+  });
+  const { priorityFeeEstimate: price } = await server.estimate({
+    accountKeys: [POOL],
+    options: { ...goal, maxLamports: 1e12 },
+  });
+  const bodiesAt = (path) =>
+    receiver.posts.filter((post) => post.path === path).map(({ body }) => JSON.parse(body));
+  await expect.poll(() => receiver.posts.length).toBe(2);
+  expect(bodiesAt('/slack')[0].text).toBe(
+    `FIRING: Dear. The quote to land within 5 slots at 99% on ${POOL} is ${price.toLocaleString('en-US')} micro-lamports per CU; it fires above 1,000.`,
+  );
+  node.store(...Array.from({ length: 150 }, (_, i) => block(START + 3 + i, txs([0, 0], [POOL]))));
+  await expect
+    .poll(() => bodiesAt('/generic'))
+    .toMatchObject([
+      { status: 'firing', rule: 'Dear', metric: 'quote', account: POOL, value: price, ...goal },
+      { status: 'resolved', rule: 'Dear' },
+    ]);
 });
 
 it('has gauges for watched accounts', async () => {

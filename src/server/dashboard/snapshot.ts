@@ -1,6 +1,6 @@
 // Everything that the dashboard shows, as one message. Only the page that ships with the server reads it.
 import type { Alerts } from '../../alerts/alerts.js';
-import { spanOf } from '../../alerts/gauge.js';
+import { goalOf, spanOf } from '../../alerts/gauge.js';
 import { type AccountKey, keyOf } from '../../chain/account-key.js';
 import { capacityUsedPercent } from '../../market/views/block-fill.js';
 import type { Levels } from '../../market/levels/levels.js';
@@ -52,6 +52,7 @@ export interface Snapshot {
     value: number;
     threshold: number;
     span?: string;
+    goal?: Goal;
   }[];
 }
 
@@ -140,7 +141,7 @@ export function snapshotOf(
     landing: landingReport(context),
     alerts: firing.map(({ rule, value, threshold }) => {
       const { name, metric, account } = rule;
-      return { name, metric, account, value, threshold, span: spanOf(rule, market) };
+      return { name, metric, account, value, threshold, span: spanOf(rule, market), goal: goalOf(rule) };
     }),
   };
 }
