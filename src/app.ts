@@ -149,6 +149,7 @@ export async function startApp(settings: Settings, options: AppOptions = {}): Pr
         scoreBetweenRequests();
       },
       early: (slot, replay) => quotes.early.set(slot, replay),
+      tip: (slot, ageMs) => health.noteTip(slot, ageMs),
       rewind: (lastGoodSlot) => core.rewind(lastGoodSlot),
       status(status) {
         if (status.resetGenesisHash) return startAfresh(status.resetGenesisHash);

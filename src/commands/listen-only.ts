@@ -12,12 +12,12 @@ const ignore = (): void => undefined;
 export function startListening(
   given: Settings,
   clock: Clock,
-  output: Omit<SupervisorOptions['output'], 'early' | 'count'>,
+  output: Omit<SupervisorOptions['output'], 'early' | 'tip' | 'count'>,
 ): WorkerSupervisor {
   const settings = { ...given, natsUrl: given.role === 'serve' ? given.natsUrl : [], earlyUrl: undefined };
   const ingest = new WorkerSupervisor({
     describeStart: () => ({ settings, held: [], genesisHash: undefined }),
-    output: { ...output, early: ignore, count: ignore },
+    output: { ...output, early: ignore, tip: ignore, count: ignore },
     onRestart: ignore,
     spawn: spawnIngestWorker,
     clock,

@@ -50,6 +50,8 @@ export type IngestEvent =
 export interface IngestOutput {
   /** `ageMs` is how long ago the block first reached any feegauge process. */
   block(block: BlockFees, source: SourceKind, ageMs: number): void;
+  /** The chain that we believe had reached this slot, `ageMs` ago. */
+  tip(slot: number, ageMs: number): void;
   /** The blocks after this slot were of the wrong chain. -1 means all, which were of another cluster. */
   rewind(lastGoodSlot: number): void;
   /** A slot that is not confirmed yet, as far as it has come. Undefined withdraws it. */

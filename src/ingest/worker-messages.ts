@@ -32,6 +32,7 @@ export type WorkerMessage =
       ageMs: number;
     }
   | { type: 'early'; slot: number; replay: BlockReplay | undefined }
+  | { type: 'tip'; slot: number; ageMs: number }
   | { type: 'rewind'; lastGoodSlot: number }
   | { type: 'status'; status: IngestStatus }
   | { type: 'count'; event: IngestEvent; source: SourceKind }

@@ -15,10 +15,10 @@ export function quoteWarnings(
     warnings.push(
       'tipping bundles left no room in the newest blocks, so a tip may be needed whatever the price',
     );
-  const slotsSince = Math.floor((1000 * (health.ageSeconds ?? 0)) / market.ring.newest!.fees.slotMs);
-  if (slotsSince >= goal.withinSlots)
+  const { slotsBehind } = health;
+  if (slotsBehind >= goal.withinSlots)
     warnings.push(
-      `the deadline has already passed: it counts from slot ${market.slot}, which is about ${slotsSince} slots old`,
+      `the deadline has already passed: it counts from slot ${market.slot}, which is about ${slotsBehind} slots old`,
     );
   return warnings;
 }

@@ -14,7 +14,8 @@ import {
 import { type Calls, isErrorReply, oneCall, resultOf } from './rpc-text.js';
 import { RateLimitedError, UpstreamError } from './upstream-error.js';
 
-const GENESIS_TIMEOUT_MS = 3_000;
+/** The deadline of the small calls that blocks wait for. Ingest keeps up with answers that take 3 s, and this allows for their spread. */
+export const SLOWEST_ANSWER_MS = 4_000;
 export const FIRST_REST_MS = 5_000;
 const LONGEST_REST_MS = 60_000;
 /** A gateway gives these without passing the call on. */
@@ -41,6 +42,7 @@ export interface EndpointRequest extends HttpRequest, Calls {
   hasOtherUrl: boolean;
   /** No other URL will be asked. */
   isLastChance: boolean;
+  onSent?: () => void;
 }
 
 /** Gives what a reply means, or throws. It adds to `refusedMethods` each call of a batch that met a rate limit. */
@@ -82,6 +84,7 @@ export class Endpoint {
     const refusedMethods: string[] = [];
     let reply: HttpReply | undefined;
     try {
+      request.onSent?.();
       reply = await connections.post(request);
       return read(this.#checkStatus(reply, isLastChance), isLastChance, refusedMethods);
     } catch (error) {
@@ -148,7 +151,7 @@ export class Endpoint {
       hasOtherUrl: false,
       isLastChance: true,
       bufferUpToBytes: 4096,
-      timeoutMs: GENESIS_TIMEOUT_MS,
+      timeoutMs: SLOWEST_ANSWER_MS,
     };
     return (this.#genesisLookup ??= this.ask(request, (reply) => resultOf(reply, this.deps.redact))
       .then((result) => {

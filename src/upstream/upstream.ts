@@ -51,6 +51,8 @@ export interface CallOptions {
   only?: string;
   /** A client's own `name=value` pairs. */
   query?: readonly string[];
+  /** Called as it leaves, after any wait for a turn. */
+  onSent?: () => void;
 }
 
 const MOST_REPLY_BYTES = 256 * 1024 * 1024;
@@ -142,7 +144,7 @@ export class Upstream {
     options: CallOptions,
   ): Promise<T> {
     const { signal, timeoutMs = this.options.timeoutMs, onlyOnce = false, only, query } = options;
-    const { priority = 'lookUp', turnAt } = options;
+    const { priority = 'lookUp', turnAt, onSent } = options;
     let failure = new UpstreamError('no RPC_URL is set');
     const endpoints = only ? this.#endpoints.filter(({ name }) => name === only) : this.#inOrder(turnAt);
     let hadUnclearTry = false;
@@ -165,6 +167,7 @@ export class Upstream {
           timeoutMs,
           signal,
           query,
+          onSent,
         };
         const result = await endpoint.ask(request, read).catch((error: unknown) => {
           // While another URL is left, asking that one is the repeat.

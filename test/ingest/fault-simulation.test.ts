@@ -53,6 +53,7 @@ async function simulate(seed: number) {
         },
         hasRoom: () => !world.draw(0.02, 'main thread busy'),
         rewind: () => expect.unreachable('no source here lies'),
+        tip: quiet,
         status: quiet,
         count: quiet,
         log: { debug: quiet, info: quiet, warn: quiet, error: quiet },

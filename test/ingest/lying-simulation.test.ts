@@ -186,6 +186,7 @@ async function simulate(seed, seen) {
         health.noteStatus(status);
         checkAnswers();
       },
+      tip: () => {},
       count: () => {},
       log: { debug: note, info: note, warn: note, error: note },
     };

@@ -5,6 +5,7 @@ import { type Clock, countingSleep } from '../../support/clock.js';
 import { blockDelayMs } from '../block-delay.js';
 import { type IngestStatus, INITIAL_STATUS } from '../ingest-output.js';
 import { MISREAD_FEES_CAUSE } from './drift-alarm.js';
+import { TipDistance } from './tip-distance.js';
 
 export type Readiness = 'starting' | 'ready' | 'stale';
 
@@ -29,7 +30,8 @@ export class FeedHealth {
   /** The newest block with prices that could not be read, and how many have come since. */
   #misread = { slot: -1, blocksSince: Infinity };
   /** When the newest block reached us, how old it was by then, and how old by its own time. */
-  #newest: { atMs: number; ageMs: number; delayMs: number } | undefined;
+  #newest: { atMs: number; ageMs: number; delayMs: number; slotMs: number } | undefined;
+  #tipDistance: TipDistance;
   /** The newest block that used more than a limit allows. */
   #overrun: { slot: number; warning: string } | undefined;
   private readonly clock: Clock;
@@ -39,6 +41,7 @@ export class FeedHealth {
     clock: Clock,
   ) {
     this.clock = countingSleep(clock);
+    this.#tipDistance = new TipDistance(this.clock);
   }
 
   /** Undefined before the first block. */
@@ -48,6 +51,12 @@ export class FeedHealth {
     return (
       (this.clock.monotonicMs() - atMs + Math.max(ageMs, this.ingest.isLateChainLive ? 0 : delayMs)) / 1000
     );
+  }
+
+  /** Whole slots that the chain is past the newest block, by that block's age or by the tip. 0 before the first block. */
+  get slotsBehind(): number {
+    if (!this.#newest) return 0;
+    return Math.floor(Math.max((1000 * this.ageSeconds!) / this.#newest.slotMs, this.#tipDistance.slots));
   }
 
   /** For replies that rest on the limits of a block or an account. */
@@ -96,7 +105,7 @@ export class FeedHealth {
 
   /** `held` is the ring with this block in it. Only a newer slot is progress: backfill and replay are not. */
   noteBlock(
-    { slot, unixSeconds, feeMismatchCount }: BlockFees,
+    { slot, slotMs, unixSeconds, feeMismatchCount }: BlockFees,
     ageMs: number,
     held: readonly ChainLink[],
   ): void {
@@ -113,7 +122,12 @@ export class FeedHealth {
     if (slot <= this.#newestSlot) return;
     this.#newestSlot = slot;
     const delayMs = blockDelayMs(unixSeconds, this.clock.unixMs(), this.thresholds.clockToleranceSeconds);
-    this.#newest = { atMs: this.clock.monotonicMs(), ageMs, delayMs };
+    this.#newest = { atMs: this.clock.monotonicMs(), ageMs, delayMs, slotMs };
+    this.#tipDistance.noteNewestBlock(slot, slotMs);
+  }
+
+  noteTip(slot: number, ageMs: number): void {
+    this.#tipDistance.noteTip(slot, ageMs);
   }
 
   noteOverrun(slot: number, warning: string | undefined): void {
@@ -123,6 +137,7 @@ export class FeedHealth {
   /** The newest blocks were of the wrong chain. What is still `held` is not served until another comes. */
   noteRewind(held: readonly ChainLink[]): void {
     [this.#newestSlot, this.#newest, this.#overrun] = [held.at(-1)?.slot ?? -1, undefined, undefined];
+    this.#tipDistance = new TipDistance(this.clock);
     if (this.#misread.slot > this.#newestSlot) this.#misread.slot = -1;
   }
 

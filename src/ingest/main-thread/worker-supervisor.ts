@@ -96,6 +96,8 @@ export class WorkerSupervisor {
       case 'early':
         Atomics.sub(backlog, 0, 1);
         return output.early(message.slot, message.replay);
+      case 'tip':
+        return output.tip(message.slot, message.ageMs);
       case 'rewind':
         return output.rewind(message.lastGoodSlot);
       case 'status':

@@ -30,6 +30,7 @@ const output: IngestOutput = {
     Atomics.add(backlog, 0, 1);
     post({ type: 'early', slot, replay });
   },
+  tip: (slot, ageMs) => post({ type: 'tip', slot, ageMs }),
   rewind: (lastGoodSlot) => post({ type: 'rewind', lastGoodSlot }),
   hasRoom: () => Atomics.load(backlog, 0) < MOST_WAITING_BLOCKS,
   status: (status) => post({ type: 'status', status }),

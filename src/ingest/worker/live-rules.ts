@@ -12,11 +12,11 @@ import { tipAccountsOf } from '../../config/relays.js';
 import type { Settings } from '../../config/settings.js';
 import type { Clock } from '../../support/clock.js';
 import { type Log, messageOf } from '../../support/log.js';
+import { SLOWEST_ANSWER_MS } from '../../upstream/endpoint.js';
 import { type ClusterFacts, fetchClusterFacts } from '../../upstream/feature-gates.js';
 import type { Upstream } from '../../upstream/upstream.js';
 import type { StatusBoard } from './status-board.js';
 
-const FETCH_TIMEOUT_MS = 2_000;
 const RETRY_AFTER_MS = 15_000;
 
 interface Dependencies {
@@ -74,7 +74,7 @@ export class LiveRules {
     const isFirstInEpoch = slot >= this.#untriedFromSlot;
     this.#retryAtMs = clock.monotonicMs() + RETRY_AFTER_MS;
     try {
-      this.#facts = await fetchClusterFacts(upstream, { timeoutMs: FETCH_TIMEOUT_MS });
+      this.#facts = await fetchClusterFacts(upstream, { timeoutMs: SLOWEST_ANSWER_MS });
       // The upstream may still be in the last epoch, so this goes by its slot and not ours.
       this.#unreadFromSlot = this.#nextEpochSlot(this.#facts.slot);
       status.update({ rules: 'feature-gates', genesisHash: upstream.genesisHash });

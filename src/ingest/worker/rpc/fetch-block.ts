@@ -24,7 +24,12 @@ type FetchContext = Pick<SourceContext, 'settings' | 'upstream' | 'rules' | 'sig
   output: Pick<IngestOutput, 'count'>;
 };
 
-export async function fetchBlockFrom(name: string, slot: number, context: FetchContext): Promise<BlockFees> {
+export async function fetchBlockFrom(
+  name: string,
+  slot: number,
+  context: FetchContext,
+  onSent?: () => void,
+): Promise<BlockFees> {
   const { settings, upstream, rules, output, signal } = context;
   const config = {
     commitment: settings.commitment,
@@ -39,6 +44,7 @@ export async function fetchBlockFrom(name: string, slot: number, context: FetchC
     signal,
     timeoutMs,
     only: name,
+    onSent,
   });
   // Null is a failed read, never a skipped slot.
   if (result === null) throw new MalformedError(`${name} could not read it`);
@@ -46,13 +52,17 @@ export async function fetchBlockFrom(name: string, slot: number, context: FetchC
 }
 
 /** Asks each URL in turn: "skipped" and "not available" can mean a gap in that one node. */
-export async function fetchBlock(slot: number, context: SourceContext): Promise<BlockFees> {
+export async function fetchBlock(
+  slot: number,
+  context: SourceContext,
+  onSent: () => void,
+): Promise<BlockFees> {
   const failures: { error: Error; kind: FetchFailure['kind']; isLagging: boolean }[] = [];
   for (const { name, isResting, isLagging } of context.upstream.usable) {
     // Every skipped slot would otherwise wait for a URL that is known to be down.
     if (isResting && failures.some((failure) => failure.kind === 'skipped' && !failure.isLagging)) break;
     try {
-      return await fetchBlockFrom(name, slot, context);
+      return await fetchBlockFrom(name, slot, context, onSent);
     } catch (error) {
       if (context.signal.aborted) throw error;
       failures.push({ error: error as Error, kind: classifyFetchFailure(error, slot).kind, isLagging });

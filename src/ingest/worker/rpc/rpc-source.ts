@@ -8,11 +8,9 @@ import { fetchBlock } from './fetch-block.js';
 import { classifyFetchFailure, type FetchFailure } from './fetch-failure.js';
 import { FetchPlan } from './fetch-plan.js';
 import { OutageBackoff } from './outage-backoff.js';
+import { FetchLimit } from './overlap.js';
 import { TipPoller } from './tip-poller.js';
 
-const MOST_FETCHES_AT_ONCE = 6;
-/** Under a rate limit, more fetches would only wait in line while newer blocks appear. */
-const CALLS_PER_SECOND_PER_FETCH = 10;
 const RETRY_AFTER_REFUSAL_MS = 200;
 const SLOT_BACKOFF = { firstMs: 100, longestMs: 10_000 };
 const MOST_FAILURES_PER_SLOT = 10;
@@ -27,6 +25,7 @@ export class RpcSource {
   #plan: FetchPlan;
   readonly #backoff: OutageBackoff;
   readonly #inFlight = new Set<number>();
+  readonly #limit: FetchLimit;
   readonly #tip: TipPoller;
   readonly #warnOnce: ReturnType<typeof oncePerMinute>;
   readonly #startedMs: number;
@@ -42,6 +41,7 @@ export class RpcSource {
     const newPlan = (): FetchPlan => new FetchPlan(context.sequencer, context.settings.sampleEverySlots);
     this.#plan = newPlan();
     this.#backoff = new OutageBackoff(context.clock, context.random);
+    this.#limit = new FetchLimit(context);
     this.#warnOnce = oncePerMinute({ clock: context.clock, log: context.output.log });
     this.#startedMs = context.clock.monotonicMs();
     this.#tip = new TipPoller(context, this.#backoff, {
@@ -61,14 +61,11 @@ export class RpcSource {
   }
 
   #startFetches(): void {
-    const { upstream, clock, signal } = this.context;
+    const { clock, signal } = this.context;
     this.#cancelWake();
     if (signal.aborted) return;
     const wanted = this.#plan.wantedSlots();
-    const mostAtOnce = Math.min(
-      MOST_FETCHES_AT_ONCE,
-      upstream.callsPerSecond('getBlock') / CALLS_PER_SECOND_PER_FETCH,
-    );
+    const { mostAtOnce } = this.#limit;
     let waitMs = Infinity;
     for (const slot of wanted) {
       if (this.#inFlight.size >= mostAtOnce) break;
@@ -85,10 +82,12 @@ export class RpcSource {
   }
 
   async #fetch(slot: number): Promise<void> {
-    const { sequencer, signal } = this.context;
+    const { sequencer, clock, signal } = this.context;
+    let sentAtMs: number | undefined;
+    const onSent = (): void => void (sentAtMs = clock.monotonicMs());
     this.#inFlight.add(slot);
     try {
-      const outcome = sequencer.offer(await fetchBlock(slot, this.context), 'rpc');
+      const outcome = sequencer.offer(await fetchBlock(slot, this.context, onSent), 'rpc');
       this.#backoff.noteSuccess();
       this.#problem = undefined;
       if (outcome === 'noRoom') this.#backoff.noteOutage();
@@ -98,6 +97,7 @@ export class RpcSource {
       if (!signal.aborted) this.#noteSlotFailure(slot, error);
     }
     this.#inFlight.delete(slot);
+    if (sentAtMs !== undefined) this.#limit.noteAnswer(clock.monotonicMs() - sentAtMs);
     this.#startFetches();
   }
 

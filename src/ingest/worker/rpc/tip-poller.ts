@@ -1,9 +1,11 @@
 import { z } from 'zod';
 import { backoffMs } from '../../../support/backoff.js';
 import { sleep } from '../../../support/clock.js';
+import { SLOWEST_ANSWER_MS } from '../../../upstream/endpoint.js';
 import { UpstreamError } from '../../../upstream/upstream-error.js';
 import type { SourceContext } from '../source-context.js';
 import type { OutageBackoff } from './outage-backoff.js';
+import { pollIntervalMs, tipCallsAtOnce } from './overlap.js';
 
 export interface TipListener {
   shouldPoll(): boolean;
@@ -15,7 +17,6 @@ export interface TipListener {
   onRound(): void;
 }
 
-const TIMEOUT_MS = 3_000;
 const GENESIS_RETRY_MS = 5_000;
 const FAILURE_BACKOFF = { firstMs: 200, longestMs: 3_000 };
 /** How often every URL is asked. Block times show a lagging stream by themselves, and calls cost money. */
@@ -25,13 +26,15 @@ const LAGGING_AFTER_MS = 2_000;
 
 /** Asks the best URL for its newest slot while polling is on, and every URL now and then. */
 export class TipPoller {
-  readonly #tips = new Map<string, { slot: number; movedAtMs: number }>();
-  readonly #asking = new Map<string, Promise<void>>();
+  readonly #tips = new Map<string, { slot: number; movedAtMs: number; askedAtMs: number }>();
+  readonly #asking = new Map<string, Promise<number>>();
   readonly #lagging = new Set<string>();
   #surveyedAtMs = -Infinity;
   #genesisDueAtMs = -Infinity;
   #hasGivenTip = false;
   #failures = 0;
+  /** How long the provider took over the last round's call. */
+  #answerMs = 0;
 
   constructor(
     private readonly context: SourceContext,
@@ -42,17 +45,31 @@ export class TipPoller {
   }
 
   async run(): Promise<void> {
-    const { clock, random, rules, trust, settings, signal } = this.context;
+    const { clock, random, signal } = this.context;
+    const rounds = new Set<Promise<void>>();
     while (!signal.aborted) {
       const startedMs = clock.monotonicMs();
-      if (this.backoff.pauseMs === 0) await this.#round();
+      if (this.backoff.pauseMs === 0) {
+        const round: Promise<void> = this.#round().then(() => {
+          rounds.delete(round);
+        });
+        rounds.add(round);
+      }
+      while (rounds.size >= this.#roundsAtOnce) await Promise.race(rounds);
       this.listener.onRound();
       const intervalMs = Math.max(
-        rules.at(Math.max(0, trust.tipSlot)).slotMs * settings.sampleEverySlots,
+        pollIntervalMs(this.context),
         this.#failures > 0 ? backoffMs(this.#failures, FAILURE_BACKOFF, random) : 0,
       );
       await sleep(clock, Math.max(1, startedMs + intervalMs - clock.monotonicMs()), signal);
     }
+    await Promise.all(rounds);
+  }
+
+  /** Waiting for each slow answer would show new slots late, and in bursts. */
+  get #roundsAtOnce(): number {
+    if (this.#failures > 0 || !this.listener.shouldPoll()) return 1;
+    return tipCallsAtOnce(this.#answerMs, this.context);
   }
 
   async #round(): Promise<void> {
@@ -62,6 +79,8 @@ export class TipPoller {
     const isSurvey = trust.wantsSecondOpinion || clock.monotonicMs() - this.#surveyedAtMs >= everyMs;
     if (!isPolling && !isSurvey) return;
     const names = upstream.usable.map(({ name }) => name);
+    // An earlier round's call is no answer to this one.
+    if (this.#roundsAtOnce > 1) this.#asking.delete(names[0]!);
     if (isSurvey) {
       this.#surveyedAtMs = clock.monotonicMs();
       // Nobody waits for these, so one that hangs holds up nothing.
@@ -70,7 +89,7 @@ export class TipPoller {
     let failure: unknown = new UpstreamError('every RPC_URL is on another cluster');
     for (const name of names) {
       try {
-        await this.#ask(name);
+        this.#answerMs = await this.#ask(name);
         this.#failures = 0;
         return this.listener.onAnswer();
       } catch (error) {
@@ -81,21 +100,29 @@ export class TipPoller {
     if (!signal.aborted) this.listener.onFailure(failure);
   }
 
-  #ask(name: string): Promise<void> {
-    const asking = this.#asking.get(name) ?? this.#read(name).finally(() => this.#asking.delete(name));
+  /** Gives how long the URL took to answer. */
+  #ask(name: string): Promise<number> {
+    const asking: Promise<number> =
+      this.#asking.get(name) ??
+      this.#read(name).finally(() => {
+        if (this.#asking.get(name) === asking) this.#asking.delete(name);
+      });
     this.#asking.set(name, asking);
     return asking;
   }
 
-  async #read(name: string): Promise<void> {
-    const { upstream, rules, trust, settings, signal } = this.context;
-    const options = { priority: 'block', signal, timeoutMs: TIMEOUT_MS, only: name } as const;
-    const slot = await upstream.callFor(
-      z.int().min(0),
-      'getSlot',
-      [{ commitment: settings.commitment }],
-      options,
-    );
+  async #read(name: string): Promise<number> {
+    const { upstream, rules, trust, settings, clock, signal } = this.context;
+    let askedAtMs = clock.monotonicMs();
+    const onSent = (): void => void (askedAtMs = clock.monotonicMs());
+    const options = { priority: 'block', signal, timeoutMs: SLOWEST_ANSWER_MS, only: name } as const;
+    const slot = await upstream.callFor(z.int().min(0), 'getSlot', [{ commitment: settings.commitment }], {
+      ...options,
+      onSent,
+    });
+    const answerMs = clock.monotonicMs() - askedAtMs;
+    // A later call has overtaken this one.
+    if (askedAtMs < (this.#tips.get(name)?.askedAtMs ?? -Infinity)) return answerMs;
     await this.#checkCluster(name, slot);
     await rules.refreshFor(slot);
     const unixSeconds = trust.wantsTimeOf(slot)
@@ -105,8 +132,18 @@ export class TipPoller {
       // While a stream is live, fetching up to a tip that it is about to bring would only cost money.
       if (!this.#hasGivenTip || this.listener.shouldPoll()) this.listener.onTip(trust.tipSlot);
       this.#hasGivenTip = true;
+      // The node read its tip about halfway through the call.
+      this.#reportTip(slot, askedAtMs + answerMs / 2);
     });
-    this.#noteLag(name, slot);
+    this.#noteLag(name, slot, askedAtMs);
+    return answerMs;
+  }
+
+  #reportTip(slot: number, readAtMs: number): void {
+    const { trust, clock, output } = this.context;
+    if (slot >= trust.tipSlot) output.tip(slot, clock.monotonicMs() - readAtMs);
+    // A stream that is ahead of the node has no lag that we know of.
+    else if (!this.listener.shouldPoll()) output.tip(trust.tipSlot, 0);
   }
 
   /** A host name can come to mean another cluster, and then only the genesis hash tells that from a jump. */
@@ -127,11 +164,14 @@ export class TipPoller {
       throw new UpstreamError(`${name} is at slot ${slot}, far from ours, and gave no genesis hash`);
   }
 
-  #noteLag(name: string, slot: number): void {
+  #noteLag(name: string, slot: number, askedAtMs: number): void {
     const { upstream, trust, status, clock, output } = this.context;
     const nowMs = clock.monotonicMs();
-    if (this.#tips.get(name)?.slot !== slot) this.#tips.set(name, { slot, movedAtMs: nowMs });
-    const isStill = nowMs - this.#tips.get(name)!.movedAtMs >= LAGGING_AFTER_MS;
+    const last = this.#tips.get(name);
+    if (last && askedAtMs < last.askedAtMs) return;
+    const movedAtMs = last?.slot === slot ? last.movedAtMs : nowMs;
+    this.#tips.set(name, { slot, movedAtMs, askedAtMs });
+    const isStill = nowMs - movedAtMs >= LAGGING_AFTER_MS;
     const isLagging = !trust.covers(slot) || trust.msBehind(slot) > (isStill ? 0 : LAGGING_AFTER_MS);
     if (isLagging === this.#lagging.has(name)) return;
     this.#lagging[isLagging ? 'add' : 'delete'](name);
