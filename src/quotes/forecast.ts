@@ -84,12 +84,13 @@ export class Forecast {
     return this.wasFull ? price : Math.min(price, this.#crowdPrice);
   }
 
-  /** The odds that the goal asks of each block move the bid along the crowd's prices, and then add typical errors. */
+  /** The odds that the goal asks of each try move the bid along the crowd's prices, and then add typical errors. */
   #rankFor(
     { fair, median, slowMedian, squaredError }: Trend,
     { withinSlots, confidencePercent }: Goal,
   ): number {
-    const odds = confidencePercent / (100 - confidencePercent) / (withinSlots - UNREACHABLE_SLOTS);
+    const tries = TUNING.triesPerRootSlot * Math.sqrt(withinSlots - UNREACHABLE_SLOTS);
+    const odds = confidencePercent / (100 - confidencePercent) / tries;
     const caution = TUNING.errorsPerOdds * Math.log(odds);
     const alongCrowd = Math.max(-TUNING.reach, Math.min(TUNING.reach, caution)) * (median - fair);
     const climb = TUNING.climbShare * Math.max(0, median - slowMedian);

@@ -24,8 +24,10 @@ export interface QuotedPrice extends Price {
   basis: Basis;
 }
 
+/** A quote looks back as far as the longest deadline looks ahead, so any two servers that hold those slots agree. */
+const HISTORY_SLOTS = GOAL_RANGES.withinSlots[1];
 /** Enough to judge a send at the longest deadline. */
-const LEAST_REPLAYS = GOAL_RANGES.withinSlots[1] + TUNING.recentBlocks;
+const LEAST_REPLAYS = HISTORY_SLOTS + TUNING.recentBlocks;
 const FREE: QuotedPrice = { price: 0, bottleneck: null, basis: 'room' };
 
 function clearingPriceOn(replay: BlockReplay, bidder: Bidder, account?: AccountKey): number {
@@ -79,7 +81,7 @@ export class Quotes {
   #lookAhead(): void {
     const { blocks, newest } = this.#replays;
     const { slot } = newest!;
-    const history = blocks.slice(this.#replays.positionOf(slot - TUNING.historySlots + 1));
+    const history = blocks.slice(this.#replays.positionOf(slot - HISTORY_SLOTS + 1));
     // A server that has just started holds no more than its ring.
     this.#forecasts = new Forecasts(history.slice(-Math.max(this.ringCapacity, TUNING.recentBlocks)));
     this.early.follow(this.#forecasts, slot);

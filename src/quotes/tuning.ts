@@ -20,14 +20,14 @@ export const TUNING = {
   climbShare: 0.4,
   /** A new surge is taken to be this far off, as a logarithm, until it proves steadier. No one block counts as more. */
   firstError: 1,
-  /** Typical errors to allow for each factor of e in the odds that a single block must give. */
+  /** Each reachable slot is another try, but neighbours are alike. So the tries are this many times the root of their count. */
+  triesPerRootSlot: 2.4,
+  /** Typical errors to allow for each factor of e in the odds that a single try must give. */
   errorsPerOdds: 0.65,
   /** Past this margin, as a logarithm, a bid outranks nearly everyone, and more would buy nothing. */
   mostMargin: 2,
   /** About twice a free transaction's rank. It is added before a logarithm is taken, so that moves among cheap ranks stay small. */
   cheapRank: 25_000,
-  /** A quote reads this many slots, as many as the ring's default, so any two servers that hold them agree. */
-  historySlots: 150,
-  /** It rests almost wholly on this many of the newest blocks, so a gap among them brings a warning. */
+  /** A quote rests almost wholly on this many of the newest blocks, so a gap among them brings a warning. */
   recentBlocks: 24,
 };
