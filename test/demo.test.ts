@@ -2,11 +2,12 @@ import { execSync } from 'node:child_process';
 import { readdirSync } from 'node:fs';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { keyBytes, keyOf } from '../src/chain/account-key.js';
+import { TransactionFlag } from '../src/chain/block-fees.js';
 import { TransactionView } from '../src/chain/transaction-view.js';
 import { readWireTransaction } from '../src/chain/wire-transaction.js';
 import { Auction, DEMO_RULES } from '../src/demo/auction.js';
 import { startCluster } from '../src/demo/cluster.js';
-import { bidOf, FilledBlock, LEADER_STYLES } from '../src/demo/leader.js';
+import { bidOf, FilledBlock, LEADER_STYLES, stoppingAt, unmarkedBundleOf } from '../src/demo/leader.js';
 import { makeTransaction } from '../src/demo/make-transaction.js';
 import { UNHEARD_PAYER } from '../src/demo/sample-sender.js';
 import { bytesFor, SeededRandom } from '../src/demo/seeded-random.js';
@@ -114,21 +115,42 @@ it('has room when calm, and losers in a spike, on the hot account, and on the sl
   expect(Math.min(...Object.values(seen))).toBeGreaterThan(0);
 });
 
+it('has leaders that stop short in a spike, and unmarked bundles that pass dearer bids', () => {
+  const auction = new Auction(1);
+  const shortShares = [];
+  const jumpingPrices = new Set();
+  while (auction.traffic.spell !== 'spike' || auction.traffic.slotsIntoSpell < 70) {
+    const block = auction.nextSlot(0);
+    if (!block || auction.traffic.spell !== 'spike' || auction.filled.leftOver.length < 100) continue;
+    const { costUnits, prices, flags } = feesOf(block);
+    const share = costUnits.reduce((sum, cost) => sum + cost) / DEMO_RULES.blockCostLimit;
+    if (share < 0.9) shortShares.push(share);
+    const firstDear = prices.findIndex((price) => price > 1_000);
+    for (let i = 0; i < firstDear; i++)
+      if (!(flags[i] & TransactionFlag.Tipped)) jumpingPrices.add(prices[i]);
+  }
+  expect(shortShares.length).toBeGreaterThan(3);
+  expect(shortShares.filter((share) => share < 0.59 || share > 0.75)).toEqual([]);
+  expect([...jumpingPrices]).toEqual(expect.arrayContaining([0, 3]));
+});
+
 describe('a leader', () => {
+  const STYLES = { ...LEADER_STYLES, short: stoppingAt(0.6) };
   const bid = (spec = {}, arrival = 0) => bidOf(makeTransaction(specOf(spec)), DEMO_RULES, arrival);
   const fill = (bids, style = 'paced') =>
     new FilledBlock(
       bids.map((each) => ({ ...each })),
-      LEADER_STYLES[style],
+      STYLES[style],
       DEMO_RULES,
     );
 
   it('takes bundles first, then goes by reward per requested cost and not by price', () => {
     const bundle = bid({ tip: { account: random.bytes(32), lamports: 1_000 } });
+    const unmarked = unmarkedBundleOf(bid(), 500);
     const smallAndFree = bid({ unitLimit: 1_000, unitsConsumed: 1_000 });
     const largeAndPaying = bid({ price: 50_000 });
-    expect(fill([largeAndPaying, smallAndFree, bundle]).transactions).toEqual(
-      [bundle, smallAndFree, largeAndPaying].map(({ transaction }) => transaction),
+    expect(fill([largeAndPaying, smallAndFree, unmarked, bundle]).transactions).toEqual(
+      [bundle, unmarked, smallAndFree, largeAndPaying].map(({ transaction }) => transaction),
     );
   });
 
@@ -139,20 +161,17 @@ describe('a leader', () => {
     expect([takesIt('paced'), takesIt('batch'), takesIt('eager')]).toEqual([true, true, false]);
   });
 
-  it.each(Object.keys(LEADER_STYLES))(
-    'names the very rank at which it takes one more bid, when %s',
-    (style) => {
-      for (const account of [undefined, HOT_ACCOUNT, SLOW_ACCOUNT]) {
-        const writes = account ? { writes: [keyBytes(keyOf(account))] } : {};
-        const crowd = Array.from({ length: 900 }, (_, index) =>
-          bid({ ...writes, price: random.between(1e4, 1e6) }, index % 2 && random.fraction()),
-        );
-        const newcomer = bid({ ...writes, unitLimit: 600_000 });
-        const rank = fill(crowd, style).rankToEnter(newcomer);
-        const takesItAt = (rank) =>
-          fill([...crowd, { ...newcomer, rank }], style).transactions.includes(newcomer.transaction);
-        expect([takesItAt(rank - 2), takesItAt(rank)]).toEqual([false, true]);
-      }
-    },
-  );
+  it.each(Object.keys(STYLES))('names the very rank at which it takes one more bid, when %s', (style) => {
+    for (const account of [undefined, HOT_ACCOUNT, SLOW_ACCOUNT]) {
+      const writes = account ? { writes: [keyBytes(keyOf(account))] } : {};
+      const crowd = Array.from({ length: 900 }, (_, index) =>
+        bid({ ...writes, price: random.between(1e4, 1e6) }, index % 2 && random.fraction()),
+      );
+      const newcomer = bid({ ...writes, unitLimit: 600_000 });
+      const rank = fill(crowd, style).rankToEnter(newcomer);
+      const takesItAt = (rank) =>
+        fill([...crowd, { ...newcomer, rank }], style).transactions.includes(newcomer.transaction);
+      expect([takesItAt(rank - 2), takesItAt(rank)]).toEqual([false, true]);
+    }
+  });
 });

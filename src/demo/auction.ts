@@ -1,8 +1,9 @@
 // The simulated chain's leaders, in turn: who leads, what waits in their queue, and the blocks that result.
 import { type ClusterRules, MAINNET_SCHEDULE, rulesAt } from '../chain/cluster-rules.js';
-import { type Bid, bidOf, FilledBlock, LEADER_STYLES } from './leader.js';
+import { priorityFeeLamports } from '../chain/compute-budget.js';
+import { type Bid, bidOf, FilledBlock, LEADER_STYLES, stoppingAt, unmarkedBundleOf } from './leader.js';
 import type { LedgerBlock, LedgerTransaction } from './ledger.js';
-import { makeTransaction } from './make-transaction.js';
+import { makeTransaction, type TransactionSpec } from './make-transaction.js';
 import { SeededRandom } from './seeded-random.js';
 import { Traffic } from './traffic.js';
 
@@ -16,7 +17,9 @@ const SLOTS_PER_LEADER = 4;
 /** Of the bids that a leader leaves, the share that their senders get to the next one. */
 const RESENT_SHARE = 0.4;
 const { paced, eager, batch } = LEADER_STYLES;
-const LEADERS = [paced, paced, paced, paced, paced, paced, paced, eager, batch, batch];
+const LEADERS = [paced, paced, paced, paced, ...[0.6, 0.675, 0.75].map(stoppingAt), eager, batch, batch];
+/** The share of the crowd that sends by bundles which nothing marks, and the prices that those show. */
+const UNMARKED = { share: 0.04, prices: [0, 3] };
 
 export class Auction {
   readonly traffic: Traffic;
@@ -27,6 +30,7 @@ export class Auction {
   readonly #random: SeededRandom;
   /** Apart, so that who leads and when bids arrive do not depend on what clients send. */
   readonly #resendRandom: SeededRandom;
+  readonly #bundleRandom: SeededRandom;
   #waiting: Bid[] = [];
   #rounds = paced;
   #slot = FIRST_SLOT - 1;
@@ -37,6 +41,7 @@ export class Auction {
     this.traffic = new Traffic(seed);
     this.#random = new SeededRandom(`leader ${seed}`);
     this.#resendRandom = new SeededRandom(`resends ${seed}`);
+    this.#bundleRandom = new SeededRandom(`bundles ${seed}`);
   }
 
   /** Puts a client's transaction in the leader's queue, unless it is there already. */
@@ -50,8 +55,7 @@ export class Auction {
     const slot = ++this.#slot;
     const isNewLeader = slot % SLOTS_PER_LEADER === 0;
     if (isNewLeader) this.#rounds = this.#random.pick(LEADERS);
-    for (const spec of this.traffic.nextSlot(isNewLeader))
-      this.#waiting.push(bidOf(makeTransaction(spec), DEMO_RULES, this.#random.fraction()));
+    for (const spec of this.traffic.nextSlot(isNewLeader)) this.#waiting.push(this.#crowdBid(spec));
     this.filled = this.#random.chance(SKIPPED_SLOT_SHARE) ? undefined : this.#fillBlock();
     if ((slot + 1) % SLOTS_PER_LEADER === 0) this.#handOver();
     if (!this.filled) return undefined;
@@ -64,6 +68,15 @@ export class Auction {
     };
     this.#parentSlot = slot;
     return block;
+  }
+
+  #crowdBid(spec: TransactionSpec): Bid {
+    const arrival = this.#random.fraction();
+    // A bundle that fails is never put in a block.
+    const isUnmarked = !spec.tip && !spec.failed && this.#bundleRandom.chance(UNMARKED.share);
+    const price = isUnmarked ? this.#bundleRandom.pick(UNMARKED.prices) : spec.price;
+    const bid = bidOf(makeTransaction({ ...spec, price }), DEMO_RULES, arrival);
+    return isUnmarked ? unmarkedBundleOf(bid, priorityFeeLamports(spec.price, spec.unitLimit)) : bid;
   }
 
   #fillBlock(): FilledBlock {

@@ -24,6 +24,10 @@ export const LEADER_STYLES = {
   batch: roundsOf(2, () => 1),
 };
 
+/** A leader that runs out of time with only this share of the limit used, however many bids are waiting. */
+export const stoppingAt = (shareOfLimit: number): Round[] =>
+  roundsOf(8, (elapsedShare) => elapsedShare * shareOfLimit);
+
 /** Writes to an account run one after another, and this one's are slow: a slot ends well short of its cost limit. */
 const SLOW_KEY = keyOf(SLOW_ACCOUNT);
 const SLOW_SHARE_OF_LIMIT = 0.35;
@@ -54,6 +58,11 @@ export function bidOf(transaction: LedgerTransaction, rules: ClusterRules, arriv
     locks: [...writeLockedKeys(view), ...transaction.loadedWritable.map((key) => keyAt(key, 0))],
     arrival,
   };
+}
+
+/** A bundle whose tip is paid out of sight. It goes ahead of the queue, and nothing in the block says why. */
+export function unmarkedBundleOf(bid: Bid, tipLamports: number): Bid {
+  return { ...bid, rank: BUNDLE_RANK + tipLamports };
 }
 
 /** A bid needs room for what it requests, but takes up only what it uses. */
