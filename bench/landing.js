@@ -7,11 +7,9 @@ import {
   quotedPrices,
 } from './landing/advisers.js';
 import { mean, scoreOf } from './landing/score.js';
-import { recordWorld, sendsOf, WITHIN_SLOTS } from './landing/world.js';
+import { recordWorld, SEEDS, sendsOf, WITHIN_SLOTS } from './landing/world.js';
 import { printTable, report, show } from './support/report.js';
 
-/** The forecast is developed on seeds named "tuning", and never on these. */
-const SEEDS = process.env.BENCH_SEEDS?.split(',') ?? [1, 2, 3, 4, 5].map((number) => `held out ${number}`);
 /** In surges: how far the share landed may be from the promise, and the least that any one seed may land. */
 const GOALS = [
   { percent: 90, mostPointsOff: 5, worstSeedPercent: 80 },

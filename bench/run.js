@@ -11,6 +11,7 @@ const SECTIONS = [
   'monitored',
   'views',
   'landing',
+  'sampling',
   'early',
   'nats',
   'state',

@@ -16,6 +16,9 @@ import { Usage } from '../../dist/ingest/worker/early/usage.js';
 import { bidderOf } from '../../dist/quotes/bidder.js';
 import { builderFor } from '../support/blocks.js';
 
+/** The forecast is developed on seeds named "tuning", and never on these. */
+export const SEEDS =
+  process.env.BENCH_SEEDS?.split(',') ?? [1, 2, 3, 4, 5].map((number) => `held out ${number}`);
 export const WITHIN_SLOTS = 10;
 export const RING_BLOCKS = 150;
 /** A sender has seen one slot, and the next two are already being built. */

@@ -1,3 +1,4 @@
+import { readFileSync } from 'node:fs';
 import { gzipSync } from 'node:zlib';
 import { expect, it } from 'vitest';
 import { GATES } from '../../src/chain/cluster-rules.js';
@@ -132,6 +133,15 @@ it('samples on purpose', async () => {
       .filter((slot) => slot >= 0)
       .sort((a, b) => a - b),
   ).toEqual([0, 5, 10, 15, 20]);
+
+  const { warnings } = await server.estimate({ options: { withinSlots: 150 } });
+  expect(warnings).toEqual([expect.stringContaining('SAMPLE_EVERY_SLOTS is 5')]);
+  // The cost that it states is the one that was last measured.
+  const measured = readFileSync('docs/performance.md', 'utf8').split('### Sampling')[1];
+  for (const step of [1, 5, 10, 25]) {
+    const percent = Math.round(Number(new RegExp(`^\\| ${step} +\\| ([\\d.]+)%`, 'm').exec(measured)[1]));
+    expect(warnings[0]).toContain(`${percent}% with ${step === 1 ? 'every block' : `one in ${step}`}`);
+  }
 });
 
 it("takes limits from the upstream's gates, and reads them again in a new epoch", async () => {

@@ -8,7 +8,7 @@ import type { BlockFill } from '../../market/market.js';
 import { wholeSlice } from '../../market/views/slice.js';
 import { estimate } from '../../methods/estimate.js';
 import type { MethodContext } from '../../methods/method.js';
-import { GAPS_WARNING } from '../../methods/quote-warnings.js';
+import { gapsWarning } from '../../methods/quote-warnings.js';
 import type { Quote } from '../../methods/quote.js';
 import { type LandingReport, landingReport } from '../../methods/send.js';
 import { type HotAccount, hotAccounts } from '../../methods/views.js';
@@ -106,7 +106,7 @@ function* marketSteps(context: MethodContext): Generator<void, MarketSnapshot> {
   return {
     quote: quoteOf(context, DEFAULT_GOAL),
     otherQuotes: OTHER_GOALS.map((goal) => quoteOf(context, goal)),
-    quoteWarning: context.quotes.hasGaps ? GAPS_WARNING : undefined,
+    quoteWarning: gapsWarning(context),
     recommended: prices.priorityFeeEstimate!,
     levels: prices.priorityFeeLevels!,
     fill: market.blockFill(),
