@@ -5,7 +5,8 @@ const OLDEST_NODE = semver.minVersion(JSON.parse(readFileSync('package.json', 'u
 
 export const entriesOf = (lockfile: string) =>
   Object.entries(JSON.parse(readFileSync(lockfile, 'utf8')).packages)
-    .filter(([path]) => path !== '')
+    // The examples link to this project, which is no package of a registry.
+    .filter(([path, { link }]) => path.includes('node_modules/') && !link)
     .map(([path, entry]) => ({ ...entry, id: `${path.split('node_modules/').at(-1)}@${entry.version}` }));
 
 export const needingNewerNode = (lockfile: string) =>
