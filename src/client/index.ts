@@ -7,6 +7,7 @@ export type { Quote } from '../methods/quote.js';
 export type { LandingReport } from '../methods/send.js';
 export type { DetailsRow } from '../methods/set-details.js';
 export type { HotAccount } from '../methods/views.js';
+export type { Basis } from '../quotes/quotes.js';
 export type { Advice } from '../quotes/scoreboard-tally.js';
 export type { ScoreRow } from '../quotes/scoreboard-tally.js';
 export type { Scores } from '../quotes/scoreboard.js';

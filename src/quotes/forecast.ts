@@ -92,7 +92,9 @@ export class Forecast {
     const tries = TUNING.triesPerRootSlot * Math.sqrt(withinSlots - UNREACHABLE_SLOTS);
     const odds = confidencePercent / (100 - confidencePercent) / tries;
     const caution = TUNING.errorsPerOdds * Math.log(odds);
-    const alongCrowd = Math.max(-TUNING.reach, Math.min(TUNING.reach, caution)) * (median - fair);
+    // A wider gap parts two crowds, and the dearer one says nothing of where the cheaper one's line is.
+    const gap = Math.min(TUNING.mostMargin, median - fair);
+    const alongCrowd = Math.max(-TUNING.reach, Math.min(TUNING.reach, caution)) * gap;
     const climb = TUNING.climbShare * Math.max(0, median - slowMedian);
     const forErrors = Math.max(0, caution) * Math.sqrt(squaredError);
     return rankAt(fair + alongCrowd + Math.min(TUNING.mostMargin, climb + forErrors));

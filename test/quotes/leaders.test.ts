@@ -91,12 +91,12 @@ describe('a pool that still takes cheap swaps', () => {
       ],
     ],
   ])('is cheap, or no dearer than Medium on a `crowd` basis, when a third goes to %s', (_, dear) => {
-    for (const cheapCount of [3, 8, 25]) {
+    for (const cheapCount of [3, 8, 25, 40]) {
       const cheap = () => times(cheapCount, () => tx(around(2000, 0.5), [POOL], sized(100_000)));
       const chain = watching(30, () => [...regulars(), ...cheap(), ...dear()]);
       const { price, basis } = chain.quote([POOL]);
       expect(basis).not.toBe('full');
-      expect(price).toBeLessThanOrEqual(cheapCount === 25 ? 50_000 : chain.medium([POOL]));
+      expect(price).toBeLessThanOrEqual(cheapCount >= 25 ? 50_000 : chain.medium([POOL]));
     }
   });
 });
