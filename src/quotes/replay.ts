@@ -75,10 +75,12 @@ function useOf(
   return { usedShare: usedCost / limit, openCost: limit - costOf(bids.filter(({ isBundle }) => isBundle)) };
 }
 
-/** Undefined if the account was little used. */
+/** Undefined if the account was little used. Unless it was full, those who also write a full one paid for that. */
 function summariseAccount(bids: LandedBid[], usedCost: number, limit: number): ResourceSummary | undefined {
   const use = useOf(bids, usedCost, limit);
-  const crowd = crowdOf(bids, use.usedShare);
+  const own =
+    use.usedShare >= TUNING.fullShare ? bids : bids.filter((bid) => bid.accountShare < TUNING.fullShare);
+  const crowd = crowdOf(own, use.usedShare);
   return costOf(crowd) >= TUNING.busyShare * limit ? summarise(crowd, use) : undefined;
 }
 
