@@ -21,6 +21,7 @@ import { IngestMetrics } from './server/metrics/ingest-metrics.js';
 import { registerLandingMetrics } from './server/metrics/landing-metrics.js';
 import { registerMarketMetrics } from './server/metrics/market-metrics.js';
 import { registerQuoteMetrics } from './server/metrics/quote-metrics.js';
+import { registerUpstreamMetrics } from './server/metrics/upstream-metrics.js';
 import { Metrics } from './server/metrics/metrics.js';
 import { type ReadinessReport, readinessReport } from './server/readiness.js';
 import { startServer } from './server/start-server.js';
@@ -91,6 +92,7 @@ export async function startApp(settings: Settings, options: AppOptions = {}): Pr
   registerQuoteMetrics(metrics, context);
   registerLandingMetrics(metrics, sender);
   registerAlertMetrics(metrics, alerts);
+  registerUpstreamMetrics(metrics, upstream.meter);
 
   await refuseMixedClusters(upstream);
   const { stateDir } = settings;
@@ -129,6 +131,7 @@ export async function startApp(settings: Settings, options: AppOptions = {}): Pr
       settings,
       genesisHash: upstream.genesisHash,
       budget: upstream.budget.share(),
+      meter: upstream.meter.shared,
       heldAgeMs: 1000 * (health.ageSeconds ?? 0),
       held: market.ring.blocks.map(({ slot, parentSlot, transactionCount }) => ({
         slot,

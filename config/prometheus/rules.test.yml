@@ -79,3 +79,25 @@ tests:
         exp_alerts:
           - exp_labels: { severity: info, level: recommended }
             exp_annotations: { summary: The recommended price is over five times its hourly median }
+  # The key dies after five minutes, while the stream lives.
+  - input_series:
+      - { series: feegauge_ready, values: 1x14 }
+      - { series: 'feegauge_upstream_calls_total{caller="default",method="getBalance"}', values: 0+100x14 }
+      - { series: 'feegauge_upstream_calls_total{caller="feegauge",method="getSlot"}', values: 0+2x14 }
+      - { series: 'feegauge_upstream_failures_total{source="RPC_URL"}', values: 0+10x5 152+102x8 }
+      - { series: 'feegauge_upstream_failures_total{source="GRPC_URL"}', values: 0x14 }
+    interval: 1m
+    alert_rule_test:
+      - { eval_time: 5m, alertname: FeegaugeUpstreamFailing, exp_alerts: [] }
+      - eval_time: 10m
+        alertname: FeegaugeUpstreamFailing
+        exp_alerts: &upstreamFailing
+          - exp_labels: { severity: critical }
+            exp_annotations: { summary: Most calls to the provider fail. Check its key and its credits }
+  # No call has ever reached the provider.
+  - input_series:
+      - { series: feegauge_ready, values: 1x14 }
+      - { series: 'feegauge_upstream_failures_total{source="RPC_URL"}', values: 0+2x14 }
+    interval: 1m
+    alert_rule_test:
+      - { eval_time: 10m, alertname: FeegaugeUpstreamFailing, exp_alerts: *upstreamFailing }

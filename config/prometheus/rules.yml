@@ -16,6 +16,14 @@ groups:
         for: 2m
         labels: { severity: warning }
         annotations: { summary: Gaps in the ring are not being filled }
+      - alert: FeegaugeUpstreamFailing
+        expr: >
+          sum without (source) (rate(feegauge_upstream_failures_total[2m]))
+          > 0.5 * (sum without (caller, method) (rate(feegauge_upstream_calls_total[2m]))
+          or 0 * feegauge_ready)
+        for: 2m
+        labels: { severity: critical }
+        annotations: { summary: Most calls to the provider fail. Check its key and its credits }
       - alert: FeegaugeFeeRulesChanged
         expr: increase(feegauge_fee_mismatches_total[10m]) > 0
         labels: { severity: warning }

@@ -5,6 +5,7 @@ import type { BlockIndex } from '../market/ring/block-index.js';
 import type { BlockReplay } from '../quotes/replay.js';
 import type { LogLevel } from '../support/log.js';
 import type { SharedBudget } from '../upstream/budget/budget.js';
+import type { SharedMeter } from '../upstream/meter.js';
 import type { IngestEvent, IngestStatus, SourceKind } from './ingest-output.js';
 
 export interface IngestStart {
@@ -15,6 +16,7 @@ export interface IngestStart {
   genesisHash: string | undefined;
   /** The main thread's budget for `RPC_URL`. It outlives a worker that crashes. */
   budget?: SharedBudget;
+  meter?: SharedMeter;
 }
 
 export interface WorkerData extends IngestStart {

@@ -11,8 +11,11 @@ import {
   type OpenHttp,
   retryAfterMs,
 } from './http-post.js';
+import type { Meter } from './meter.js';
+import { isProviderFailure } from './provider-failure.js';
+import { isRedirect, postFollowingRedirects, redirectFailure } from './redirects.js';
 import { type Calls, isErrorReply, oneCall, resultOf } from './rpc-text.js';
-import { RateLimitedError, UpstreamError } from './upstream-error.js';
+import { ConnectionError, RateLimitedError, UpstreamError, UpstreamRpcError } from './upstream-error.js';
 
 /** The deadline of the small calls that blocks wait for. Ingest keeps up with answers that take 3 s, and this allows for their spread. */
 export const SLOWEST_ANSWER_MS = 4_000;
@@ -28,6 +31,7 @@ const ADVICE: Record<number, string> = {
 
 /** What an HTTP error means, for a call or for a WebSocket's handshake. */
 export function failureOfStatus(status: number, retryAfter: string | undefined, clock: Clock): UpstreamError {
+  if (isRedirect(status)) return redirectFailure(status, 'that we do not follow');
   const error =
     status === 429
       ? new RateLimitedError('is rate limiting us (HTTP 429)', retryAfterMs(retryAfter, clock.unixMs()))
@@ -42,6 +46,7 @@ export interface EndpointRequest extends HttpRequest, Calls {
   hasOtherUrl: boolean;
   /** No other URL will be asked. */
   isLastChance: boolean;
+  caller?: string;
   onSent?: () => void;
 }
 
@@ -64,7 +69,7 @@ export class Endpoint {
     readonly name: string,
     readonly url: string,
     readonly queue: TurnQueue,
-    private readonly deps: { clock: Clock; redact: Redact; openHttp: OpenHttp },
+    private readonly deps: { clock: Clock; redact: Redact; openHttp: OpenHttp; meter: Meter },
   ) {
     this.#ownConnections = deps.openHttp(url, undefined, OPEN_FILES.forOwnCalls);
     this.#callersConnections = deps.openHttp(url);
@@ -83,11 +88,18 @@ export class Endpoint {
     const connections = isCallersCall(priority) ? this.#callersConnections : this.#ownConnections;
     const refusedMethods: string[] = [];
     let reply: HttpReply | undefined;
+    let failure: unknown;
     try {
       request.onSent?.();
-      reply = await connections.post(request);
+      reply = await postFollowingRedirects(
+        connections,
+        this.url,
+        { ...request, onBytes: this.#countBytes },
+        this.deps.clock,
+      );
       return read(this.#checkStatus(reply, isLastChance), isLastChance, refusedMethods);
     } catch (error) {
+      failure = error;
       if (error instanceof RateLimitedError) {
         if (refusedMethods.length === 0) refusedMethods.push(...methods);
         error.retryAfterMs ??= this.#retryAfterMsOf(reply);
@@ -96,7 +108,19 @@ export class Endpoint {
     } finally {
       if (refusedMethods.length > 0) queue.noteRefusal(refusedMethods, sentAtMs, this.#retryAfterMsOf(reply));
       queue.release(priority);
+      this.#count(request, reply, failure);
     }
+  }
+
+  readonly #countBytes = (count: number): void => this.deps.meter.countBytes(this.name, count);
+
+  #count({ methods, caller, signal }: EndpointRequest, reply: HttpReply | undefined, failure: unknown): void {
+    const { meter } = this.deps;
+    const neverLeft = failure instanceof ConnectionError && !failure.mayHaveArrived;
+    if (!neverLeft) meter.countCalls(methods, caller);
+    const gaveNoAnswer = failure instanceof UpstreamError && !(failure instanceof UpstreamRpcError);
+    const hasFailed = gaveNoAnswer || (reply && isProviderFailure(reply.status, reply.body));
+    if (hasFailed && !signal?.aborted) meter.countFailures(this.name, methods.length);
   }
 
   async close(): Promise<void> {

@@ -3,11 +3,14 @@ import { headersFor } from '../config/rpc-headers.js';
 import { redactorFor } from '../config/secrets.js';
 import type { Settings } from '../config/settings.js';
 import { openHttpPool } from './http-post.js';
+import { Meter } from './meter.js';
 import { pubSubUrlOf } from './pubsub-url.js';
 import { Upstream, type UpstreamOptions } from './upstream.js';
 
 type Dependencies = Pick<UpstreamOptions, 'clock' | 'log'> &
-  Partial<Pick<UpstreamOptions, 'openHttp' | 'genesisHash' | 'timeoutMs' | 'budget' | 'requestsPerSecond'>>;
+  Partial<
+    Pick<UpstreamOptions, 'openHttp' | 'genesisHash' | 'timeoutMs' | 'budget' | 'meter' | 'requestsPerSecond'>
+  >;
 
 export interface PubSubTarget {
   name: string;
@@ -20,12 +23,30 @@ function optionsOf(settings: Settings, deps: Dependencies): Omit<UpstreamOptions
   return { ...deps, openHttp, timeoutMs, redact: redactorFor(settings) };
 }
 
+/** What messages and labels call one URL of a setting's list. */
+export const numbered = (setting: string, index: number, count: number): string =>
+  count > 1 ? `${setting} ${index + 1}` : setting;
+
+function sourceNamesOf({ rpcUrl, wsUrl, grpcUrl, earlyUrl, natsUrl, role }: Settings): string[] {
+  const counts = {
+    RPC_URL: rpcUrl.length,
+    WS_URL: wsUrl.length || rpcUrl.length,
+    GRPC_URL: grpcUrl.length,
+    EARLY_URL: earlyUrl ? 1 : 0,
+    NATS_URL: natsUrl.length > 0 && role !== 'ingest' ? 1 : 0,
+  };
+  return Object.entries(counts).flatMap(([setting, count]) =>
+    Array.from({ length: count }, (_, index) => numbered(setting, index, count)),
+  );
+}
+
 /** `RPC_URL`, with `RPC_HEADERS`. */
 export function upstreamFor(settings: Settings, deps: Dependencies): Upstream {
   const options = optionsOf(settings, deps);
   return new Upstream({
     ...options,
     urls: settings.rpcUrl,
+    meter: deps.meter ?? Meter.of(sourceNamesOf(settings)),
     openHttp: (url, _headers, connections) =>
       options.openHttp(url, headersFor(settings.rpcHeaders, url), connections),
   });
@@ -42,7 +63,7 @@ export function pubSubTargetsOf(settings: Settings, rpcUrls = settings.rpcUrl): 
   const isDerived = wsUrl.length === 0;
   const all = isDerived ? rpcUrl : wsUrl;
   return (isDerived ? rpcUrls : wsUrl).map((url) => ({
-    name: all.length > 1 ? `WS_URL ${all.indexOf(url) + 1}` : 'WS_URL',
+    name: numbered('WS_URL', all.indexOf(url), all.length),
     url: isDerived ? pubSubUrlOf(url) : url,
     headers: headersFor(rpcHeaders, url),
   }));

@@ -14,6 +14,8 @@ import { ConnectionError } from './upstream-error.js';
 export interface HttpRequest {
   body: string;
   headers?: Record<string, string>;
+  /** In place of the URL's own path and query. */
+  path?: string;
   /** `name=value` pairs to add to the URL. Its own parameters win. */
   query?: readonly string[];
   /** Covers the whole reply if it is buffered, and each pause in it if it is streamed. */
@@ -21,11 +23,14 @@ export interface HttpRequest {
   /** A longer reply comes as a stream. */
   bufferUpToBytes: number;
   signal?: Signal;
+  /** Hears of each piece of the reply's body, as it was sent: before it is unzipped. */
+  onBytes?: (count: number) => void;
 }
 
 export interface HttpReply {
   status: number;
   retryAfter?: string;
+  location?: string;
   body: Buffer | Readable;
 }
 
@@ -49,6 +54,7 @@ class ReplyCollector implements Dispatcher.DispatchHandlers {
   #bytes = 0;
   #status = 0;
   #retryAfter: string | undefined;
+  #location: string | undefined;
   #isZipped = false;
   #stream: PassThrough | undefined;
   #failure: ConnectionError | undefined;
@@ -75,12 +81,14 @@ class ReplyCollector implements Dispatcher.DispatchHandlers {
     for (let i = 0; i < headers.length; i += 2) {
       const name = headers[i]!.toString('latin1').toLowerCase();
       if (name === 'retry-after') this.#retryAfter = String(headers[i + 1]);
+      else if (name === 'location') this.#location = String(headers[i + 1]);
       else if (name === 'content-encoding') this.#isZipped = String(headers[i + 1]).includes('gzip');
     }
     return true;
   }
 
   onData(chunk: Buffer): boolean {
+    this.request.onBytes?.(chunk.length);
     if (this.#stream) return this.#pass(chunk);
     this.#chunks.push(chunk);
     this.#bytes += chunk.length;
@@ -110,7 +118,7 @@ class ReplyCollector implements Dispatcher.DispatchHandlers {
   readonly #cancel = (): void => this.#fail('was no longer needed');
 
   #deliver(body: HttpReply['body']): void {
-    this.resolve({ status: this.#status, retryAfter: this.#retryAfter, body });
+    this.resolve({ status: this.#status, retryAfter: this.#retryAfter, location: this.#location, body });
   }
 
   #startStream(): boolean {
@@ -187,7 +195,12 @@ export const openHttpPool: OpenHttp = (address, givenHeaders, connections = OPEN
           throw new ConnectionError('has too many calls waiting', false);
         const headers = request.headers ? { ...usual, ...request.headers } : usual;
         pool.dispatch(
-          { method: 'POST', path: withQuery(path, request.query), headers, body: request.body },
+          {
+            method: 'POST',
+            path: withQuery(request.path ?? path, request.query),
+            headers,
+            body: request.body,
+          },
           new ReplyCollector(request, resolve, reject),
         );
       }),

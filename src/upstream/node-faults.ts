@@ -39,15 +39,24 @@ export function isRateLimit(code: number, message: string): boolean {
   return /rate.?limit|request limit reached|too many requests|insufficient credits/i.test(message);
 }
 
+/** Some providers say so with HTTP 200. */
+export function isKeyRefusal(code: number, message: string): boolean {
+  if (code === 401 || code === -32401) return true;
+  return !QUOTING_CODES.has(code) && /api.?key|unauthori[sz]ed|authenticat/i.test(message);
+}
+
 /** Whether to try the next node. Any other JSON-RPC error is the call's own answer. */
 export function isNodeFault(error: UpstreamError): boolean {
-  return !(error instanceof UpstreamRpcError) || NODE_FAULT_CODES.has(error.code);
+  if (!(error instanceof UpstreamRpcError)) return true;
+  return NODE_FAULT_CODES.has(error.code) || isKeyRefusal(error.code, error.message);
 }
 
 /** Whether the same batch may do better later. A plan that does not allow it will not. */
 export function isPassingFault(error: UpstreamError): boolean {
   if (!(error instanceof UpstreamRpcError)) return true;
-  return isNodeFault(error) && !OVER_PLAN_CODES.includes(error.code) && !/batch/i.test(error.message);
+  return (
+    NODE_FAULT_CODES.has(error.code) && !OVER_PLAN_CODES.includes(error.code) && !/batch/i.test(error.message)
+  );
 }
 
 /** An HTTP status that says that the request itself is not allowed. */

@@ -5,7 +5,7 @@ import { isNodeFault, isPassingFault, isRateLimit } from './node-faults.js';
 import { RateLimitedError, UpstreamError, UpstreamRpcError } from './upstream-error.js';
 
 const LONGEST_ERROR_MESSAGE = 500;
-const LONGEST_FAULT_BYTES = 16 * 1024;
+export const LONGEST_FAULT_BYTES = 16 * 1024;
 const DEEPEST_ERROR_DATA = 32;
 
 const JSON_STRING = /("id"\s*:\s*)?"[^"\\]*(?:\\.[^"\\]*)*"(\s*:)?/g;

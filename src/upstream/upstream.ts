@@ -1,14 +1,11 @@
 import type { z } from 'zod';
-import type { Signal } from '../support/cancellation.js';
-import type { Clock } from '../support/clock.js';
-import type { Log } from '../support/log.js';
-import type { Redact } from '../support/redact.js';
 import { isLoopback } from '../support/urls.js';
 import { Budget } from './budget/budget.js';
-import type { Priority } from './budget/priority.js';
 import { Endpoint, type EndpointRequest, type ReadReply } from './endpoint.js';
-import type { HttpReply, OpenHttp } from './http-post.js';
+import type { HttpReply } from './http-post.js';
+import { Meter } from './meter.js';
 import { isNodeFault, isRefusedRequest, isTooLarge } from './node-faults.js';
+import type { CallOptions, UpstreamOptions } from './options.js';
 import { batchOf, batchReader } from './own-batch.js';
 import { PieceSizes } from './piece-sizes.js';
 import { type Calls, oneCall, resultOf, type RpcReply } from './rpc-text.js';
@@ -21,39 +18,7 @@ import {
   UpstreamRpcError,
 } from './upstream-error.js';
 
-export interface UpstreamOptions {
-  urls: readonly string[];
-  /** What messages call it. */
-  name?: string;
-  timeoutMs: number;
-  openHttp: OpenHttp;
-  clock: Clock;
-  log: Log;
-  redact: Redact;
-  /** The cluster that every URL must belong to. Without it, the first URL to answer decides. */
-  genesisHash?: string;
-  /** Another thread's budget for the same URLs. Without it, they get one of their own. */
-  budget?: Budget;
-  /** An allowance that is known beforehand. */
-  requestsPerSecond?: number;
-}
-
-export interface CallOptions {
-  /** Its place in the budget. The default is `lookUp`. */
-  priority?: Priority;
-  /** The URL, by name, whose queue has just given this call a turn. It is asked first. */
-  turnAt?: string | undefined;
-  signal?: Signal;
-  timeoutMs?: number;
-  /** Never send it a second time, even after a failure. */
-  onlyOnce?: boolean;
-  /** Ask this URL, by name, and no other. */
-  only?: string;
-  /** A client's own `name=value` pairs. */
-  query?: readonly string[];
-  /** Called as it leaves, after any wait for a turn. */
-  onSent?: () => void;
-}
+export type { CallOptions, UpstreamOptions };
 
 const MOST_REPLY_BYTES = 256 * 1024 * 1024;
 
@@ -62,14 +27,17 @@ export class Upstream {
   genesisHash: string | undefined;
   readonly pieces = new PieceSizes();
   readonly budget: Budget;
+  readonly meter: Meter;
   readonly #endpoints: Endpoint[];
 
   constructor(private readonly options: UpstreamOptions) {
     this.genesisHash = options.genesisHash;
     this.budget = options.budget ?? new Budget(options.urls.length, options.clock);
+    this.meter = options.meter ?? Meter.of([]);
+    const deps = { ...options, meter: this.meter };
     this.#endpoints = options.urls.map((url, index) => {
       const name = options.name ?? (options.urls.length > 1 ? `RPC_URL ${index + 1}` : 'RPC_URL');
-      return new Endpoint(name, url, this.budget.openQueue(index, options.requestsPerSecond), options);
+      return new Endpoint(name, url, this.budget.openQueue(index, options.requestsPerSecond), deps);
     });
   }
 
@@ -144,7 +112,7 @@ export class Upstream {
     options: CallOptions,
   ): Promise<T> {
     const { signal, timeoutMs = this.options.timeoutMs, onlyOnce = false, only, query } = options;
-    const { priority = 'lookUp', turnAt, onSent } = options;
+    const { priority = 'lookUp', turnAt, caller, onSent } = options;
     let failure = new UpstreamError('no RPC_URL is set');
     const endpoints = only ? this.#endpoints.filter(({ name }) => name === only) : this.#inOrder(turnAt);
     let hadUnclearTry = false;
@@ -167,6 +135,7 @@ export class Upstream {
           timeoutMs,
           signal,
           query,
+          caller,
           onSent,
         };
         const result = await endpoint.ask(request, read).catch((error: unknown) => {

@@ -5,7 +5,7 @@ import { OTHER_CLUSTER_SLOTS } from '../../ingest/worker/trust/pace.js';
 import { grpcEndpointsOf } from '../../ingest/worker/yellowstone/transport.js';
 import { sleep } from '../../support/clock.js';
 import { messageOf } from '../../support/log.js';
-import { pubSubTargetsOf, upstreamFor } from '../../upstream/from-settings.js';
+import { numbered, pubSubTargetsOf, upstreamFor } from '../../upstream/from-settings.js';
 import { ignoredProxyProblem } from '../../upstream/proxy.js';
 import { SILENT_LOG } from '../command.js';
 import { Finding, type Probing, type Problem } from './finding.js';
@@ -15,9 +15,6 @@ import { probeEarly, probeStream } from './probe-streams.js';
 
 /** The probes see their tips a few seconds apart. */
 const NOTABLE_LAG_SLOTS = 50;
-
-const numbered = (setting: string, index: number, count: number): string =>
-  count > 1 ? `${setting} ${index + 1}` : setting;
 
 const isLateness = ({ problem }: Problem): boolean => problem.includes('s old');
 

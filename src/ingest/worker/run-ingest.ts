@@ -4,6 +4,7 @@ import { type Clock, countingSleep } from '../../support/clock.js';
 import { Budget } from '../../upstream/budget/budget.js';
 import { upstreamFor } from '../../upstream/from-settings.js';
 import type { OpenHttp } from '../../upstream/http-post.js';
+import { Meter } from '../../upstream/meter.js';
 import { EarlyBoard } from './early/early-board.js';
 import { EarlySource } from './early/early-source.js';
 import type { IngestOutput } from '../ingest-output.js';
@@ -14,7 +15,7 @@ import type { SourceContext } from './source-context.js';
 import { StatusBoard } from './status-board.js';
 import { ChainTrust } from './trust/chain-trust.js';
 import type { IngestStart } from '../worker-messages.js';
-import { type GeyserTransport, grpcEndpointsOf } from './yellowstone/transport.js';
+import { type GeyserTransport, grpcEndpointsOf, metered } from './yellowstone/transport.js';
 import { YellowstoneSource } from './yellowstone/yellowstone-source.js';
 
 export interface IngestDependencies {
@@ -69,11 +70,18 @@ async function runSources(
     await Promise.race([shared.hasStarted, ...running]);
   }
   for (const { name, ...endpoint } of grpcEndpointsOf(settings)) {
-    const stream = new YellowstoneSource(name, endpoint, geyser!, context);
+    const stream = new YellowstoneSource(name, endpoint, metered(geyser!, upstream.meter, name), context);
     streams.push(stream);
     running.push(stream.run());
   }
-  if (settings.earlyUrl) running.push(new EarlySource(settings.earlyUrl, earlyTransport!, context).run());
+  if (settings.earlyUrl)
+    running.push(
+      new EarlySource(
+        settings.earlyUrl,
+        metered(earlyTransport!, upstream.meter, 'EARLY_URL'),
+        context,
+      ).run(),
+    );
   if (upstream.isConfigured) running.push(new RpcSource(pollWhileAllDown(streams, clock), context).run());
   else status.update({ backfilled: true });
   await Promise.all(running);
@@ -81,7 +89,7 @@ async function runSources(
 
 /** Runs every configured source until the signal aborts. */
 export async function runIngest(
-  { settings, held, heldAgeMs = 0, genesisHash, budget: sharedBudget }: IngestStart,
+  { settings, held, heldAgeMs = 0, genesisHash, budget: sharedBudget, meter: sharedMeter }: IngestStart,
   deps: IngestDependencies,
 ): Promise<void> {
   const { output, random, openHttp, signal } = deps;
@@ -89,7 +97,8 @@ export async function runIngest(
   const redact = redactorFor(settings);
   // The budget's clock must keep step with the main thread's, which does not count sleep.
   const budget = new Budget(settings.rpcUrl.length, deps.clock, sharedBudget);
-  const upstream = upstreamFor(settings, { openHttp, clock, log, genesisHash, budget });
+  const meter = sharedMeter && new Meter(sharedMeter);
+  const upstream = upstreamFor(settings, { openHttp, clock, log, genesisHash, budget, meter });
   const status = new StatusBoard((current) => output.status(current));
   const rules = new LiveRules({ settings, upstream, clock, log, status });
   const newest = held.at(-1);

@@ -5,7 +5,7 @@ import { type Log, messageOf } from '../../support/log.js';
 import { isErrorReply } from '../../upstream/rpc-text.js';
 import { UpstreamError, UpstreamRpcError } from '../../upstream/upstream-error.js';
 import type { MethodFilter } from '../guards/method-filter.js';
-import type { RequestMetrics } from '../metrics/request-metrics.js';
+import type { CallOutcome, RequestMetrics } from '../metrics/request-metrics.js';
 import { type Call, errorText, type Refusal, resultText } from './envelope.js';
 import { type Asker, type BatchReply, type Forwarder, type Reply, upstreamFailure } from './forwarder.js';
 
@@ -28,6 +28,9 @@ export interface DispatcherOptions {
 function runIfAccepted(followUp: FollowUp | undefined, reply: Reply['body']): void {
   if (followUp && typeof reply === 'string' && !isErrorReply(reply)) setImmediate(followUp, reply);
 }
+
+const outcomeOf = (isServed: boolean, { signal }: Asker): CallOutcome =>
+  isServed || signal.aborted ? 'forwarded' : 'error';
 
 /** Answers each call here or upstream. */
 export class Dispatcher {
@@ -70,9 +73,10 @@ export class Dispatcher {
     const { forwarder, metrics, clock } = this.options;
     const startedMs = clock.monotonicMs();
     const followUp = this.options.onForward(call);
-    const reply = await forwarder.forwardOne(call, asker);
+    let isServed = false;
+    const reply = await forwarder.forwardOne(call, asker, () => (isServed = true));
     runIfAccepted(followUp, reply.body);
-    metrics.observe(call.method, 'forwarded', clock.monotonicMs() - startedMs);
+    metrics.observe(call.method, outcomeOf(isServed, asker), clock.monotonicMs() - startedMs);
     return reply;
   }
 
@@ -80,9 +84,11 @@ export class Dispatcher {
     const { forwarder, metrics, clock } = this.options;
     const startedMs = clock.monotonicMs();
     const followUps = calls.map((call) => this.options.onForward(call));
-    const replies = await forwarder.forwardBatch(calls, asker);
+    const served = new Set<number>();
+    const replies = await forwarder.forwardBatch(calls, asker, (at) => served.add(at));
     followUps.forEach((followUp, index) => runIfAccepted(followUp, replies.replies[index]));
-    for (const { method } of calls) metrics.observe(method, 'forwarded', clock.monotonicMs() - startedMs);
+    for (const [at, { method }] of calls.entries())
+      metrics.observe(method, outcomeOf(served.has(at), asker), clock.monotonicMs() - startedMs);
     return replies;
   }
 

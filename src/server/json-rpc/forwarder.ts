@@ -5,6 +5,8 @@ import type { Signal } from '../../support/cancellation.js';
 import type { Redact } from '../../support/redact.js';
 import type { ReadReply } from '../../upstream/endpoint.js';
 import type { HttpReply } from '../../upstream/http-post.js';
+import { DEFAULT_CALLER } from '../../upstream/meter.js';
+import { isProviderFailure } from '../../upstream/provider-failure.js';
 import { type Calls, isErrorReply, nodeFaultIn, redactIfError } from '../../upstream/rpc-text.js';
 import { RateLimitedError, UpstreamError } from '../../upstream/upstream-error.js';
 import type { CallOptions, Upstream } from '../../upstream/upstream.js';
@@ -24,6 +26,7 @@ export interface Asker {
   url: string;
   /** Aborts if the client leaves. */
   signal: Signal;
+  callerName?: string;
 }
 
 export interface BatchReply extends Pick<Reply, 'retryAfterSeconds'> {
@@ -56,14 +59,17 @@ export class Forwarder {
     readonly queryOf: QueryFilter,
   ) {}
 
-  async forwardOne(call: Call, asker: Asker): Promise<Reply> {
+  /** `onServed` is called if an upstream gives the call's own answer, be that a result or an error. */
+  async forwardOne(call: Call, asker: Asker, onServed: () => void): Promise<Reply> {
     let text: string | undefined;
     const read: ReadReply<Reply['body']> = (reply, isLastChance, refusedMethods) => {
       if (!Buffer.isBuffer(reply.body)) {
+        onServed();
         if (call.idText !== undefined) return reply.body;
         reply.body.destroy();
       }
       [text] = this.#readReplies(reply, [sentAs(call, call.idText)]);
+      if (!isProviderFailure(reply.status, text)) onServed();
       const fault = nodeFaultIn(text, this.redact);
       if (fault instanceof RateLimitedError) refusedMethods.push(call.method);
       if (fault && !isLastChance) throw fault;
@@ -86,7 +92,11 @@ export class Forwarder {
   }
 
   /** Only the calls that met a node's fault go on to the next. */
-  async forwardBatch(calls: readonly Call[], asker: Asker): Promise<BatchReply> {
+  async forwardBatch(
+    calls: readonly Call[],
+    asker: Asker,
+    onServed: (at: number) => void,
+  ): Promise<BatchReply> {
     const sent = withUpstreamIds(calls);
     const replies = new Map<Call, string | undefined>();
     let open = sent;
@@ -99,6 +109,7 @@ export class Forwarder {
     const read: ReadReply<void> = (reply, isLastChance, refusedMethods) => {
       const texts = this.#readReplies(reply, open);
       open.forEach((call, i) => replies.set(call, texts[i]));
+      open.forEach((call, i) => isProviderFailure(reply.status, texts[i]) || onServed(sent.indexOf(call)));
       const faults = texts.map((text) => nodeFaultIn(text, this.redact));
       for (const [i, { method }] of open.entries())
         if (faults[i] instanceof RateLimitedError) refusedMethods.push(method);
@@ -122,8 +133,9 @@ export class Forwarder {
     };
   }
 
-  #optionsFor(calls: readonly Call[], { url, signal }: Asker): CallOptions {
-    return { priority: 'forwarded', signal, query: this.queryOf(url), onlyOnce: calls.some(isOnceOnly) };
+  #optionsFor(calls: readonly Call[], { url, signal, callerName }: Asker): CallOptions {
+    const [caller, onlyOnce] = [callerName ?? DEFAULT_CALLER, calls.some(isOnceOnly)];
+    return { priority: 'forwarded', signal, query: this.queryOf(url), onlyOnce, caller };
   }
 
   /** A long result streams through, but a long error has to be seen whole to be redacted. */

@@ -1,20 +1,7 @@
 import type { Metric, Registry } from 'prom-client';
+import { SOLANA_METHODS } from '../../upstream/method-names.js';
 
 export type CallOutcome = 'ok' | 'error' | 'forwarded';
-
-const SOLANA_METHODS = `
-  getAccountInfo getBalance getBlock getBlockCommitment getBlockHeight getBlockProduction getBlockTime getBlocks
-  getBlocksWithLimit getClusterNodes getEpochInfo getEpochSchedule getFeeForMessage getFirstAvailableBlock
-  getGenesisHash getHighestSnapshotSlot getIdentity getInflationGovernor getInflationRate getInflationReward
-  getLargestAccounts getLatestBlockhash getLeaderSchedule getMaxRetransmitSlot getMaxShredInsertSlot
-  getMinimumBalanceForRentExemption getMultipleAccounts getProgramAccounts getRecentPerformanceSamples
-  getRecentPrioritizationFees getSignatureStatuses getSignaturesForAddress getSlot getSlotLeader getSlotLeaders
-  getStakeMinimumDelegation getSupply getTokenAccountBalance getTokenAccountsByDelegate getTokenAccountsByOwner
-  getTokenLargestAccounts getTokenSupply getTransaction getTransactionCount getVersion getVoteAccounts
-  isBlockhashValid minimumLedgerSlot requestAirdrop sendTransaction simulateTransaction
-`
-  .trim()
-  .split(/\s+/);
 
 const LATENCY = 'feegauge_request_duration_seconds';
 const LATENCY_BUCKETS_SECONDS = [0.0001, 0.0005, 0.001, 0.005, 0.025, 0.1, 0.5, 2.5, 10];
@@ -53,7 +40,7 @@ export class RequestMetrics {
     register(
       'feegauge_requests_total',
       'counter',
-      'JSON-RPC calls: ok or error if answered here, else forwarded',
+      'JSON-RPC calls: ok or error if answered here; else forwarded, or error if no upstream served it',
       (method, tally) =>
         (['ok', 'error', 'forwarded'] as const).map((outcome) => ({
           labels: { method, outcome },

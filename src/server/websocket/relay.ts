@@ -1,6 +1,7 @@
 import { WebSocket } from 'ws';
 import type { Clock } from '../../support/clock.js';
 import type { PubSubTarget } from '../../upstream/from-settings.js';
+import type { Meter } from '../../upstream/meter.js';
 import { openPubSub } from '../../upstream/pubsub-socket.js';
 import type { PubSubTargets } from '../../upstream/pubsub-targets.js';
 import { withQuery } from '../../upstream/query.js';
@@ -8,6 +9,8 @@ import { keepAlive } from './heartbeat.js';
 
 export interface RelayOptions {
   targets: PubSubTargets;
+  meter: Meter;
+  callerName: string;
   /** The client's own parameters. */
   query: string[];
   mostBufferedBytes: number;
@@ -20,22 +23,22 @@ export interface RelayOptions {
 /** One client's own socket to the upstream's PubSub, so that ids and subscriptions pass through untouched. */
 export class Relay {
   #socket: WebSocket | undefined;
-  #waiting: string[] = [];
+  #waiting: [message: string, billedMethod?: string][] = [];
   #waitingBytes = 0;
 
   constructor(private readonly options: RelayOptions) {
     this.#connect(options.targets.inOrder());
   }
 
-  send(message: string): void {
+  send(message: string, billedMethod?: string): void {
     const socket = this.#socket;
     if (!socket) return;
     if (this.#waitingBytes + socket.bufferedAmount > this.options.mostBufferedBytes) {
       this.close();
       return this.options.onClose('the upstream is not keeping up');
     }
-    if (socket.readyState === WebSocket.OPEN) return socket.send(message);
-    this.#waiting.push(message);
+    if (socket.readyState === WebSocket.OPEN) return this.#write(socket, message, billedMethod);
+    this.#waiting.push([message, billedMethod]);
     this.#waitingBytes += message.length;
   }
 
@@ -57,20 +60,27 @@ export class Relay {
     this.#socket = undefined;
   }
 
+  #write(socket: WebSocket, message: string, billedMethod?: string): void {
+    socket.send(message);
+    if (billedMethod !== undefined) this.options.meter.countCalls([billedMethod], this.options.callerName);
+  }
+
   #connect([target, ...others]: PubSubTarget[]): void {
-    const { targets, query, clock } = this.options;
+    const { targets, meter, query, clock } = this.options;
     const socket = openPubSub({ ...target!, url: withQuery(target!.url, query) }, clock, (failure) => {
       if (this.#socket !== socket) return;
       this.#socket = undefined;
+      meter.countFailures(target!.name, this.#waiting.length);
       if (!(query.length > 0 && failure.wasTurnedAway)) targets.rest(target!, failure);
       if (others.length > 0) this.#connect(others);
       else this.options.onClose(`${target!.name} ${failure.message}`);
     });
     this.#socket = socket;
+    socket.on('message', (message: Buffer) => meter.countBytes(target!.name, message.length));
     socket.on('message', (message) => this.options.onMessage(message as Buffer));
     socket.on('upgrade', ({ socket: stream }) => keepAlive(socket, stream, clock, () => socket.terminate()));
     socket.on('open', () => {
-      for (const message of this.#waiting) socket.send(message);
+      for (const waiting of this.#waiting) this.#write(socket, ...waiting);
       [this.#waiting, this.#waitingBytes] = [[], 0];
     });
     socket.on('close', () => {

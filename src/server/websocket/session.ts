@@ -4,6 +4,7 @@ import { ErrorCode, RpcError } from '../../methods/rpc-error.js';
 import type { TopicTable } from '../../methods/topics.js';
 import { OPEN_FILES } from '../../support/open-files.js';
 import type { Redact } from '../../support/redact.js';
+import { DEFAULT_CALLER } from '../../upstream/meter.js';
 import type { PubSubTargets } from '../../upstream/pubsub-targets.js';
 import { redactIfError } from '../../upstream/rpc-text.js';
 import type { QueryFilter } from '../../upstream/query.js';
@@ -131,7 +132,7 @@ export class Session {
     if (refusal) return this.#refuse(call.idText, refusal);
     if (!this.#relay && !connections.addRelay(this.outbox.connection))
       return this.#closeFor(OPEN_FILES.problem);
-    (this.#relay ??= this.#openRelay()).send(callText(call, call.idText));
+    (this.#relay ??= this.#openRelay()).send(callText(call, call.idText), call.method);
   }
 
   async #sendWhenReady(answer: Promise<string | undefined>): Promise<void> {
@@ -146,6 +147,8 @@ export class Session {
     const { settings, clock, redact } = this.context;
     const relay: Relay = new Relay({
       targets: this.context.pubSubTargets,
+      meter: this.context.upstream.meter,
+      callerName: DEFAULT_CALLER,
       query: this.context.queryOf(this.url),
       mostBufferedBytes: settings.maxWsBufferBytes,
       clock,

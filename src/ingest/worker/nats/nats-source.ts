@@ -132,7 +132,8 @@ export class NatsSource {
   }
 
   #take(data: Buffer, sequence: number): void {
-    const { trust, output, clock } = this.context;
+    const { trust, upstream, output, clock } = this.context;
+    upstream.meter.countBytes(NAME, data.length);
     try {
       const received = this.#reader.read(data);
       this.#problem = undefined;

@@ -1,4 +1,6 @@
 import type { Settings } from '../../../config/settings.js';
+import { numbered } from '../../../upstream/from-settings.js';
+import type { Meter } from '../../../upstream/meter.js';
 
 export interface GeyserEndpoint {
   url: string;
@@ -14,7 +16,7 @@ export function grpcEndpointsOf({
   grpcCompression,
 }: Settings): (GeyserEndpoint & { name: string })[] {
   return grpcUrl.map((url, index) => ({
-    name: grpcUrl.length > 1 ? `GRPC_URL ${index + 1}` : 'GRPC_URL',
+    name: numbered('GRPC_URL', index, grpcUrl.length),
     url,
     compression: grpcCompression,
     token: grpcXToken[grpcXToken.length > 1 ? index : 0] || undefined,
@@ -34,6 +36,20 @@ export type GeyserTransport = (
   request: Buffer,
   signal: AbortSignal,
 ) => GeyserStream;
+
+/** Counts updates as the library gives them, which is after any unzipping. */
+export function metered(transport: GeyserTransport, meter: Meter, source: string): GeyserTransport {
+  return (endpoint, request, signal) => {
+    const stream = transport(endpoint, request, signal);
+    async function* updates(): AsyncIterable<Buffer> {
+      for await (const update of stream.updates) {
+        meter.countBytes(source, update.length);
+        yield update;
+      }
+    }
+    return { updates: updates(), send: (bytes) => stream.send(bytes) };
+  };
+}
 
 export const GrpcCode = {
   Unknown: 2,
