@@ -17,6 +17,7 @@ COPY --from=build --chown=node:node /build/state state
 VOLUME /app/state
 USER node
 EXPOSE 4141 4142
-HEALTHCHECK --interval=10s --timeout=3s --start-period=10s CMD ["node", "-e", "fetch(`http://127.0.0.1:${process.env.PORT}/health`).then((reply) => process.exit(reply.ok ? 0 : 1), () => process.exit(1))"]
+# An agent of its own, since fetch and the global agent would go through a proxy that NODE_USE_ENV_PROXY switches on.
+HEALTHCHECK --interval=10s --timeout=3s --start-period=10s CMD ["node", "-e", "http.get(`http://127.0.0.1:${process.env.PORT}/health`, { agent: new http.Agent() }, (reply) => process.exit(reply.statusCode === 200 ? 0 : 1)).on('error', () => process.exit(1))"]
 ENTRYPOINT ["node", "dist/cli.js"]
 CMD ["serve"]
