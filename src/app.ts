@@ -2,6 +2,7 @@
 import type { DestinationStream } from 'pino';
 import { Alerts } from './alerts/alerts.js';
 import { soleAnnouncer } from './alerts/announcer.js';
+import type { ApiKey } from './config/api-keys.js';
 import { ConfigError } from './config/config-error.js';
 import { redactorFor } from './config/secrets.js';
 import type { Settings } from './config/settings.js';
@@ -15,6 +16,7 @@ import {
   WorkerSupervisor,
 } from './ingest/main-thread/worker-supervisor.js';
 import { loadTritonClient } from './ingest/worker/yellowstone/triton-transport.js';
+import { Callers, type KeyChanges } from './server/guards/callers.js';
 import { createLog } from './server/logger.js';
 import { registerAlertMetrics } from './server/metrics/alert-metrics.js';
 import { IngestMetrics } from './server/metrics/ingest-metrics.js';
@@ -45,6 +47,8 @@ export interface App {
   url: string;
   log: Log;
   readiness(): ReadinessReport;
+  /** Throws, and changes nothing, if that would leave the server open. */
+  replaceKeys(apiKeys: ApiKey[]): KeyChanges;
   /** Finishes the requests that are under way, then lets go of everything. */
   close(): Promise<void>;
 }
@@ -66,7 +70,9 @@ async function refuseMixedClusters(upstream: Upstream): Promise<void> {
 export async function startApp(settings: Settings, options: AppOptions = {}): Promise<App> {
   const { simulated = false, clock = systemClock, spawnWorker = spawnIngestWorker } = options;
   if (settings.grpcClient === 'triton') loadTritonClient();
-  const redact = redactorFor(settings);
+  const callers = new Callers(settings, clock);
+  let hideSecrets = redactorFor(settings);
+  const redact = (text: string): string => hideSecrets(text);
   const log = createLog({ level: settings.logLevel, redact, simulated, destination: options.logDestination });
   const ignoredProxy = !simulated && ignoredProxyProblem(process.env);
   if (ignoredProxy) log.warn(ignoredProxy);
@@ -109,7 +115,7 @@ export async function startApp(settings: Settings, options: AppOptions = {}): Pr
     '1 while STATE_DIR can be written',
     () => state && Number(state.store.isWritable),
   );
-  const server = await startServer({ context, alerts, timeline, metrics, readiness, redact });
+  const server = await startServer({ context, callers, alerts, timeline, metrics, readiness, redact });
 
   const scoreBetweenRequests = (): void =>
     void setImmediate(() => {
@@ -192,5 +198,10 @@ export async function startApp(settings: Settings, options: AppOptions = {}): Pr
     await upstream.close();
     await state?.close();
   };
-  return { url: server.url, log, readiness, close: () => (closing ??= close()) };
+  const replaceKeys = (apiKeys: ApiKey[]): KeyChanges => {
+    const changes = callers.replace(apiKeys);
+    hideSecrets = redactorFor({ ...settings, apiKeys: [...callers.secrets] });
+    return changes;
+  };
+  return { url: server.url, log, readiness, replaceKeys, close: () => (closing ??= close()) };
 }

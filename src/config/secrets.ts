@@ -1,4 +1,5 @@
 import { createRedactor, type Redact } from '../support/redact.js';
+import { keyOf } from './api-keys.js';
 import { headerSecrets } from './rpc-headers.js';
 import type { Settings } from './settings.js';
 
@@ -20,6 +21,6 @@ export function redactorFor({
   const otherSecrets = [...webhooks, { secret: earlyXToken }].flatMap(({ secret }) => secret ?? []);
   return createRedactor(
     [...rpcUrl, ...wsUrl, ...grpcUrl, ...natsUrl, ...otherUrls],
-    [...grpcXToken, ...apiKeys, ...headerSecrets(rpcHeaders), ...otherSecrets],
+    [...grpcXToken, ...apiKeys.map(keyOf), ...headerSecrets(rpcHeaders), ...otherSecrets],
   );
 }

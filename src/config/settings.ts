@@ -2,12 +2,12 @@
 import { z } from 'zod';
 import { choice, flag } from '../support/lenient-schema.js';
 import { alertRules, webhooks } from './alerts.js';
+import { apiKeys, callsPerSecond } from './api-keys.js';
 import { BYTES, decimal, integer, MILLISECONDS, orNone, PERCENT, SECONDS, SLOTS } from './numbers.js';
 import { relays } from './relays.js';
 import { rpcHeaders } from './rpc-headers.js';
 import {
   addressText,
-  apiKey,
   commaList,
   grpcEndpoint,
   headerSecret,
@@ -63,8 +63,10 @@ export const SETTINGS = {
   port: integer(0, 65_534).default(4141).describe('Port to listen on'),
   logLevel: choice(['debug', 'info', 'warn', 'error', 'silent']).default('info').describe('debug to silent'),
 
-  apiKeys: commaList(apiKey).default([]).describe('Keys that callers must give'),
-  rateLimitPerSecond: decimal(0.01, 1e9).optional().describe('Calls a second for each key'),
+  apiKeys: apiKeys.default([]).describe('Keys that callers must give'),
+  rateLimitPerSecond: callsPerSecond
+    .optional()
+    .describe('Calls a second for each unnamed key, and each named caller'),
   allowMethods: commaList(methodName).default([]).describe('Forward only these methods'),
   denyMethods: commaList(methodName).default([]).describe('Never forward these methods'),
   corsOrigins: commaList(origin).default([]).describe('Web origins that may call, or *'),

@@ -22,10 +22,6 @@ export const headerSecret = secret.refine((value) => /^[\x20-\x7e]*$/.test(value
   error: 'may hold only printable ASCII characters',
 });
 
-export const apiKey = headerSecret.refine((value) => !value.includes(' '), {
-  error: 'may not hold a space; separate keys with commas',
-});
-
 /** A YAML list, or text with commas between the items, in brackets or not. */
 export function commaList<T>(item: z.ZodType<T>, { keepBlanks = false } = {}): z.ZodType<T[]> {
   return z.preprocess((value) => {

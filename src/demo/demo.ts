@@ -2,6 +2,7 @@
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { keyOf } from '../config/api-keys.js';
 import { readCommandLine } from '../config/command-line.js';
 import { ConfigError } from '../config/config-error.js';
 import { environmentLayer, flagLayer, type Layer } from '../config/layers.js';
@@ -104,7 +105,7 @@ export async function runDemo(
   const url = server.url.replace('//0.0.0.0', '//127.0.0.1').replace('//[::]', '//[::1]');
   console.log(welcome(url, settings));
   if (!withSends) return;
-  const urls = [`${url}/${encodeURIComponent(settings.apiKeys[0] ?? '')}`];
+  const urls = [`${url}/${encodeURIComponent(keyOf(settings.apiKeys[0] ?? ''))}`];
   void sendSamples(
     new Upstream({ urls, timeoutMs: 5_000, openHttp: openHttpPool, clock, log: server.log, redact: String }),
     clock,

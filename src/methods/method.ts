@@ -21,7 +21,7 @@ export interface Method {
    * Gives the result or a promise of it. One that need not wait should not: that is the fast path.
    * `callerQuery` is for methods that use the upstream: the parameters of the caller's URL that a forwarded call would take upstream.
    */
-  (params: unknown, callerQuery?: string[]): unknown;
+  (params: unknown, callerQuery?: string[], callerName?: string): unknown;
   /** For a Solana method that we only extend: other calls to it are forwarded. */
   isFor?(params: unknown): boolean;
   /** For a call that would hold up others. Undefined if it will be quick. */

@@ -1,5 +1,6 @@
 // What callers can learn of their sends: by asking, and by subscribing.
 import { EventEmitter } from 'node:events';
+import { ownedKey } from '../sending/keys/owned-key.js';
 import type { SendRecord } from '../sending/send-record.js';
 import { statusesOf } from '../sending/send-status.js';
 import { fields, isRecord, list, reading } from '../support/lenient-schema.js';
@@ -16,15 +17,19 @@ const signatures = list(signature, MOST_ITEMS.getSignatureStatuses);
 const byKeys = fields({ idempotencyKeys: list(idempotencyKey, MOST_ITEMS.getSignatureStatuses) });
 
 export function sendStatusMethods({ sender, keys }: MethodContext): MethodTable {
-  async function find(asked: unknown): Promise<(SendRecord | undefined)[]> {
+  async function find(asked: unknown, callerName?: string): Promise<(SendRecord | undefined)[]> {
     if (!isRecord(asked))
       return parseValue(signatures, asked, 'signatures').map((each) => sender.registry.find(each));
-    const attempts = parseValue(byKeys, asked).idempotencyKeys.map((key) => keys.standingAttemptOf(key));
+    const attempts = parseValue(byKeys, asked).idempotencyKeys.map((key) =>
+      keys.standingAttemptOf(ownedKey(key, callerName)),
+    );
     return Promise.all(attempts).catch((error: unknown) => Promise.reject(sendingErrorOf(error)));
   }
   return {
-    getManagedTransactionStatus: taking({ signatures: signatures.or(byKeys) }, async (params) =>
-      statusesOf(sender, await find(positionalParams(params, 1)[0])),
+    getManagedTransactionStatus: taking(
+      { signatures: signatures.or(byKeys) },
+      async (params, _query, callerName) =>
+        statusesOf(sender, await find(positionalParams(params, 1)[0], callerName), callerName),
     ),
   };
 }
@@ -34,12 +39,12 @@ export function sendStatusTopics({ sender, market }: MethodContext): TopicTable 
   const announce = (send: SendRecord): void => void changes.emit(send.signature);
   sender.on('taken', announce).on('newState', announce);
 
-  const feedOf = (asked: string): Feed => ({
+  const feedOf = (asked: string, callerName?: string): Feed => ({
     listen(notify) {
       let lastState: string | null | undefined;
       let queue = Promise.resolve();
       const notifyIfChanged = async (): Promise<void> => {
-        const [status = null] = await statusesOf(sender, [sender.registry.find(asked)]);
+        const [status = null] = await statusesOf(sender, [sender.registry.find(asked)], callerName);
         const state = status?.state ?? null;
         if (state !== lastState) notify(Math.max(0, market.slot), JSON.stringify(status));
         lastState = state;
@@ -59,7 +64,7 @@ export function sendStatusTopics({ sender, market }: MethodContext): TopicTable 
     },
   });
   return {
-    managedTransaction: (params) =>
-      feedOf(parseValue(signature, positionalParams(params, 1)[0], 'signature')),
+    managedTransaction: (params, callerName) =>
+      feedOf(parseValue(signature, positionalParams(params, 1)[0], 'signature'), callerName),
   };
 }

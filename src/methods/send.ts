@@ -2,6 +2,7 @@ import { MalformedError } from '../chain/malformed-error.js';
 import { isFullySigned } from '../chain/signatures.js';
 import { readTransactionText } from '../chain/transaction-text.js';
 import { MOST_TRANSACTION_BYTES } from '../chain/wire-transaction.js';
+import { ownedKey } from '../sending/keys/owned-key.js';
 import type { BucketStats, MissCounts } from '../sending/outcomes/landing-stats.js';
 import { MayBeSentError, NotSentError } from '../sending/routes/send-failures.js';
 import type { RpcReply } from '../upstream/rpc-text.js';
@@ -129,7 +130,7 @@ export function sendMethods(context: MethodContext): MethodTable {
   return {
     sendManagedTransaction: usingUpstream(
       'sendTransaction',
-      taking({ transaction: text, config: sendConfig }, async (params, callerQuery) => {
+      taking({ transaction: text, config: sendConfig }, async (params, callerQuery, callerName) => {
         const [transaction, config] = positionalParams(params, 2);
         const {
           encoding,
@@ -150,8 +151,13 @@ export function sendMethods(context: MethodContext): MethodTable {
         if (!isFullySigned(view)) throw invalidParams('transaction is not fully signed');
         if (view.wireLength > mostBytes)
           throw invalidParams(`transaction is ${view.wireLength} bytes, over the limit of ${mostBytes}`);
-        const request = { view, options, lastValidBlockHeight, idempotencyKey: key };
-        const sending = key === undefined ? sender.manage(request) : keys.send(key, request);
+        const request = {
+          view,
+          options,
+          lastValidBlockHeight,
+          ...(key !== undefined && ownedKey(key, callerName)),
+        };
+        const sending = key === undefined ? sender.manage(request) : keys.send(request);
         return sending.catch((error: unknown) =>
           Promise.reject(sendingErrorOf(error, '; this transaction was not sent by this call')),
         );

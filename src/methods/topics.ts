@@ -20,7 +20,10 @@ export interface Feed {
 }
 
 /** By name: `x` gives `xSubscribe`, `xUnsubscribe` and `xNotification`. Each reads the subscription's params. */
-export type TopicTable = Record<string, (params: unknown) => Topic | Feed | Promise<Topic>>;
+export type TopicTable = Record<
+  string,
+  (params: unknown, callerName?: string) => Topic | Feed | Promise<Topic>
+>;
 
 export function feeTopics(context: MethodContext): TopicTable {
   const readQuestion = questionReader(context);

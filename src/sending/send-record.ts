@@ -6,6 +6,7 @@ import { baseFeeLamports } from '../chain/cost-model.js';
 import { usesDurableNonce } from '../chain/system-instructions.js';
 import { SIGNATURE_BYTES, type TransactionView, type Wire } from '../chain/transaction-view.js';
 import type { Bidder } from '../quotes/bidder.js';
+import type { OwnedKey } from './keys/owned-key.js';
 import { type Progress, newProgress } from './lifecycle/progress.js';
 
 export const MISS_REASONS = ['outbid', 'notDelivered', 'unknown'] as const;
@@ -21,11 +22,10 @@ export interface SendOptions {
 }
 
 /** One call of sendManagedTransaction. */
-export interface SendRequest {
+export interface SendRequest extends OwnedKey {
   view: TransactionView;
   options: SendOptions;
   lastValidBlockHeight?: number;
-  idempotencyKey?: string;
 }
 
 /** What we were asked to resend. */
@@ -45,7 +45,7 @@ export interface Bid {
 }
 
 /** A transaction that went out through this server, by either method. */
-export interface SendRecord {
+export interface SendRecord extends OwnedKey {
   readonly signature: string;
   /** The signature's first two words, as `BlockFees` holds them. */
   readonly prefix: [number, number];
@@ -57,9 +57,7 @@ export interface SendRecord {
   readonly feeLamports: number | undefined;
   /** What its own transfers give to tip accounts. Undefined if a program might tip for it. */
   statedTipLamports?: number;
-  /** Only `Sender` writes these five. */
-  idempotencyKey?: string;
-  /** False for a plain sendTransaction. */
+  /** False for a plain sendTransaction. Only `Sender` writes these four. */
   isManaged: boolean;
   progress: Progress;
   sentAtMs: number;

@@ -1,4 +1,5 @@
 // A send as callers and the log see it.
+import { DEFAULT_CALLER } from '../config/api-keys.js';
 import type { LogFields } from '../support/log.js';
 import type { SendState } from './lifecycle/progress.js';
 import type { MissReason, SendRecord } from './send-record.js';
@@ -6,6 +7,7 @@ import type { Sender } from './sender.js';
 
 export interface ManagedStatus {
   signature: string;
+  /** Null too for any caller but the one whose key it is. */
   idempotencyKey: string | null;
   state: SendState;
   /** Copies of these same bytes that were posted. */
@@ -35,10 +37,11 @@ function chargesOf({
 }
 
 export function outcomeFields(send: SendRecord): LogFields {
-  const { signature, idempotencyKey = null, progress } = send;
+  const { signature, idempotencyKey = null, keyOwner, progress } = send;
   return {
     signature,
     idempotencyKey,
+    ...(keyOwner && { caller: keyOwner }),
     state: progress.state,
     landedSlot: progress.landedSlot ?? null,
     ...chargesOf(send),
@@ -49,6 +52,7 @@ export function outcomeFields(send: SendRecord): LogFields {
 export async function statusesOf(
   sender: Sender,
   sends: (SendRecord | undefined)[],
+  callerName = DEFAULT_CALLER,
 ): Promise<(ManagedStatus | null)[]> {
   await sender.explainFailures(sends.filter((send) => send !== undefined));
   const statuses = sends.map((send) => {
@@ -62,7 +66,7 @@ export async function statusesOf(
     } = send.progress;
     return {
       signature: send.signature,
-      idempotencyKey: send.idempotencyKey ?? null,
+      idempotencyKey: (send.keyOwner ?? DEFAULT_CALLER) === callerName ? (send.idempotencyKey ?? null) : null,
       state,
       attempts,
       sentSlot,

@@ -6,6 +6,7 @@ import { hasValidSignatures } from '../chain/signatures.js';
 import type { TransactionView } from '../chain/transaction-view.js';
 import { viewOf } from '../chain/wire-transaction.js';
 import type { StoreError } from '../state/store.js';
+import { adoptKey, areUnderOtherKeys } from './keys/owned-key.js';
 import type { Action, Delivery, Fact, Progress } from './lifecycle/progress.js';
 import { transition } from './lifecycle/transition.js';
 import { OutcomeTracker } from './outcomes/outcome-tracker.js';
@@ -76,7 +77,7 @@ export class Sender extends EventEmitter<Events> {
   /** Gives the signature once a copy may be out. The same transaction again joins the same job. */
   async manage(request: SendRequest): Promise<string> {
     const { market, clock } = this.context;
-    const { view, options: asked, idempotencyKey, lastValidBlockHeight } = request;
+    const { view, options: asked, lastValidBlockHeight } = request;
     const given = newSendRecord(view, market.slot, clock.monotonicMs());
     const { signature } = given;
     // An earlier call's refusal is its own: these bytes, or these options, may do better.
@@ -85,7 +86,7 @@ export class Sender extends EventEmitter<Events> {
     while (earlierCall()) await earlierCall();
     const send = this.#admit(given, request);
     send.isManaged = true;
-    send.idempotencyKey ??= idempotencyKey;
+    adoptKey(send, request);
     if (send.job && !isBetter({ wire: view.wire, options: asked }, send.job)) return signature;
     const options = { ...asked, relaysOnly: asked.relaysOnly || send.job?.options.relaysOnly };
     const phase = options.skipPreflight || options.relaysOnly ? 'resending' : 'checking';
@@ -162,20 +163,21 @@ export class Sender extends EventEmitter<Events> {
   }
 
   /** Gives the record that the request belongs to, or throws if it cannot be taken on. */
-  #admit(given: SendRecord, { view, options, idempotencyKey }: SendRequest): SendRecord {
+  #admit(given: SendRecord, request: SendRequest): SendRecord {
+    const { view, options } = request;
     const known = this.registry.find(given.signature);
     if (this.routes.namesFor(view, options).length === 0) throw new NotSentError('noRelay');
     const isOtherMessage =
       known && known.blockhash !== given.blockhash && known.progress.landedSlot === undefined;
     if (isOtherMessage && !hasValidSignatures(view)) throw new NotSentError('forged');
-    if (known?.idempotencyKey && idempotencyKey && known.idempotencyKey !== idempotencyKey)
-      throw new NotSentError('otherKey');
+    if (known && areUnderOtherKeys(known, request)) throw new NotSentError('otherKey');
     if (known && !isOtherMessage) return known;
     if (this.#stage !== 'open') throw new NotSentError('closing');
     if (known) this.#drop(known);
     if (this.jobCount >= this.context.settings.maxManagedTransactions) throw new NotSentError('full');
     // Before the ring is searched, since the send may end there and then.
-    Object.assign(given, { isManaged: true, idempotencyKey });
+    given.isManaged = true;
+    adoptKey(given, request);
     return this.#follow(given, view, 0);
   }
 

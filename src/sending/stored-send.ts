@@ -49,6 +49,7 @@ const restRecord = z.object({
   statedTipLamports: optionalNumber,
   idempotencyKey: orUndefined(z.string()),
   isManaged: z.boolean().optional(),
+  keyOwner: orUndefined(z.string()),
   bucket: orUndefined(z.int()),
   bid: orUndefined(bidRecord),
   isJudged: z.boolean(),

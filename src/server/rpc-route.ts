@@ -4,7 +4,6 @@ import type { Settings } from '../config/settings.js';
 import { Cancellation } from '../support/cancellation.js';
 import { decodeText } from '../support/decode-text.js';
 import { compressorsWithin } from './compression.js';
-import type { RateLimiter } from './guards/rate-limiter.js';
 import { JSON_TYPE } from './http-server.js';
 import { answerBatch } from './json-rpc/batch-answer.js';
 import type { Dispatcher } from './json-rpc/dispatcher.js';
@@ -19,7 +18,6 @@ import type { ReplyBatch } from './sharing/reply-batch.js';
 export interface RpcRouteParts {
   settings: Settings;
   dispatcher: Dispatcher;
-  limiter: RateLimiter;
   connections: Connections;
   replies: ReplyBatch;
 }
@@ -37,13 +35,13 @@ function onLeaving({ raw }: FastifyReply, task: () => void): void {
 function askerOf(response: FastifyReply): Asker {
   const signal = new Cancellation();
   onLeaving(response, () => signal.abort());
-  return { url: response.request.url, signal };
+  return { url: response.request.url, caller: response.request.caller, signal };
 }
 
 /** JSON-RPC at any path, since some clients put their key there. */
 export function addRpcRoute(
   server: FastifyInstance,
-  { settings, dispatcher, limiter, connections, replies }: RpcRouteParts,
+  { settings, dispatcher, connections, replies }: RpcRouteParts,
 ): void {
   const compressorFor = compressorsWithin(settings.maxUnreadBytes / 4);
   const connectionOf = ({ raw }: FastifyReply): Connection | undefined =>
@@ -78,7 +76,7 @@ export function addRpcRoute(
   function answerOne(response: FastifyReply, call: Envelope['calls'][number]): false {
     sendWhenReady(
       response,
-      dispatcher.dispatch(call, response.request.url, () => askerOf(response)),
+      dispatcher.dispatch(call, response.request, () => askerOf(response)),
     );
     return false;
   }
@@ -95,12 +93,12 @@ export function addRpcRoute(
     },
     handler({ body, caller }, response) {
       const { isBatch, calls } = readEnvelope(body ? decodeText(body) : '', settings);
-      const warmUp = isBatch ? undefined : dispatcher.warmUp(calls[0]!);
+      const warmUp = isBatch ? undefined : dispatcher.warmUp(calls[0]!, caller);
       if (!isBatch && !warmUp) return void answerOne(response, calls[0]!);
       const connection = connectionOf(response);
       if (!connection) return;
       if (warmUp) return connection.run(() => warmUp() || answerOne(response, calls[0]!));
-      limiter.addDebt(caller, calls.length - 1);
+      caller.limiter?.addDebt(calls.length - 1);
       const request = { bytes: body!.length };
       connection.holders.add(request);
       response.raw.once('close', () => connection.holders.delete(request));

@@ -9,6 +9,7 @@ import { PubSubTargets } from '../upstream/pubsub-targets.js';
 import { createQueryFilter } from '../upstream/query.js';
 import { addDashboardRoutes, dashboardStream } from './dashboard/dashboard.js';
 import type { SnapshotSources } from './dashboard/snapshot.js';
+import type { Callers } from './guards/callers.js';
 import { Gate } from './guards/gate.js';
 import { addGuards } from './guards/http-guards.js';
 import { createMethodFilter } from './guards/method-filter.js';
@@ -30,6 +31,7 @@ import { SocketServer } from './websocket/socket-server.js';
 import { subscriptionMethodNames } from './websocket/subscriptions.js';
 
 export interface ServerParts extends SnapshotSources {
+  callers: Callers;
   metrics: Metrics;
   redact: Redact;
 }
@@ -43,7 +45,7 @@ export interface RunningServer {
 
 /** Puts HTTP and WebSocket in front of the methods, and listens. */
 export async function startServer(parts: ServerParts): Promise<RunningServer> {
-  const { context, metrics, redact } = parts;
+  const { context, callers, metrics, redact } = parts;
   const { settings, upstream, clock, log } = context;
   const { host, wsUrl } = settings;
   const methods = allMethods(context);
@@ -52,8 +54,8 @@ export async function startServer(parts: ServerParts): Promise<RunningServer> {
   const turns = new Turns(clock, log, replies.flush);
   const connections = new Connections(turns, settings.maxUnreadBytes, context);
   const hub = new Hub(context, turns, log);
-  const gate = new Gate(settings, clock, log);
-  const queryOf = createQueryFilter(settings.apiKeys, log);
+  const gate = new Gate(callers, settings, clock, log);
+  const queryOf = createQueryFilter(() => callers.secrets, log);
   const dispatcher = new Dispatcher({
     methods,
     forwarder: new Forwarder(upstream, redact, queryOf),
@@ -75,7 +77,6 @@ export async function startServer(parts: ServerParts): Promise<RunningServer> {
       topics,
       hub,
       connections,
-      limiter: gate.limiter,
       relayFilter: createMethodFilter(settings, upstream.isConfigured || wsUrl.length > 0),
       pubSubTargets: new PubSubTargets(context),
       queryOf,
@@ -98,10 +99,10 @@ export async function startServer(parts: ServerParts): Promise<RunningServer> {
 
   const fastify = createHttpServer(settings, log);
   await addGuards(fastify, gate, settings);
-  addRpcRoute(fastify, { settings, dispatcher, limiter: gate.limiter, connections, replies });
+  addRpcRoute(fastify, { settings, dispatcher, connections, replies });
   addTipFloorRoute(fastify, context);
   addDashboardRoutes(fastify, gate);
-  fastify.get('/openrpc.json', () => methods.get('rpc.discover')!([]));
+  fastify.get('/openrpc.json', { config: { needs: 'rpc.discover' } }, () => methods.get('rpc.discover')!([]));
   addStatusRoutes(fastify, parts.readiness, metrics);
   await fastify.ready();
 

@@ -13,7 +13,7 @@ export function addStatusRoutes(
     const report = readiness();
     return response.code(report.status === 'ready' ? 200 : 503).send(report);
   });
-  server.get('/metrics', async (_request, response) =>
+  server.get('/metrics', { config: { needs: 'metrics' } }, async (_request, response) =>
     response.type(registry.contentType).send(await registry.metrics()),
   );
 }

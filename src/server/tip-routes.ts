@@ -9,11 +9,12 @@ import type { Hub } from './websocket/hub.js';
 import type { StreamRoute } from './websocket/socket-server.js';
 
 const BASE_PATH = '/api/v1/bundles';
+const needs = 'getTipEstimate';
 
 export function addTipFloorRoute(server: FastifyInstance, context: MethodContext): void {
   // A client that takes only a base URL can carry its key in the path.
   for (const prefix of ['', '/:key']) {
-    server.get(`${prefix}${BASE_PATH}/tip_floor`, (_request, response) => {
+    server.get(`${prefix}${BASE_PATH}/tip_floor`, { config: { needs } }, (_request, response) => {
       response.type(JSON_TYPE);
       try {
         return jsonOf(tipFloor(context));
@@ -31,6 +32,7 @@ export function tipStream(context: MethodContext, hub: Hub): StreamRoute {
   const topic = { key: '', value: () => tipFloor(context) };
   return {
     path: `${BASE_PATH}/tip_stream`,
+    needs,
     open(outbox) {
       if (hub.isFull) return undefined;
       if (context.health.refusal === undefined) outbox.offer(0, jsonOf(topic.value()));

@@ -1,8 +1,7 @@
 // What providers would bill. The main thread and the ingest worker count into the same memory.
+import { OWN_CALLER } from '../config/api-keys.js';
 import { BILLED_METHODS } from './method-names.js';
 
-export const OWN_CALLER = 'feegauge';
-export const DEFAULT_CALLER = 'default';
 
 const OTHER = 'other';
 const METHOD_LABELS = [...BILLED_METHODS, OTHER];

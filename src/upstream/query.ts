@@ -32,10 +32,10 @@ const MOST_NAMES_LOGGED = 100;
 export type QueryFilter = (url: string) => string[];
 
 /** The upstream may be another company's, so it gets no credential: neither one of `apiKeys`, nor the client's own. */
-export function createQueryFilter(apiKeys: readonly string[], log: Log): QueryFilter {
+export function createQueryFilter(apiKeys: () => readonly string[], log: Log): QueryFilter {
   const logged = new Set<string>();
   function mayPass(pair: string): boolean {
-    if (pair === '' || apiKeys.some((key) => pair.includes(key) || unescape(pair).includes(key)))
+    if (pair === '' || apiKeys().some((key) => pair.includes(key) || unescape(pair).includes(key)))
       return false;
     if (!CREDENTIAL.test(parameterName(pair))) return true;
     // Without a value, the name may itself be the secret.

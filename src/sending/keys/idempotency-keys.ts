@@ -6,13 +6,12 @@ import { newSendRecord, type SendRecord, type SendRequest } from '../send-record
 import type { Sender } from '../sender.js';
 import type { SendingContext } from '../sending-context.js';
 import { OneAtATime } from './one-at-a-time.js';
+import { adoptKey, areUnderOtherKeys, keyIdOf, type OwnedKey } from './owned-key.js';
 import { decodeAttempt, encodeAttempt } from './standing-attempt.js';
 
 /** Each lost race means that another replica has got on, so a few tries are enough. */
 const MOST_RACES = 5;
 const REOPEN_AFTER_MS = 15 * 60_000;
-
-const idOf = (key: string): string => `default/${key}`;
 
 /** No more can be learned of it, unless its block is dropped. */
 const isSettled = ({ progress }: SendRecord): boolean =>
@@ -33,40 +32,43 @@ export class IdempotencyKeys {
   ) {}
 
   /** Gives the signature of the key's standing attempt, which is this transaction if the key was free. */
-  send(key: string, request: SendRequest): Promise<string> {
+  send(request: SendRequest): Promise<string> {
+    const id = keyIdOf(request)!;
     const { market, clock } = this.context;
     const given = newSendRecord(request.view, market.slot, clock.monotonicMs());
-    Object.assign(given, { isManaged: true, idempotencyKey: key });
+    given.isManaged = true;
+    adoptKey(given, request);
     given.progress.lastValidBlockHeight = request.lastValidBlockHeight;
     given.progress.sentHeight = market.ring.newest?.fees.blockHeight || undefined;
-    const sendOnce = (): Promise<string> => this.#untilNoRace(() => this.#trySend(key, given, request));
+    const sendOnce = (): Promise<string> => this.#untilNoRace(() => this.#trySend(id, given, request));
     return this.#byKey
-      .run(key, () => this.#bySignature.run(given.signature, sendOnce))
+      .run(id, () => this.#bySignature.run(given.signature, sendOnce))
       .catch((error: unknown) => {
         // An earlier call sent these very bytes under this key, so a store that fails now must not deny it.
         const known = this.sender.registry.find(given.signature);
-        if (error instanceof StoreError && known?.idempotencyKey === key && known.progress.mayBeOut)
+        if (error instanceof StoreError && known && keyIdOf(known) === id && known.progress.mayBeOut)
           return known.signature;
         throw error;
       });
   }
 
-  standingAttemptOf(key: string): Promise<SendRecord | undefined> {
-    return this.#byKey.run(key, async () => this.#follow(await this.#store.read(idOf(key))));
+  standingAttemptOf(owned: OwnedKey): Promise<SendRecord | undefined> {
+    const id = keyIdOf(owned)!;
+    return this.#byKey.run(id, async () => this.#follow(await this.#store.read(id)));
   }
 
   /** Stores a send's new state under its key. False if that state was there already, as from another replica. */
   saveState(send: SendRecord, isLandingTakenBack: boolean): Promise<boolean> {
-    const key = send.idempotencyKey!;
+    const id = keyIdOf(send)!;
     const trySave = async (): Promise<boolean | undefined> => {
-      const stored = await this.#store.read(idOf(key));
+      const stored = await this.#store.read(id);
       const standing = stored && decodeAttempt(stored.value, this.context.clock).send;
       if (standing?.signature !== send.signature) return !this.#adopted.has(send);
       if (standing.progress.state === send.progress.state) return false;
       if (isSettled(standing) && !isSettled(send) && !isLandingTakenBack) return false;
-      return (await this.#write(key, send, stored)) && true;
+      return (await this.#write(id, send, stored)) && true;
     };
-    return this.#byKey.run(key, () => this.#untilNoRace(trySave));
+    return this.#byKey.run(id, () => this.#untilNoRace(trySave));
   }
 
   whenIdle(): Promise<void> {
@@ -87,26 +89,29 @@ export class IdempotencyKeys {
     throw new StoreError('other replicas keep changing this idempotencyKey');
   }
 
-  async #trySend(key: string, given: SendRecord, request: SendRequest): Promise<string | undefined> {
-    const stored = await this.#store.read(idOf(key));
+  async #trySend(id: string, given: SendRecord, request: SendRequest): Promise<string | undefined> {
+    const stored = await this.#store.read(id);
     const standing = this.#follow(stored);
     if (standing?.signature === given.signature) {
       if (isSettled(standing)) return standing.signature;
       // A new revision stops the replica that claimed the key from freeing it while our copies are out.
-      return (await this.#write(key, standing, stored)) && this.sender.manage(request);
+      return (await this.#write(id, standing, stored)) && this.sender.manage(request);
     }
     if (standing && !(await this.#mayReplace(standing))) return standing.signature;
-    const ownKey = this.sender.registry.find(given.signature)?.idempotencyKey ?? key;
-    if (ownKey !== key || !(await this.#store.claimSignature(given.signature, idOf(key))))
+    const known = this.sender.registry.find(given.signature);
+    if (
+      (known && areUnderOtherKeys(known, given)) ||
+      !(await this.#store.claimSignature(given.signature, id))
+    )
       throw new NotSentError('otherKey');
     // So that the claim holds what another replica needs to prove it expired.
     await this.sender.checker.checkIfUnknown(given.blockhash);
-    const claim = await this.#write(key, given, stored);
-    return claim && this.#sendClaimed(key, request, claim, stored);
+    const claim = await this.#write(id, given, stored);
+    return claim && this.#sendClaimed(id, request, claim, stored);
   }
 
   async #sendClaimed(
-    key: string,
+    id: string,
     request: SendRequest,
     claim: StoredKey,
     previous: StoredKey | undefined,
@@ -117,21 +122,21 @@ export class IdempotencyKeys {
     try {
       const signature = await this.sender.manage(request);
       // Its outcome came before its key, so no change of state will store that.
-      if (hadOutcome) await this.#write(key, known, claim).catch(() => undefined);
+      if (hadOutcome) await this.#write(id, known, claim).catch(() => undefined);
       return signature;
     } catch (error) {
       const mayBeSent = error instanceof MayBeSentError;
       // If the key cannot be freed, this attempt stands until it has expired.
-      const isFreed = mayBeSent || (await this.#free(key, claim, previous).catch(() => true));
+      const isFreed = mayBeSent || (await this.#free(id, claim, previous).catch(() => true));
       if (isFreed) throw error;
       // Another replica was given the same bytes meanwhile, and has taken them on.
       return claimed.signature;
     }
   }
 
-  async #free(key: string, claim: StoredKey, previous: StoredKey | undefined): Promise<boolean> {
-    if (!previous) return this.#store.remove(idOf(key), claim);
-    return (await this.#store.write(idOf(key), previous.value, claim)) !== undefined;
+  async #free(id: string, claim: StoredKey, previous: StoredKey | undefined): Promise<boolean> {
+    if (!previous) return this.#store.remove(id, claim);
+    return (await this.#store.write(id, previous.value, claim)) !== undefined;
   }
 
   async #mayReplace(standing: SendRecord): Promise<boolean> {
@@ -150,10 +155,10 @@ export class IdempotencyKeys {
     const { send, evidence } = decodeAttempt(stored.value, this.context.clock);
     const known = sender.registry.find(send.signature);
     // The claim was never acted on, and the same bytes have since paid for another key.
-    if (known?.idempotencyKey && known.idempotencyKey !== send.idempotencyKey) return undefined;
+    if (known && areUnderOtherKeys(known, send)) return undefined;
     if (!isSettled(send)) sender.checker.blockhashes.restore(send.blockhash, evidence);
     if (known) {
-      known.idempotencyKey = send.idempotencyKey;
+      adoptKey(known, send);
       if (isSettled(known) && !isSettled(send)) this.saveState(known, false).catch(() => undefined);
       if (known.progress.state === 'abandoned' && isSettled(send)) return send;
       this.#reopenIfDue(known);
@@ -176,8 +181,8 @@ export class IdempotencyKeys {
     this.sender.reopen(send);
   }
 
-  #write(key: string, send: SendRecord, previous: StoredKey | undefined): Promise<StoredKey | undefined> {
+  #write(id: string, send: SendRecord, previous: StoredKey | undefined): Promise<StoredKey | undefined> {
     const evidence = this.sender.checker.blockhashes.evidenceOf(send.blockhash);
-    return this.#store.write(idOf(key), encodeAttempt({ send, evidence }, this.context.clock), previous);
+    return this.#store.write(id, encodeAttempt({ send, evidence }, this.context.clock), previous);
   }
 }

@@ -9,6 +9,7 @@ import { marketSnapshot, snapshotOf, type SnapshotSources } from './snapshot.js'
 
 /** From the package's root, so that it is the same from `src` and from `dist`. */
 const PAGE = new URL('../../../dist/dashboard/index.html', import.meta.url);
+const ROUTE = { config: { needs: 'dashboard' } };
 const PUSH_EVERY_MS = 1_000;
 /** Enough to cover a backfill, or a page that was slow to read. */
 const POINTS_PER_PUSH = 40;
@@ -29,13 +30,13 @@ export function addDashboardRoutes(server: FastifyInstance, gate: Gate): void {
   };
   // A proxy that swaps `/fees` for `/` leaves two slashes.
   for (const root of ['/', '//']) {
-    server.get(root, (_request, response) =>
+    server.get(root, ROUTE, (_request, response) =>
       response.type('text/html; charset=utf-8').headers(headers).send(page),
     );
-    server.post(`${root}dashboard/pass`, ({ headers: { origin = '' } }) => ({
+    server.post(`${root}dashboard/pass`, ROUTE, ({ headers: { origin = '' } }) => ({
       pass: gate.origins.passFor(origin),
     }));
-    server.get(`${root}dashboard/stream`, (_request, response) =>
+    server.get(`${root}dashboard/stream`, ROUTE, (_request, response) =>
       refuse(response, NOT_UPGRADED.status, gate.logged(NOT_UPGRADED).message),
     );
   }
@@ -58,6 +59,7 @@ export function dashboardStream(sources: SnapshotSources): StreamRoute {
   };
   return {
     path: '/dashboard/stream',
+    needs: ROUTE.config.needs,
     open(page) {
       page.send(JSON.stringify(snapshotOf(sources, Infinity)));
       if (pages.add(page).size === 1) cancelPush = sources.context.clock.after(PUSH_EVERY_MS, push);

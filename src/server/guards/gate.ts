@@ -2,9 +2,9 @@ import type { IncomingMessage } from 'node:http';
 import type { Settings } from '../../config/settings.js';
 import type { Clock } from '../../support/clock.js';
 import { type Log, oncePerMinute } from '../../support/log.js';
-import { ApiKeys } from './api-keys.js';
+import type { Caller } from './caller.js';
+import type { Callers } from './callers.js';
 import { Origins } from './origins.js';
-import { RateLimiter } from './rate-limiter.js';
 
 export interface Rejection {
   status: 401 | 403 | 426 | 429 | 503;
@@ -12,10 +12,10 @@ export interface Rejection {
   retryAfterSeconds?: number;
 }
 
-export function rateLimitRejection(retryAfterSeconds: number): Rejection {
+export function rateLimitRejection(retryAfterSeconds: number, { name }: Caller): Rejection {
   return {
     status: 429,
-    message: `rate limit reached; retry in ${retryAfterSeconds} s (RATE_LIMIT_PER_SECOND)`,
+    message: `rate limit reached; retry in ${retryAfterSeconds} s (RATE_LIMIT_PER_SECOND, or the rateLimitPerSecond of ${name})`,
     retryAfterSeconds,
   };
 }
@@ -27,24 +27,21 @@ const NO_KEY: Rejection = {
 
 /** Decides who gets in, for HTTP requests and WebSocket handshakes alike. */
 export class Gate {
-  readonly limiter: RateLimiter;
   readonly origins: Origins;
-  readonly #keys: ApiKeys;
   readonly #warn: ReturnType<typeof oncePerMinute>;
 
   constructor(
-    private readonly settings: Settings,
+    readonly callers: Callers,
+    settings: Settings,
     clock: Clock,
     log: Log,
   ) {
     this.#warn = oncePerMinute({ clock, log });
-    this.origins = new Origins(settings);
-    this.#keys = new ApiKeys(settings.apiKeys);
-    this.limiter = new RateLimiter(settings.rateLimitPerSecond, clock);
+    this.origins = new Origins(settings, callers);
   }
 
   get isOpenToAll(): boolean {
-    return this.settings.apiKeys.length === 0 && this.settings.rateLimitPerSecond === undefined;
+    return this.callers.keys.length === 0 && !this.callers.anyone.limiter;
   }
 
   checkOrigin(request: IncomingMessage): Rejection | undefined {
@@ -60,11 +57,13 @@ export class Gate {
     return rejection;
   }
 
-  /** The caller's number, after charging it for one call. */
-  admit(request: IncomingMessage): number | Rejection {
-    const caller = this.#keys.identify(request);
-    if (caller < 0) return this.logged(NO_KEY);
-    const waitSeconds = Math.ceil(this.limiter.spend(caller) / 1000);
-    return waitSeconds > 0 ? this.logged(rateLimitRejection(waitSeconds)) : caller;
+  /** Gives the caller, after charging it for one call. `needs` is what its allowMethods must name, if it has any. */
+  admit(request: IncomingMessage, needs?: string): Caller | Rejection {
+    const caller = this.callers.identify(request);
+    if (!caller) return this.logged(NO_KEY);
+    if (needs && !caller.allows(needs))
+      return this.logged({ status: 403, message: `this route needs ${needs} in the key's allowMethods` });
+    const waitSeconds = Math.ceil((caller.limiter?.spend() ?? 0) / 1000);
+    return waitSeconds > 0 ? this.logged(rateLimitRejection(waitSeconds, caller)) : caller;
   }
 }

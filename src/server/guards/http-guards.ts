@@ -1,16 +1,19 @@
 import cors from '@fastify/cors';
-import type { FastifyInstance, FastifyReply } from 'fastify';
+import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
 import type { Settings } from '../../config/settings.js';
 import { refuse } from '../http-server.js';
+import { Caller } from './caller.js';
 import type { Gate, Rejection } from './gate.js';
 
 declare module 'fastify' {
   interface FastifyContextConfig {
     /** The route needs no API key, and no rate limit applies. */
     isOpen?: boolean;
+    /** What a caller's allowMethods must name. JSON-RPC is checked call by call instead. */
+    needs?: string;
   }
   interface FastifyRequest {
-    caller: number;
+    caller: Caller;
   }
 }
 
@@ -31,24 +34,32 @@ export async function addGuards(
   gate: Gate,
   { corsOrigins }: Settings,
 ): Promise<void> {
-  server.decorateRequest('caller', 0);
-  server.addHook('onRequest', (request, response, done) => {
-    const rejection = gate.checkOrigin(request.raw);
+  function passesOrigin({ raw }: FastifyRequest, response: FastifyReply): boolean {
+    const rejection = gate.checkOrigin(raw);
     if (rejection) reject(response, rejection);
-    else done();
-  });
-  if (corsOrigins.length > 0) {
-    await server.register(cors, {
-      origin: corsOrigins,
-      exposedHeaders: ['retry-after'],
-      maxAge: PREFLIGHT_CACHE_SECONDS,
-    });
+    return !rejection;
   }
-  if (gate.isOpenToAll) return;
-  server.addHook('onRequest', (request, response, done) => {
-    const admission = request.routeOptions.config.isOpen ? 0 : gate.admit(request.raw);
-    if (typeof admission !== 'number') return reject(response, admission);
-    request.caller = admission;
-    done();
+  function passesKey(request: FastifyRequest, response: FastifyReply): boolean {
+    const route = gate.isOpenToAll ? undefined : request.routeOptions.config;
+    const admission = !route || route.isOpen ? gate.callers.anyone : gate.admit(request.raw, route.needs);
+    if (admission instanceof Caller) request.caller = admission;
+    else reject(response, admission);
+    return admission instanceof Caller;
+  }
+  const guardWith = (passes: typeof passesKey): unknown =>
+    server.addHook('onRequest', (request, response, done) => void (passes(request, response) && done()));
+
+  server.decorateRequest('caller');
+  // A reload may bring keys, so they are always looked for. Each hook costs time, so one does both if it can.
+  if (corsOrigins.length === 0)
+    return void guardWith(
+      (request, response) => passesOrigin(request, response) && passesKey(request, response),
+    );
+  guardWith(passesOrigin);
+  await server.register(cors, {
+    origin: corsOrigins,
+    exposedHeaders: ['retry-after'],
+    maxAge: PREFLIGHT_CACHE_SECONDS,
   });
+  guardWith(passesKey);
 }

@@ -4,6 +4,7 @@ import { createHmac, randomBytes, timingSafeEqual } from 'node:crypto';
 import type { IncomingMessage } from 'node:http';
 import { isIP } from 'node:net';
 import type { Settings } from '../../config/settings.js';
+import type { Callers } from './callers.js';
 
 /** A browser lets a page add a header for another origin only after a preflight, which we refuse. */
 const OWN_PAGE_HEADER = 'x-feegauge-page';
@@ -12,21 +13,23 @@ const PRIVATE_NAME = /^[\w-]+$|\.(localhost|internal|home\.arpa|cluster\.local)$
 const LONGEST_ORIGIN_SHOWN = 300;
 
 export class Origins {
-  readonly #passSecret: string | Buffer;
+  readonly #ownSecret = randomBytes(32);
 
-  constructor(private readonly settings: Pick<Settings, 'corsOrigins' | 'apiKeys' | 'host'>) {
-    // Replicas that share their keys honour each other's passes.
-    this.#passSecret = settings.apiKeys.toSorted().join(' ') || randomBytes(32);
-  }
+  constructor(
+    private readonly settings: Pick<Settings, 'corsOrigins' | 'host'>,
+    private readonly callers: Callers,
+  ) {}
 
   /** A WebSocket cannot carry our header, so the dashboard trades the header for this. */
   passFor(origin: string): string {
-    return createHmac('sha256', this.#passSecret).update(origin).digest('hex');
+    // Replicas that share their keys honour each other's passes.
+    const secret = this.callers.keys.toSorted().join(' ') || this.#ownSecret;
+    return createHmac('sha256', secret).update(origin).digest('hex');
   }
 
   /** Why the request's page may not call, and what to change. Undefined if it may. */
   refusalOf(request: IncomingMessage, origin: string): string | undefined {
-    const { corsOrigins, apiKeys } = this.settings;
+    const { corsOrigins } = this.settings;
     if (corsOrigins.includes(origin) || corsOrigins.includes('*')) return undefined;
     const url = URL.canParse(origin) ? new URL(origin) : undefined;
     if (!url?.host) return 'this origin is not listed in CORS_ORIGINS; only * allows one that has no host';
@@ -36,7 +39,9 @@ export class Origins {
       isProvenOurs || url.host === host || url.host === String(forwardedHosts).split(',')[0]!.trim();
     // Anyone can point a name of their own at this address, but has neither a key nor our certificate for it.
     const isNameSafe =
-      apiKeys.length > 0 || this.#isOutOfReach(url.hostname) || (isProvenOurs && url.protocol === 'https:');
+      this.callers.keys.length > 0 ||
+      this.#isOutOfReach(url.hostname) ||
+      (isProvenOurs && url.protocol === 'https:');
     if (isSameOrigin && isNameSafe) return undefined;
     const shown = `${url.protocol}//${url.host}`.slice(0, LONGEST_ORIGIN_SHOWN);
     const advice = isSameOrigin

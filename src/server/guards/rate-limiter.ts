@@ -1,36 +1,36 @@
 import type { Clock } from '../../support/clock.js';
 
 /**
- * A token bucket per caller, holding one second of calls. It counts calls rather than requests, over HTTP
- * and WebSocket alike, which an HTTP plugin cannot. A batch may overdraw it, and the debt is then waited off.
+ * A token bucket that holds one second of calls. It counts calls rather than requests, over HTTP and
+ * WebSocket alike, which an HTTP plugin cannot. A batch may overdraw it, and the debt is then waited off.
  */
 export class RateLimiter {
-  /** By caller. There are as many callers as API keys. */
-  readonly #buckets: { tokens: number; atMs: number }[] = [];
+  readonly #capacity: number;
+  #tokens: number;
+  #atMs: number;
 
   constructor(
-    private readonly callsPerSecond: number | undefined,
+    readonly callsPerSecond: number,
     private readonly clock: Clock,
-  ) {}
+  ) {
+    this.#tokens = this.#capacity = Math.max(1, callsPerSecond);
+    this.#atMs = clock.monotonicMs();
+  }
 
   /** Charges for one call and gives 0, or gives the milliseconds to wait. A call that `canWait` leaves half the bucket to those that cannot. */
-  spend(caller: number, canWait = false): number {
+  spend(canWait = false): number {
     const { callsPerSecond } = this;
-    if (callsPerSecond === undefined) return 0;
     const nowMs = this.clock.monotonicMs();
-    const capacity = Math.max(1, callsPerSecond);
-    const bucket = (this.#buckets[caller] ??= { tokens: capacity, atMs: nowMs });
-    bucket.tokens = Math.min(capacity, bucket.tokens + ((nowMs - bucket.atMs) * callsPerSecond) / 1000);
-    bucket.atMs = nowMs;
-    const lackingCalls = (canWait ? Math.ceil(capacity / 2) : 1) - bucket.tokens;
+    this.#tokens = Math.min(this.#capacity, this.#tokens + ((nowMs - this.#atMs) * callsPerSecond) / 1000);
+    this.#atMs = nowMs;
+    const lackingCalls = (canWait ? Math.ceil(this.#capacity / 2) : 1) - this.#tokens;
     if (lackingCalls > 0) return Math.ceil((1000 * lackingCalls) / callsPerSecond);
-    bucket.tokens--;
+    this.#tokens--;
     return 0;
   }
 
   /** Charges for calls that turned up inside a request which was already let in. */
-  addDebt(caller: number, calls: number): void {
-    const bucket = this.#buckets[caller];
-    if (bucket) bucket.tokens -= calls;
+  addDebt(calls: number): void {
+    this.#tokens -= calls;
   }
 }

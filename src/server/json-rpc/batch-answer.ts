@@ -17,7 +17,9 @@ export function answerBatch(
   return new Promise((resolve, reject) => {
     const body = new LongBody(connection, calls.length, resume);
     const { backlog } = body;
-    const forwarded = new Set([...calls.keys()].filter((at) => dispatcher.isForwarded(calls[at]!)));
+    const forwarded = new Set(
+      [...calls.keys()].filter((at) => dispatcher.isForwarded(calls[at]!, asker.caller)),
+    );
     // Notifications get no reply.
     const [first, last] = [
       calls.findIndex(({ idText }) => idText),
@@ -39,10 +41,10 @@ export function answerBatch(
         resolve({ body: body.takeWhole() || undefined, retryAfterSeconds });
     }
     function step(): boolean {
-      if ((warmUp ??= dispatcher.warmUp(calls[startedCount]!))?.()) return true;
+      if ((warmUp ??= dispatcher.warmUp(calls[startedCount]!, asker.caller))?.()) return true;
       warmUp = undefined;
       const at = startedCount++;
-      const reply = forwarded.has(at) ? null : dispatcher.answerHere(calls[at]!, asker.url);
+      const reply = forwarded.has(at) ? null : dispatcher.answerHere(calls[at]!, asker);
       if (reply instanceof Promise) reply.then((text) => settle(at, text)).catch(fail);
       else if (reply !== null) settle(at, reply);
       return (isRunning = mayStartCall());

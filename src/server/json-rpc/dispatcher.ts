@@ -4,6 +4,7 @@ import type { Clock } from '../../support/clock.js';
 import { type Log, messageOf } from '../../support/log.js';
 import { isErrorReply } from '../../upstream/rpc-text.js';
 import { UpstreamError, UpstreamRpcError } from '../../upstream/upstream-error.js';
+import { type Caller, type CallSource, NOT_ALLOWED } from '../guards/caller.js';
 import type { MethodFilter } from '../guards/method-filter.js';
 import type { CallOutcome, RequestMetrics } from '../metrics/request-metrics.js';
 import { type Call, errorText, type Refusal, resultText } from './envelope.js';
@@ -37,30 +38,38 @@ export class Dispatcher {
   constructor(private readonly options: DispatcherOptions) {}
 
   /** `askerOf` is called only if the call is forwarded. */
-  dispatch(call: Call | Refusal, url: string, askerOf: () => Asker): Reply | Promise<Reply> {
-    if (this.isForwarded(call)) return this.#forwardOne(call, askerOf());
-    const body = this.answerHere(call, url);
+  dispatch(call: Call | Refusal, source: CallSource, askerOf: () => Asker): Reply | Promise<Reply> {
+    if (this.isForwarded(call, source.caller)) return this.#forwardOne(call, askerOf());
+    const body = this.answerHere(call, source);
     return body instanceof Promise ? body.then((text) => ({ body: text })) : { body };
   }
 
   /** Answers with `method`, which a socket may have of its own, or else with one of ours. Undefined if neither. */
-  answerIfOurs(call: Call, url: string, method = this.#methodFor(call)): Promise<ReplyText> | undefined {
-    return method && Promise.resolve(this.answerHere(call, url, method));
+  answerIfOurs(
+    call: Call,
+    source: CallSource,
+    method = this.#methodFor(call),
+  ): Promise<ReplyText> | undefined {
+    return method && Promise.resolve(this.answerHere(call, source, method));
   }
 
   /** To be run in the caller's turns, before the call is answered. */
-  warmUp(call: Call | Refusal): WarmUp | undefined {
+  warmUp(call: Call | Refusal, caller: Caller): WarmUp | undefined {
+    if ('error' in call || !caller.allows(call.method)) return undefined;
     try {
-      return 'method' in call ? this.options.methods.get(call.method)?.warmUp?.(call.params) : undefined;
+      return this.options.methods.get(call.method)?.warmUp?.(call.params);
     } catch {
       // The call itself will say what is wrong with its params.
       return undefined;
     }
   }
 
-  isForwarded(call: Call | Refusal): call is Call {
+  isForwarded(call: Call | Refusal, caller: Caller): call is Call {
     return (
-      'method' in call && !this.#methodFor(call) && this.options.forwardFilter(call.method) === undefined
+      'method' in call &&
+      !this.#methodFor(call) &&
+      caller.allows(call.method) &&
+      this.options.forwardFilter(call.method) === undefined
     );
   }
 
@@ -92,7 +101,7 @@ export class Dispatcher {
     return replies;
   }
 
-  answerHere(call: Call | Refusal, url: string, given?: Method): ReplyText | Promise<ReplyText> {
+  answerHere(call: Call | Refusal, source: CallSource, given?: Method): ReplyText | Promise<ReplyText> {
     const { forwardFilter, metrics, clock } = this.options;
     if ('error' in call) {
       metrics.observe('', 'error', 0);
@@ -100,14 +109,15 @@ export class Dispatcher {
     }
     const startedMs = clock.monotonicMs();
     const method = given ?? this.#methodFor(call);
-    const barred = method
-      ? method.upstreamMethod && forwardFilter(method.upstreamMethod)
-      : forwardFilter(call.method);
-    if (barred || !method) return this.#fail(call, startedMs, barred);
+    const barred =
+      source.caller.refusalOf(call.method) ??
+      (method ? method.upstreamMethod && forwardFilter(method.upstreamMethod) : forwardFilter(call.method));
+    if (barred || !method) return this.#fail(call, startedMs, barred ?? NOT_ALLOWED);
     try {
       const result = method(
         call.params,
-        method.upstreamMethod ? this.options.forwarder.queryOf(url) : undefined,
+        method.upstreamMethod ? this.options.forwarder.queryOf(source.url) : undefined,
+        source.caller.name,
       );
       return result instanceof Promise
         ? this.#await(call, startedMs, result)

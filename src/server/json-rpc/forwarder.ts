@@ -5,12 +5,12 @@ import type { Signal } from '../../support/cancellation.js';
 import type { Redact } from '../../support/redact.js';
 import type { ReadReply } from '../../upstream/endpoint.js';
 import type { HttpReply } from '../../upstream/http-post.js';
-import { DEFAULT_CALLER } from '../../upstream/meter.js';
 import { isProviderFailure } from '../../upstream/provider-failure.js';
 import { type Calls, isErrorReply, nodeFaultIn, redactIfError } from '../../upstream/rpc-text.js';
 import { RateLimitedError, UpstreamError } from '../../upstream/upstream-error.js';
 import type { CallOptions, Upstream } from '../../upstream/upstream.js';
 import type { QueryFilter } from '../../upstream/query.js';
+import type { CallSource } from '../guards/caller.js';
 import { sentAs, type SentCall, splitReplies, withUpstreamIds } from './batch-replies.js';
 import { type Call, callText, errorText } from './envelope.js';
 
@@ -22,11 +22,9 @@ export interface Reply {
 }
 
 /** The request that a forwarded call came in. */
-export interface Asker {
-  url: string;
+export interface Asker extends CallSource {
   /** Aborts if the client leaves. */
   signal: Signal;
-  callerName?: string;
 }
 
 export interface BatchReply extends Pick<Reply, 'retryAfterSeconds'> {
@@ -133,9 +131,9 @@ export class Forwarder {
     };
   }
 
-  #optionsFor(calls: readonly Call[], { url, signal, callerName }: Asker): CallOptions {
-    const [caller, onlyOnce] = [callerName ?? DEFAULT_CALLER, calls.some(isOnceOnly)];
-    return { priority: 'forwarded', signal, query: this.queryOf(url), onlyOnce, caller };
+  #optionsFor(calls: readonly Call[], { url, signal, caller }: Asker): CallOptions {
+    const onlyOnce = calls.some(isOnceOnly);
+    return { priority: 'forwarded', signal, query: this.queryOf(url), onlyOnce, caller: caller.name };
   }
 
   /** A long result streams through, but a long error has to be seen whole to be redacted. */

@@ -4,13 +4,12 @@ import { ErrorCode, RpcError } from '../../methods/rpc-error.js';
 import type { TopicTable } from '../../methods/topics.js';
 import { OPEN_FILES } from '../../support/open-files.js';
 import type { Redact } from '../../support/redact.js';
-import { DEFAULT_CALLER } from '../../upstream/meter.js';
 import type { PubSubTargets } from '../../upstream/pubsub-targets.js';
 import { redactIfError } from '../../upstream/rpc-text.js';
 import type { QueryFilter } from '../../upstream/query.js';
+import type { CallSource } from '../guards/caller.js';
 import { rateLimitRejection } from '../guards/gate.js';
 import type { MethodFilter } from '../guards/method-filter.js';
-import type { RateLimiter } from '../guards/rate-limiter.js';
 import type { Dispatcher } from '../json-rpc/dispatcher.js';
 import { type Call, callText, errorText, readEnvelope } from '../json-rpc/envelope.js';
 import type { Connections } from '../sharing/connections.js';
@@ -24,7 +23,6 @@ export interface SessionContext extends MethodContext {
   topics: TopicTable;
   hub: Hub;
   connections: Connections;
-  limiter: RateLimiter;
   relayFilter: MethodFilter;
   pubSubTargets: PubSubTargets;
   queryOf: QueryFilter;
@@ -32,7 +30,7 @@ export interface SessionContext extends MethodContext {
 }
 
 /** Any code but 1000 makes web3.js connect and subscribe again. */
-export const CloseCode = { GoingAway: 1001, TryAgainLater: 1013 } as const;
+export const CloseCode = { GoingAway: 1001, PolicyViolation: 1008, TryAgainLater: 1013 } as const;
 const MOST_CALLS_AT_ONCE = 100;
 const [MOST_WAITING_CALLS, MOST_WAITING_BYTES] = [1_000, 64 * 1024];
 /** A call over the rate limit waits, since web3.js repeats a refused one at once. */
@@ -63,8 +61,7 @@ export class Session {
   constructor(
     private readonly socket: WebSocket,
     private readonly outbox: Outbox,
-    private readonly caller: number,
-    private readonly url: string,
+    private readonly source: CallSource,
     private readonly context: SessionContext,
   ) {
     this.#subscriptions = new Subscriptions(context.topics, context.hub, outbox);
@@ -85,12 +82,13 @@ export class Session {
   }
 
   readonly #receiveNext = (): boolean => {
-    const { settings, dispatcher, limiter, clock } = this.context;
+    const { settings, dispatcher, clock } = this.context;
+    const { caller } = this.source;
     const { text, atMs } = this.#inbox[0]!;
     if (!this.#next) {
       const { isBatch, calls } = readEnvelope(text, settings);
       const call = isBatch ? NO_BATCHES : calls[0]!;
-      const waitMs = 'error' in call || isPing(call) ? 0 : limiter.spend(this.caller, true);
+      const waitMs = 'error' in call || isPing(call) ? 0 : (caller.limiter?.spend(true) ?? 0);
       const leftMs = atMs + LONGEST_WAIT_MS - clock.monotonicMs();
       if (waitMs > 0 && leftMs > 0) {
         this.#cancelWait = clock.after(Math.min(waitMs, leftMs), () =>
@@ -98,11 +96,11 @@ export class Session {
         );
         return false;
       }
-      const { status, message } = rateLimitRejection(Math.ceil(waitMs / 1000));
+      const { status, message } = rateLimitRejection(Math.ceil(waitMs / 1000), caller);
       this.#next =
         waitMs > 0
           ? { call: { idText: call.idText, error: new RpcError(status, message) } }
-          : { call, warmUp: dispatcher.warmUp(call) };
+          : { call, warmUp: dispatcher.warmUp(call, caller) };
     }
     const { call, warmUp } = this.#next;
     if (warmUp?.()) return true;
@@ -126,9 +124,9 @@ export class Session {
     const { dispatcher, relayFilter, connections } = this.context;
     if ('error' in call) return this.#refuse(call.idText, call.error);
     if (isPing(call)) return this.#relay?.send(callText(call, undefined));
-    const answer = dispatcher.answerIfOurs(call, this.url, this.#subscriptions.methodFor(call.method));
+    const answer = dispatcher.answerIfOurs(call, this.source, this.#subscriptions.methodFor(call.method));
     if (answer) return void this.#sendWhenReady(answer);
-    const refusal = relayFilter(call.method);
+    const refusal = this.source.caller.refusalOf(call.method) ?? relayFilter(call.method);
     if (refusal) return this.#refuse(call.idText, refusal);
     if (!this.#relay && !connections.addRelay(this.outbox.connection))
       return this.#closeFor(OPEN_FILES.problem);
@@ -148,8 +146,8 @@ export class Session {
     const relay: Relay = new Relay({
       targets: this.context.pubSubTargets,
       meter: this.context.upstream.meter,
-      callerName: DEFAULT_CALLER,
-      query: this.context.queryOf(this.url),
+      callerName: this.source.caller.name,
+      query: this.context.queryOf(this.source.url),
       mostBufferedBytes: settings.maxWsBufferBytes,
       clock,
       onMessage: (message) => {

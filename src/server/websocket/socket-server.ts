@@ -1,8 +1,9 @@
 import type { IncomingMessage } from 'node:http';
 import type { Duplex } from 'node:stream';
-import { WebSocketServer } from 'ws';
+import { type WebSocket, WebSocketServer } from 'ws';
 import { messageOf } from '../../support/log.js';
 import { OPEN_FILES } from '../../support/open-files.js';
+import { Caller } from '../guards/caller.js';
 import type { Gate, Rejection } from '../guards/gate.js';
 import { rejectionHeaders } from '../guards/http-guards.js';
 import { closingHead } from '../sharing/half-close.js';
@@ -13,6 +14,8 @@ import { CloseCode, Session, type SessionContext } from './session.js';
 /** A path on which the server only pushes. Every other path is a JSON-RPC session. */
 export interface StreamRoute {
   path: string;
+  /** What a caller's allowMethods must name. */
+  needs: string;
   /** Gives the function that ends the stream, or undefined if there is no room for it. */
   open(outbox: Outbox): (() => void) | undefined;
 }
@@ -50,8 +53,10 @@ export class SocketServer {
 
   readonly upgrade = (request: IncomingMessage, stream: Duplex, head: Buffer): void => {
     stream.on('error', () => stream.destroy());
-    const caller = this.gate.checkOrigin(request) ?? this.gate.admit(request);
-    if (typeof caller !== 'number') return refuseUpgrade(stream, caller);
+    const { url = '' } = request;
+    const route = this.streams.find(({ path }) => url.split('?', 1)[0]!.endsWith(path));
+    const caller = this.gate.checkOrigin(request) ?? this.gate.admit(request, route?.needs);
+    if (!(caller instanceof Caller)) return refuseUpgrade(stream, caller);
     if (this.#isClosing) return refuseUpgrade(stream, CLOSING);
     if (this.connectionCount >= this.context.settings.maxWsConnections)
       return refuseUpgrade(stream, this.gate.logged(FULL));
@@ -67,8 +72,11 @@ export class SocketServer {
         if (stream.writableLength === 0) connection.drop('it does not answer pings');
       });
       const outbox = new Outbox(socket, connection);
-      const route = this.streams.find(({ path }) => request.url?.split('?', 1)[0]!.endsWith(path));
-      if (!route) return void new Session(socket, outbox, caller, request.url ?? '', this.context);
+      socket.on(
+        'close',
+        caller.onLoss(() => this.#dismiss(socket)),
+      );
+      if (!route) return void new Session(socket, outbox, { url, caller }, this.context);
       try {
         const end = route.open(outbox);
         if (end) socket.on('close', end);
@@ -79,6 +87,14 @@ export class SocketServer {
       }
     });
   };
+
+  #dismiss(socket: WebSocket): void {
+    socket.close(CloseCode.PolicyViolation, 'this key has been withdrawn, or has lost a method');
+    socket.once(
+      'close',
+      this.context.clock.after(CLOSE_DEADLINE_MS, () => socket.terminate()),
+    );
+  }
 
   async close(): Promise<void> {
     this.#isClosing = true;

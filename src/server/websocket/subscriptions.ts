@@ -32,7 +32,7 @@ export class Subscriptions {
     const [, kind = '', action] = /^(\w+?)(Subscribe|Unsubscribe)$/.exec(name) ?? [];
     if (!Object.hasOwn(this.topics, kind)) return undefined;
     if (action === 'Unsubscribe') return (params) => this.#unsubscribe(kind, params);
-    return async (params) => this.#subscribe(kind, await this.topics[kind]!(params));
+    return async (params, _query, caller) => this.#subscribe(kind, await this.topics[kind]!(params, caller));
   }
 
   close(): void {

@@ -2,6 +2,7 @@
 import { AppState } from '../../../src/app-state.js';
 import { Core } from '../../../src/core.js';
 import { allMethods } from '../../../src/methods/all-methods.js';
+import { Caller } from '../../../src/server/guards/caller.js';
 import { Dispatcher } from '../../../src/server/json-rpc/dispatcher.js';
 import { readContents } from '../../../src/state/database.js';
 import { LevelStore } from '../../../src/state/level-store.js';
@@ -116,7 +117,12 @@ export class Replica {
     const noteReply = this.world.referee.noteRequest(server, request);
     return new Promise((resolve) => {
       server.connections.add(resolve);
-      void Promise.resolve(server.dispatcher.answerHere({ ...request, idText: '1' }, '/')).then((text) => {
+      void Promise.resolve(
+        server.dispatcher.answerHere(
+          { ...request, idText: '1' },
+          { url: '/', caller: new Caller('default') },
+        ),
+      ).then((text) => {
         if (!server.connections.delete(resolve)) return;
         const reply = JSON.parse(text);
         noteReply(reply);
