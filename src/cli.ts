@@ -4,8 +4,9 @@ import type { Command } from './commands/command.js';
 import { ConfigError } from './config/config-error.js';
 import { helpText } from './config/help.js';
 import type { Layer } from './config/layers.js';
-import { gatherSettings, parseSettings } from './config/load-settings.js';
+import { gatherSettings, parseSettings, type SettingSources } from './config/load-settings.js';
 import type { Settings } from './config/settings.js';
+import { keyReloader } from './reload.js';
 import { sleep, systemClock } from './support/clock.js';
 import { tuneRuntime } from './support/tune-runtime.js';
 import { VERSION } from './support/version.js';
@@ -43,20 +44,24 @@ async function start(settings: Settings, simulated: boolean): Promise<App> {
 
 /** They are printed when the settings prove bad too, since one may say why. */
 const warnings: string[] = [];
-const gather = (args: string[]): Layer =>
-  gatherSettings({
-    args,
-    environment: process.env,
-    folder: process.cwd(),
-    warn: (message) => void warnings.push(message),
-  });
+const sourcesOf = (args: string[]): SettingSources => ({
+  args,
+  environment: process.env,
+  folder: process.cwd(),
+  warn: (message) => void warnings.push(message),
+});
 
 function printWarnings(): void {
   for (const warning of warnings.splice(0)) console.error(`feegauge: warning: ${warning}`);
 }
 
 async function serve(args: string[]): Promise<void> {
-  const app = await start(parseSettings(gather(args)), false);
+  const settings = parseSettings(gatherSettings(sourcesOf(args)));
+  const reloadKeys = keyReloader(sourcesOf(args), settings);
+  const starting = start(settings, false);
+  // One that comes during the start waits for it. A start that fails is reported below.
+  process.on('SIGHUP', () => void starting.then(reloadKeys, () => undefined));
+  const app = await starting;
   for (const warning of warnings.splice(0)) app.log.warn(warning);
 }
 
@@ -65,7 +70,7 @@ async function run(command: Command, args: string[]): Promise<void> {
   // A reader such as `head` may leave early.
   stdout.on('error', () => process.exit(1));
   const gatherAndWarn = (flags: string[]): Layer => {
-    const layer = gather(flags);
+    const layer = gatherSettings(sourcesOf(flags));
     printWarnings();
     return layer;
   };

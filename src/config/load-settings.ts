@@ -13,7 +13,7 @@ import {
   warnOfUnknownNames,
   yamlLayer,
 } from './layers.js';
-import { reconcile } from './loaded-variables.js';
+import { reconcile, withoutCopies } from './loaded-variables.js';
 import { Placeholders } from './placeholders.js';
 import { tipAccountsOf } from './relays.js';
 import { checkRpcHeaders } from './rpc-headers.js';
@@ -45,15 +45,22 @@ function readYaml(sources: SettingSources, path: string): string {
   }
 }
 
-/** Our Compose file mounts `.env`, and our systemd unit gives it as a credential, so that its own text is checked. */
+/** Our systemd unit gives its settings file as a credential. */
+export function dotenvCredential({ CREDENTIALS_DIRECTORY: folder }: NodeJS.ProcessEnv): string | undefined {
+  const path = folder && resolve(folder, 'feegauge.env');
+  return path && existsSync(path) ? path : undefined;
+}
+
+/** Compose and systemd make variables of the file too, but we read it so that its own text is checked. */
 function findDotenv(sources: SettingSources): Dotenv {
-  const { CREDENTIALS_DIRECTORY: credentials, STARTED_BY, API_KEYS } = sources.environment;
-  const credential = credentials && resolve(credentials, 'feegauge.env');
+  const { STARTED_BY, API_KEYS } = sources.environment;
+  const credential = dotenvCredential(sources.environment);
   const isCompose = STARTED_BY === 'compose';
   try {
     return readDotenv(
-      readText(sources, credential && existsSync(credential) ? credential : '.env', '.env'),
+      readText(sources, credential ?? '.env', '.env'),
       (name) => isCompose && (name !== 'API_KEYS' || Boolean(API_KEYS)),
+      credential !== undefined,
     );
   } catch (error) {
     if (error instanceof ConfigError) throw error;
@@ -116,6 +123,11 @@ export function gatherSettings(sources: SettingSources): Layer {
   return merged;
 }
 
+/** Without the variables that only repeat `.env`, since they would hide a later change to it. */
+export function environmentBeyondDotenv(sources: SettingSources): NodeJS.ProcessEnv {
+  return withoutCopies(sources.environment, findDotenv(sources));
+}
+
 /** Plain values, for settings that the program itself supplies. */
 export function layerOf(values: Record<string, unknown>): Layer {
   return new Map(Object.entries(values).map(([name, value]) => [name, { value, label: variableName(name) }]));
@@ -166,7 +178,9 @@ export function parseSettings(layer: Layer): Settings {
     const [name, ...inner] = path;
     const steps = inner.map((step) => (typeof step === 'number' ? `entry ${step + 1}` : String(step)));
     const entry = listFromText(values[String(name)])?.[Number(inner[0])];
-    if (isRecord(entry) && typeof entry.name === 'string') steps[0] = inQuotes(entry.name);
+    // In a faulty entry of apiKeys, the name may be the key.
+    if (name !== 'apiKeys' && isRecord(entry) && typeof entry.name === 'string')
+      steps[0] = inQuotes(entry.name);
     const label = layer.get(String(name))?.label ?? variableName(String(name));
     throw new ConfigError(`${[label, ...steps].join(', ')} ${message}`);
   }

@@ -1,5 +1,7 @@
 // Compose, systemd and shells turn .env into variables by rules of their own, which can cut a secret short without a word.
+import { ConfigError } from './config-error.js';
 import type { Dotenv, DotenvEntry } from './dotenv-text.js';
+import { Placeholders } from './placeholders.js';
 
 /** `$$`, `$NAME`, `${NAME}`, a form such as `${NAME:-default}`, an escape, or any other character. */
 const PIECE = /\$\$|\$([A-Za-z_]\w*)|\$\{([A-Za-z_]\w*)\}|\$\{.*?\}+|\\.|./gs;
@@ -45,9 +47,14 @@ export function reconcile(
   const [environment, dotenv] = [{ ...given }, new Map<string, DotenvEntry>(lines)];
   const cutNames = new Set<string>();
   const filledIn = new Map<string, string[]>();
-  for (const [name, { value, isLiteral }] of lines) {
-    const loaded = given[name];
-    if (typeof loaded !== 'string') continue;
+  for (const [name, { value, isLiteral, isContinued }] of lines) {
+    if (typeof given[name] !== 'string') continue;
+    const loaded = isContinued ? given[name].trim() : given[name];
+    // A loader may stop at the backslash, as systemd does before a Windows line ending.
+    if (isContinued && loaded !== value && value.startsWith(loaded.replace(/["']|\\$/g, ''))) {
+      delete environment[name];
+      continue;
+    }
     // systemd fills in nothing, and keeps a comment at the end of the line.
     const keepsComment = loaded.startsWith(value) && /^\s*#/.test(loaded.slice(value.length));
     if (keepsComment || (loaded === value && !isLiteral && value.includes('${'))) delete environment[name];
@@ -71,4 +78,21 @@ export function reconcile(
   for (const name of filledIn.keys())
     if (!cutNames.has(name)) dotenv.set(name, { value: given[name]!, isLiteral: true });
   return { environment, dotenv };
+}
+
+/** Leaves out each variable whose line in `.env` gives the same by itself. */
+export function withoutCopies(given: NodeJS.ProcessEnv, lines: Dotenv): NodeJS.ProcessEnv {
+  const { environment } = reconcile(given, lines, () => undefined);
+  const isCopy = (name: string): boolean => {
+    const line = lines.get(name);
+    if (!line || line.isLiteral) return line !== undefined && line.value === environment[name];
+    try {
+      const placeholders = new Placeholders(environment, lines, () => undefined);
+      return placeholders.expand(line.value, name) === environment[name];
+    } catch (error) {
+      if (!(error instanceof ConfigError)) throw error;
+      return false;
+    }
+  };
+  return Object.fromEntries(Object.entries(environment).filter(([name]) => !isCopy(name)));
 }

@@ -106,6 +106,22 @@ describe('under systemd', () => {
   ])('%j gives the key that was meant', (text, loaded, key) => {
     expect(systemd(text, loaded).apiKeys).toEqual([key]);
   });
+
+  it.each([
+    ['API_KEYS=one,\\\n  two,\\\nthree\nPORT=1', 'one,  two,three', ['one', 'two', 'three']],
+    ['API_KEYS="on\\\ne,\\\n  two"', 'one,  two', ['one', 'two']],
+    ['API_KEYS=\\\n  ${KEY},\\\n  dHdv==', '  ${KEY},  dHdv==', ['filled', 'dHdv==']],
+    ['API_KEYS=one,\\\r\n  two\r\n', 'one,', ['one', 'two']],
+    ['API_KEYS=one\\\n', 'one', ['one']],
+    ['# ours \\\nAPI_KEYS=one', undefined, ['one']],
+    ['STATE_DIR=state\\\nAPI_KEYS=one', undefined, ['one']],
+  ])('%j is continued as was meant', (text, loaded, apiKeys) => {
+    expect(systemd(text, loaded)).toMatchObject({ apiKeys, warnings: [] });
+  });
+
+  it('names the right line after a continued one, and continues none at an escaped backslash', () => {
+    expect(() => systemd('API_KEYS=a,\\\nb\\\\\nc', 'a,b\\')).toThrow('line 3 of .env');
+  });
 });
 
 describe('a plain .env', () => {
@@ -115,6 +131,13 @@ describe('a plain .env', () => {
       expect(load(text, {}).apiKeys.at(-1)).toBe('k9#Xw');
     },
   );
+
+  it('continues a line at a backslash, unless the next stands by itself', () => {
+    expect(load('STATE_DIR=C:\\state\\\nK=b\nAPI_KEYS=a,\\\n  ${K}', {})).toMatchObject({
+      stateDir: 'C:\\state\\',
+      apiKeys: ['a', 'b'],
+    });
+  });
 
   it('takes single quotes literally, and says so if the name is set', () => {
     expect(load("API_KEYS='ab${cd}ef'", {})).toMatchObject({ apiKeys: ['ab${cd}ef'], warnings: [] });
