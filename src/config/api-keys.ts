@@ -58,12 +58,14 @@ export const keyOf = (entry: ApiKey): string => (typeof entry === 'string' ? ent
 export const withName = (entry: ApiKey): NamedKey =>
   typeof entry === 'string' ? { name: DEFAULT_CALLER, key: entry } : entry;
 
-const apiKey = z.transform((value, context): ApiKey => {
-  const parsed = (isRecord(value) ? namedKey : bareKey).safeParse(value);
-  if (parsed.success) return parsed.data;
-  const { message, path } = parsed.error.issues[0]!;
-  return reject(context, message, path);
-}).meta({ anyOf: [{ type: 'string' }, jsonSchemaOf(namedKey, 'input')] });
+const apiKey = z
+  .transform((value, context): ApiKey => {
+    const parsed = (isRecord(value) ? namedKey : bareKey).safeParse(value);
+    if (parsed.success) return parsed.data;
+    const { message, path } = parsed.error.issues[0]!;
+    return reject(context, message, path);
+  })
+  .meta({ anyOf: [{ type: 'string' }, jsonSchemaOf(namedKey, 'input')] });
 
 function entriesIn(value: unknown, context: z.RefinementCtx): unknown {
   if (typeof value !== 'string' || !SPELLS_ENTRIES.test(value)) return value;

@@ -2,7 +2,6 @@
 import { OWN_CALLER } from '../config/api-keys.js';
 import { BILLED_METHODS } from './method-names.js';
 
-
 const OTHER = 'other';
 const METHOD_LABELS = [...BILLED_METHODS, OTHER];
 const METHOD_CELLS = new Map(METHOD_LABELS.map((method, cell) => [method, cell]));
