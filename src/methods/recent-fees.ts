@@ -2,6 +2,7 @@
 import { z } from 'zod';
 import { type AccountKey, addressOf } from '../chain/account-key.js';
 import { HIGHEST_PRICE } from '../chain/compute-budget.js';
+import { DEFAULT_CALLER } from '../config/api-keys.js';
 import { feeAtRank } from '../market/views/fee-at-rank.js';
 import { fields, integer, isRecord, list, text } from '../support/lenient-schema.js';
 import { cappedPrice, type MethodContext, type MethodTable, sharedReply, taking } from './method.js';
@@ -39,12 +40,12 @@ export function recentFeeMethods(context: MethodContext): MethodTable {
       MOST_BLOCKS,
     );
   // Parsed rather than passed through, because MAX_PRICE applies here too.
-  const fromUpstream = async (accounts: AccountKey[]): Promise<object> => {
+  const fromUpstream = async (accounts: AccountKey[], caller: string): Promise<object> => {
     const fees = await upstream.callFor(
       feeList,
       'getRecentPrioritizationFees',
       accounts.length > 0 ? [accounts.map(addressOf)] : [],
-      { priority: 'forCaller' },
+      { priority: 'forCaller', caller },
     );
     return fees.map(({ slot, prioritizationFee }) => ({
       slot,
@@ -54,11 +55,11 @@ export function recentFeeMethods(context: MethodContext): MethodTable {
   return {
     getRecentPrioritizationFees: taking(
       { addresses: addresses.or(orcaParams).optional(), config: tritonConfig },
-      (params) => {
+      (params, _query, caller = DEFAULT_CALLER) => {
         const { accounts, percentile } = readParams(params);
         if (percentile !== undefined || health.readiness === 'ready' || !upstream.isConfigured)
           return fromRing(accounts, percentile);
-        return fromUpstream(accounts).catch(() => fromRing(accounts));
+        return fromUpstream(accounts, caller).catch(() => fromRing(accounts));
       },
     ),
   };

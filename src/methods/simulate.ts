@@ -1,6 +1,7 @@
 // simulateTransaction with includePriorityFeeEstimate. Without it, the call is simply forwarded.
 import { parseJsonWithBigInts, stringifyJsonWithBigInts } from '@solana/rpc-spec-types';
 import { z } from 'zod';
+import { DEFAULT_CALLER } from '../config/api-keys.js';
 import { isRecord, text } from '../support/lenient-schema.js';
 import {
   asksForQuote,
@@ -32,11 +33,16 @@ export function simulateMethods(context: MethodContext): MethodTable {
     );
   }
 
-  async function simulateTransaction(params: unknown): Promise<JsonText> {
+  async function simulateTransaction(
+    params: unknown,
+    _query?: string[],
+    caller = DEFAULT_CALLER,
+  ): Promise<JsonText> {
     const [transaction, { [OPTION]: asked, ...config }] = params as [unknown, Record<string, unknown>];
     const added = await estimateFor(transaction, config.encoding, asked);
     const replyText = await context.upstream.callForText('simulateTransaction', [transaction, config], {
       priority: 'forwarded',
+      caller,
     });
     // Balances in the reply can be past what a double holds.
     const { result } = parseJsonWithBigInts(replyText) as { result: { context?: object } };

@@ -79,17 +79,29 @@ export function subjectFields({ maxAccountKeys }: Settings) {
   return { transaction: text.optional(), accountKeys: list(address, maxAccountKeys).optional() };
 }
 
+type Subject = { transaction?: string; accountKeys?: AccountKey[] };
+
+/** The subject's transaction, if it is one. */
+export function readSubject(
+  context: MethodContext,
+  { transaction, accountKeys }: Subject,
+  options: EstimateOptions,
+): TransactionView | undefined {
+  if (transaction === undefined) return undefined;
+  if (accountKeys !== undefined) throw invalidParams('transaction and accountKeys cannot both be given');
+  return readTransactionParam(context, transaction, options.transactionEncoding);
+}
+
 /** Goes on with the question about a subject. It waits only when a lookup table must be fetched. */
 export function withQuestion<T>(
   context: MethodContext,
-  { transaction, accountKeys }: { transaction?: string; accountKeys?: AccountKey[] },
+  subject: Subject,
   options: EstimateOptions,
   needsBidder: boolean,
   next: (question: EstimateQuestion, warnings?: string[]) => T,
 ): T | Promise<T> {
-  if (transaction === undefined) return next({ accounts: accountKeys ?? [], options });
-  if (accountKeys !== undefined) throw invalidParams('transaction and accountKeys cannot both be given');
-  const view = readTransactionParam(context, transaction, options.transactionEncoding);
+  const view = readSubject(context, subject, options);
+  if (!view) return next({ accounts: subject.accountKeys ?? [], options });
   return withLookupsResolved(context, view, (warnings) =>
     next(questionAbout(view, options, needsBidder), warnings),
   );
