@@ -3,7 +3,10 @@ import { existsSync } from 'node:fs';
 import { createServer as createHttp2Server } from 'node:http2';
 import { createServer } from 'node:net';
 import { join } from 'node:path';
+import { gzipSync } from 'node:zlib';
 import { expect, it, onTestFinished } from 'vitest';
+import { updatesFor } from '../../src/demo/geyser-subscription.js';
+import { answerRpc } from '../../src/demo/rpc-server.js';
 import { addressFor } from '../../src/demo/seeded-random.js';
 import { block, chain, START, tx } from '../support/blocks.js';
 import { describeWithBroker, inspect, startBroker, startIngester } from '../support/broker.js';
@@ -30,6 +33,7 @@ async function examine(environment, ...flags) {
     code,
     stdout,
     against: report.against,
+    monthly: report.monthly,
     ...Object.fromEntries(report.checks.map((check) => [check.name, check])),
   };
 }
@@ -65,13 +69,53 @@ it('passes a sound set-up in one line each, and sends and writes nothing', async
     expect.stringMatching(/^ok +EARLY_URL .* \d slots? ahead, streams deshred/),
     expect.stringMatching(/^ok +relay near +reachable/),
     expect.stringMatching(/^ok +STATE_DIR +writable, no state yet/),
-    expect.stringMatching(/^"feegauge serve" can give estimates, from GRPC_URL. Next: /),
+    expect.stringMatching(/^In 30 days +Calls +Bytes$/),
+    expect.stringMatching(/^polling RPC_URL +25,900,000 +[\d.]+ GB$/),
+    expect.stringMatching(/^polling RPC_URL, idling +1,170,000 +[\d.]+ [MG]B$/),
+    expect.stringMatching(/^streaming GRPC_URL +86,400 +[\d.]+ GB$/),
+    expect.stringMatching(/^streaming GRPC_URL, idling +93,600 +[\d.]+ MB$/),
+    expect.stringMatching(/^streaming EARLY_URL +0 +[\d.]+ GB$/),
+    expect.stringMatching(/^streaming EARLY_URL, idling +0 +[\d.]+ MB$/),
+    expect.stringMatching(/^Bytes go by the few blocks just seen/),
+    expect.stringMatching(/^Idling means IDLE_AFTER_SECONDS=60, and 10 bursts of 5 minutes a day/),
+    '"feegauge serve" can give estimates, from GRPC_URL.',
+    expect.stringMatching(/^Running all day, that is about 86,400 calls and .* a month. .* by the byte/),
+    expect.stringMatching(/^Next: /),
   ]);
   expect([
     relay.calls.map(({ method }) => method),
     node.callsTo('sendTransaction'),
     existsSync(stateDir),
   ]).toEqual([['getHealth'], [], false]);
+});
+
+it('gives a month of what each source really sends for a slot', async () => {
+  const node = await TestNode.start();
+  const transactions = Array.from({ length: 50 }, () => tx(5));
+  const mine = () => node.mine(transactions);
+  for (let count = 0; count < 10; count++) mine();
+  const timer = setInterval(mine, 100);
+  onTestFinished(() => clearInterval(timer));
+  node.refuse = ALLOW_ONLY.transactions;
+  let polledBytes = 0;
+  node.intercept = async ({ method }, response, body) => {
+    if (method !== 'getBlock') return false;
+    const zipped = gzipSync(await answerRpc(node.methods, body));
+    polledBytes = Math.max(polledBytes, zipped.length);
+    return response.setHeader('content-encoding', 'gzip').end(zipped);
+  };
+  const { monthly } = await examine({ RPC_URL: node.rpcUrl, GRPC_URL: node.grpcUrl });
+  const streamedBytes = Buffer.concat(updatesFor(mine(), node.subscriptions.at(-1))).length;
+  const slots = 30 * 86_400 * 5;
+  const [polling, pollingIdly, streaming, streamingIdly] = monthly;
+  expect([polling.calls, streaming.calls]).toEqual([2 * slots, 30 * 2880]);
+  expect(polling.bytes / slots / polledBytes).toBeCloseTo(1, 1);
+  expect(streaming.bytes / slots / streamedBytes).toBeCloseTo(1, 1);
+  // An hour awake each day, and 24 blocks fetched at each of ten wakings.
+  const wakingBytes = (30 * 240 * polling.bytes) / slots;
+  expect([pollingIdly.bytes, streamingIdly.bytes]).toEqual(
+    [polling, streaming].map(({ bytes }) => Math.round(bytes / 24 + wakingBytes)),
+  );
 });
 
 it('names the setting and the fix for each fault of a source, and no secret', async () => {

@@ -18,7 +18,7 @@ it('doctor says that serve will poll, what that costs, and why in plain words', 
   expect(stdout).toMatch(/it needs a token, and none is set .* Fix: set GRPC_X_TOKEN/);
   expect(stdout).toContain('(it cannot be reached: ECONNREFUSED)');
   expect(stdout).toMatch(
-    /so it will poll RPC_URL.\nThat costs about 432,000 calls a day.*\nNext: fix GRPC_URL/,
+    /so it will poll RPC_URL.\nRunning all day, that is about 13,000,000 calls and .* billed by the byte.*\nNext: fix GRPC_URL/,
   );
   expect([code, /Resolution|was refused/.test(stdout)]).toEqual([0, false]);
 });

@@ -40,6 +40,6 @@ export const doctor: Command = async ({ args, gather, clock, stdout, stderr }) =
   const hide = (key: string, value: unknown): unknown =>
     key === 'problem' ? redactors.reduce((text, redact) => redact(text), String(value)) : value;
   const json = JSON.stringify(found, hide, 2);
-  stdout.write(own.json === undefined ? reportText(JSON.parse(json) as Report) : `${json}\n`);
+  stdout.write(own.json === undefined ? reportText(JSON.parse(json) as Report, settings) : `${json}\n`);
   return found.canServe ? 0 : 1;
 };

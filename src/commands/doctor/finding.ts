@@ -28,6 +28,8 @@ export interface Facts {
   rateLimited?: boolean;
   feeRulesMatch?: boolean;
   checkedTransactions?: number;
+  /** Counted as `feegauge_upstream_bytes_total` is. */
+  bytesPerSlot?: number;
   note?: string;
 }
 

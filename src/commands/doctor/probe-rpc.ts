@@ -34,7 +34,7 @@ function noteRateLimit(finding: Finding, { settings }: Probing): void {
   const fix =
     settings.grpcUrl.length > 0
       ? `raise the plan behind ${finding.name}, or backfill will be slow`
-      : 'add a GRPC_URL, raise your plan, or set SAMPLE_EVERY_SLOTS=10';
+      : 'raise your plan, set SAMPLE_EVERY_SLOTS=10, or add a GRPC_URL, which is often billed by the byte';
   finding.add('warning', 'it answered 429 to a few calls at once', fix);
 }
 
@@ -82,6 +82,7 @@ async function probeBlocks(
     { length: Math.min(NEWEST_SLOTS, tipSlot + 1) },
     (_, back) => tipSlot - back,
   );
+  const bytesBefore = upstream.meter.bytesFrom('RPC_URL');
   const blocks = (await Promise.all(newestSlots.map(fetchOne))).filter((block) => block !== undefined);
   const rateLimit = failures.find((failure) => failure.kind === 'rateLimited');
   if (rateLimit) noteRateLimit(finding, probing);
@@ -92,11 +93,12 @@ async function probeBlocks(
     finding.add(
       hasStream ? 'warning' : 'failure',
       `it gave no block (${causeOf(error)})`,
-      `point ${name} at a node with transaction history${hasStream ? ', for backfill and gaps' : ', or add a GRPC_URL'}`,
+      `point ${name} at a node with transaction history${hasStream ? ', for backfill and gaps' : ', or add a GRPC_URL, which is often billed by the byte'}`,
     );
     return;
   }
   finding.noteBlocks(blocks, probing);
+  facts.bytesPerSlot = Math.round((upstream.meter.bytesFrom('RPC_URL') - bytesBefore) / blocks.length);
   facts.rateLimited ??= false;
   const oldest = await fetchOne(Math.max(0, tipSlot - settings.maxLookbackSlots + 1));
   const kind = oldest ? undefined : failures.at(-1)!.kind;

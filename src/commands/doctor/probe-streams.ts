@@ -15,8 +15,14 @@ import {
 import { type Attempt, ModeChoice } from '../../ingest/worker/yellowstone/mode-choice.js';
 import type { SubscriptionMode } from '../../ingest/worker/yellowstone/subscribe-request.js';
 import { runSubscription } from '../../ingest/worker/yellowstone/subscription.js';
-import { type GeyserEndpoint, GeyserError, GrpcCode } from '../../ingest/worker/yellowstone/transport.js';
+import {
+  type GeyserEndpoint,
+  GeyserError,
+  GrpcCode,
+  metered,
+} from '../../ingest/worker/yellowstone/transport.js';
 import { messageOf } from '../../support/log.js';
+import { Meter } from '../../upstream/meter.js';
 import type { Finding, Probing } from './finding.js';
 
 const WAIT_FOR_FIRST_SECONDS = 5;
@@ -24,6 +30,12 @@ const LISTEN_MS = 1_000;
 const WAIT_FOR_REPLAY_SECONDS = 3;
 const MOST_BLOCKS = 8;
 const ignore = (): void => undefined;
+
+/** Of a total that was read at the start and after each slot. We joined in the middle of the first, so it counts only if alone. */
+function meanStep(totals: number[]): number | undefined {
+  const whole = totals.length > 2 ? totals.slice(1) : totals;
+  return whole.length > 1 ? Math.round((whole.at(-1)! - whole[0]!) / (whole.length - 1)) : undefined;
+}
 
 function noteStreamEnd(
   finding: Finding,
@@ -60,14 +72,17 @@ export async function probeStream(
   probing: Probing & { rules: LiveRules; onSlot: (slot: number) => void },
 ): Promise<void> {
   const { settings, clock, rules } = probing;
-  const transport = await loadTransport(settings.grpcClient);
+  const meter = Meter.of([finding.name]);
+  const transport = metered(await loadTransport(settings.grpcClient), meter, finding.name);
   async function listen(
     mode: SubscriptionMode,
     fromSlot?: number,
-  ): Promise<Attempt & { blocks: BlockFees[]; error: unknown }> {
+  ): Promise<Attempt & { blocks: BlockFees[]; bytesSoFar: number[]; error: unknown }> {
+    const bytesSoFar = [meter.bytesFrom(finding.name)];
     const [blocks, enough] = [[] as BlockFees[], new AbortController()];
     const onBlock = (block: BlockFees): void => {
       probing.onSlot(block.slot);
+      bytesSoFar.push(meter.bytesFrom(finding.name));
       if (blocks.push(block) === 1) clock.after(fromSlot ? 0 : LISTEN_MS, () => enough.abort());
       if (blocks.length === MOST_BLOCKS) enough.abort();
     };
@@ -80,17 +95,22 @@ export async function probeStream(
       signal,
       sequencer: { markUnproven: ignore },
     };
-    return { blocks, ...(await runSubscription({ transport, endpoint, mode, fromSlot, onBlock }, context)) };
+    return {
+      blocks,
+      bytesSoFar,
+      ...(await runSubscription({ transport, endpoint, mode, fromSlot, onBlock }, context)),
+    };
   }
   for (const choice = new ModeChoice(); ;) {
     const { mode } = choice;
-    const { blocks, error, ...attempt } = await listen(mode);
+    const { blocks, bytesSoFar, error, ...attempt } = await listen(mode);
     if (blocks.length === 0) {
       if (choice.learn(attempt) && choice.mode !== 'blocks' && !probing.signal.aborted) continue;
       return noteStreamEnd(finding, error, tokenProblem(endpoint.token, 'GRPC_X_TOKEN'), settings);
     }
     Object.assign(finding.facts, { reachable: true, authorised: true, mode, rateLimited: false });
     finding.noteBlocks(blocks, probing);
+    finding.facts.bytesPerSlot = meanStep(bytesSoFar);
     const fromSlot = blocks[0]!.slot;
     finding.facts.replay = (await listen(mode, fromSlot)).blocks.some(({ slot }) => slot <= fromSlot);
     if (!finding.facts.replay && settings.rpcUrl.length === 0)
@@ -114,9 +134,12 @@ export async function probeEarly(
   const { method, request, read } = EARLY_PROTOCOLS[settings.earlyKind];
   const done = new AbortController();
   clock.after(1000 * WAIT_FOR_FIRST_SECONDS, () => done.abort());
+  let bytes = 0;
+  const bytesSoFar: number[] = [];
   function onTransaction(slot: number): void {
     if (facts.slot === undefined) clock.after(LISTEN_MS, () => done.abort());
     if (slot <= (facts.slot ?? -1)) return;
+    bytesSoFar.push(bytes);
     const confirmedSlot = probing.confirmedSlot();
     Object.assign(facts, { reachable: true, authorised: true, mode: settings.earlyKind, slot });
     if (confirmedSlot !== undefined) facts.aheadSlots = slot - confirmedSlot;
@@ -127,8 +150,11 @@ export async function probeEarly(
       request,
       done.signal,
     );
-    for await (const update of stream.updates)
+    for await (const update of stream.updates) {
       read(update, { onTransaction, onDead: ignore, onRestart: ignore, onStatus: ignore });
+      bytes += update.length;
+    }
+    facts.bytesPerSlot = meanStep(bytesSoFar);
     if (facts.slot === undefined) throw new StallError(`no transaction in ${WAIT_FOR_FIRST_SECONDS} s`);
     if ((facts.aheadSlots ?? 1) <= 0)
       finding.add(

@@ -2,6 +2,7 @@ import type { Settings } from '../../config/settings.js';
 import { counted, textTable } from '../command.js';
 import type { Comparison } from './compare.js';
 import type { Facts, Finding, Problem } from './finding.js';
+import { bytesText, callsText, monthlyText, type MonthlyUse, monthlyUseOf } from './monthly.js';
 
 export interface Report {
   /** Whether `serve` could give estimates with these settings. */
@@ -9,13 +10,22 @@ export interface Report {
   /** What `serve` would do, and the next step. */
   verdict: string;
   checks: ({ name: string; status: 'ok' | 'warn' | 'fail'; problems: Problem[] } & Facts)[];
+  monthly: MonthlyUse[];
   against?: Comparison;
 }
+
+const WAYS_TO_SAVE = {
+  streaming:
+    'Many providers bill a stream by the byte, so on a metered plan polling can be far cheaper. IDLE_AFTER_SECONDS lowers either.',
+  polling:
+    'IDLE_AFTER_SECONDS and SAMPLE_EVERY_SLOTS lower that. A stream is fresher, but is often billed by the byte, and is 13 to 19 TB a month on mainnet.',
+};
 
 function verdictOf(
   findings: Finding[],
   canServe: boolean,
-  { grpcUrl, role, sampleEverySlots }: Settings,
+  monthly: MonthlyUse[],
+  { grpcUrl, role }: Settings,
 ): string {
   if (!canServe)
     return '"feegauge serve" cannot give estimates until this is fixed. Next: make the changes above, and run "feegauge doctor" again.';
@@ -27,13 +37,23 @@ function verdictOf(
   );
   const next =
     'run "feegauge serve", or "feegauge record now.fgr --blocks 2000" to test quotes on your cluster first.';
+  const used = (streams ?? polled)?.name;
+  const use = monthly.find(({ source, idling }) => source === used && !idling);
+  const cost = use
+    ? [
+        `Running all day, that is about ${callsText(use.calls)} calls and ${bytesText(use.bytes)} a month. ${WAYS_TO_SAVE[use.way]}`,
+      ]
+    : [];
   if (streams || !polled)
-    return `"feegauge serve" can give estimates, from ${streams?.name ?? 'NATS_URL'}. Next: ${next}`;
-  const callsPerDay = Math.round((2 * 86_400_000) / polled.slotMs! / sampleEverySlots);
+    return [
+      `"feegauge serve" can give estimates, from ${used ?? 'NATS_URL'}.`,
+      ...cost,
+      `Next: ${next}`,
+    ].join('\n');
   return [
     `"feegauge serve" can give estimates, but ${grpcUrl.length > 0 ? 'no stream works' : 'no GRPC_URL is set'}, so it will poll ${polled.name}.`,
-    `That costs about ${counted(callsPerDay, 'call')} a day, half of them getBlock, which is several MB on mainnet. SAMPLE_EVERY_SLOTS lowers that.`,
-    `Next: ${grpcUrl.length > 0 ? 'fix GRPC_URL' : 'add a GRPC_URL'}, or if your plan allows that many calls, ${next}`,
+    ...cost,
+    `Next: ${grpcUrl.length > 0 ? 'fix GRPC_URL, or ' : ''}if your plan allows that, ${next}`,
   ].join('\n');
 }
 
@@ -42,15 +62,17 @@ export function reportOf(findings: Finding[], settings: Settings): Report {
     problems.some(({ severity }) => severities.includes(severity));
   const canServe =
     findings.some(({ givesBlocks }) => givesBlocks) && !findings.some((finding) => has(finding, 'fatal'));
+  const monthly = monthlyUseOf(findings, settings);
   return {
     canServe,
-    verdict: verdictOf(findings, canServe, settings),
+    verdict: verdictOf(findings, canServe, monthly, settings),
     checks: findings.map((finding) => ({
       name: finding.name,
       status: has(finding, 'failure', 'fatal') ? 'fail' : has(finding, 'warning') ? 'warn' : 'ok',
       ...finding.facts,
       problems: finding.problems,
     })),
+    monthly,
   };
 }
 
@@ -75,6 +97,7 @@ function wordsFor(facts: Facts): string[] {
       `fee rules match ${counted(facts.checkedTransactions ?? 0, 'transaction')}`,
       'fee rules do not match',
     ),
+    facts.bytesPerSlot !== undefined && `${bytesText(facts.bytesPerSlot)} a slot`,
     facts.note,
   ].filter((words) => typeof words === 'string');
 }
@@ -92,7 +115,7 @@ function comparisonText(comparison: Comparison): string {
   return `${heading}\n${textTable([['Level', 'feegauge', 'Provider', 'Difference'], ...rows])}`;
 }
 
-export function reportText({ verdict, checks, against }: Report): string {
+export function reportText({ verdict, checks, monthly, against }: Report, settings: Settings): string {
   const width = Math.max(...checks.map(({ name }) => name.length));
   const lines = checks.map(({ name, status, problems, ...facts }) => {
     const sentences = [
@@ -105,5 +128,6 @@ export function reportText({ verdict, checks, against }: Report): string {
       ' ',
     );
   });
-  return `${[lines.join('\n'), ...(against ? [comparisonText(against)] : []), verdict].join('\n\n')}\n`;
+  const tables = [monthly.length > 0 && monthlyText(monthly, settings), against && comparisonText(against)];
+  return `${[lines.join('\n'), ...tables.filter(Boolean), verdict].join('\n\n')}\n`;
 }
