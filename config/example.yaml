@@ -13,7 +13,12 @@
 # sampleEverySlots: 5
 
 # Who may call.
-# apiKeys: ['${TEAM_KEY}']
+# apiKeys:
+#   - ${TEAM_KEY}
+#   - name: web
+#     key: PUBLIC-KEY
+#     rateLimitPerSecond: 50
+#     allowMethods: [getPriorityFeeEstimate, priorityFeeSubscribe]
 # rateLimitPerSecond: 500
 # corsOrigins: [https://app.example]
 # denyMethods: [getProgramAccounts, requestAirdrop]
