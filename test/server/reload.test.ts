@@ -7,7 +7,7 @@ import { openSocket } from '../support/socket.js';
 import { TestNode } from '../support/test-node.js';
 import { clientOf, serverHolding, spawnCli, temporaryFolder } from '../support/test-server.js';
 
-async function serving(files, environmentIn = (_folder) => ({})) {
+async function serving(files, environmentIn) {
   const [node, cwd] = [await TestNode.start(), temporaryFolder(files)];
   const program = spawnCli([], { RPC_URL: node.rpcUrl, ...environmentIn(cwd) }, { cwd });
   const { url } = await program.listening();

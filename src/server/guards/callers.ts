@@ -62,7 +62,8 @@ export class Callers {
       throw new ConfigError('no key is left, which would let everyone in');
     const entries = apiKeys.map(withName);
     const [before, limitersBefore] = [this.#byKey, this.#limiters];
-    [this.#byKey, this.#limiters] = [new Map(), new Map()];
+    this.#byKey = new Map();
+    this.#limiters = new Map();
     for (const { name, key } of entries) {
       if (this.#byKey.has(key)) continue;
       const siblings = entries.filter((entry) => entry.name === name);
