@@ -24,6 +24,17 @@ tests:
           - exp_labels: { severity: critical }
             exp_annotations: { summary: feegauge has no fresh blocks }
   - input_series:
+      - { series: 'feegauge_newest_block_age_seconds', values: 160x15 }
+      - { series: 'feegauge_ready', values: 0x9 1x5 }
+    interval: 1m
+    alert_rule_test:
+      - { eval_time: 9m, alertname: FeegaugeBlocksLate, exp_alerts: [] }
+      - eval_time: 12m
+        alertname: FeegaugeBlocksLate
+        exp_alerts:
+          - exp_labels: { severity: warning }
+            exp_annotations: { summary: Blocks are served although they are dated in the past }
+  - input_series:
       - { series: 'feegauge_missing_slots', values: 20x15 }
       - { series: 'feegauge_sampling', values: 1x9 0x5 }
     interval: 1m

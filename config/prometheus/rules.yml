@@ -11,6 +11,11 @@ groups:
         for: 1m
         labels: { severity: critical }
         annotations: { summary: feegauge has no fresh blocks }
+      - alert: FeegaugeBlocksLate
+        expr: feegauge_newest_block_age_seconds > 30 and feegauge_ready == 1
+        for: 1m
+        labels: { severity: warning }
+        annotations: { summary: Blocks are served although they are dated in the past }
       - alert: FeegaugeMissingBlocks
         expr: feegauge_missing_slots > 5 and feegauge_sampling == 0
         for: 2m

@@ -21,7 +21,7 @@ export interface IngestStatus {
   genesisHash?: string;
   /** Why the blocks may be of the wrong chain. */
   doubt?: string;
-  /** Block times are old, but sources agree that these are the newest blocks. */
+  /** Block times are old, but two providers agree that these are the newest blocks. */
   isLateChainLive?: boolean;
   /** The only `RPC_URL` is on this machine, and has come back with this genesis hash. */
   resetGenesisHash?: string;

@@ -23,16 +23,37 @@ it('doctor says that serve will poll, what that costs, and why in plain words', 
   expect([code, /Resolution|was refused/.test(stdout)]).toEqual([0, false]);
 });
 
-it('doctor and serve both believe late blocks that two sources agree on', async () => {
-  const node = await TestNode.start();
+async function lateSources(lateSeconds: number, grpcHost?: string) {
+  const node = await TestNode.start({ grpcHost });
   node.mine = () =>
-    node.publish({ ...block(node.ledger.tipSlot + 1), unixSeconds: Math.floor(Date.now() / 1000) - 1800 });
+    node.publish({
+      ...block(node.ledger.tipSlot + 1),
+      unixSeconds: Math.floor(Date.now() / 1000) - lateSeconds,
+    });
   node.keepMining(200);
-  const environment = { RPC_URL: node.rpcUrl, GRPC_URL: node.grpcUrl };
+  return { RPC_URL: node.rpcUrl, GRPC_URL: node.grpcUrl };
+}
+
+it('doctor and serve both refuse late blocks when one provider is behind both URLs', async () => {
+  const environment = await lateSources(180);
+  const server = await spawnCli(['serve'], environment).listening();
+  await expect.poll(async () => (await server.ready()).slot).toBeGreaterThan(0);
+  const { slot } = await server.ready();
+  const doctor = runCli(['doctor'], environment);
+  // Twice as long as agreement takes.
+  await expect.poll(async () => (await server.ready()).slot).toBeGreaterThan(slot + 25);
+  expect((await server.call('getTipEstimate')).error.message).toMatch(/stale.* dated 18\d s back/);
+  expect(await server.metric('ready')).toBe(0);
+  expect((await doctor).stdout).not.toContain('another source agrees');
+});
+
+it('doctor and serve both believe late blocks that two providers agree on, and metrics show their age', async () => {
+  const environment = await lateSources(1800, '127.0.0.2');
   const server = await spawnCli(['serve'], environment).listening();
   await expect
     .poll(async () => (await server.call('getPriorityFeeEstimate')).result?.warnings)
     .toEqual([expect.stringMatching(/sources agree .* CLOCK_TOLERANCE_SECONDS/)]);
+  expect(await server.metric('newest_block_age_seconds')).toBeGreaterThan(1700);
   expect(await runCli(['doctor'], environment)).toMatchObject({
     code: 0,
     stdout: expect.stringContaining('another source agrees'),

@@ -82,8 +82,9 @@ async function simulate(seed, seen) {
   let haltedSeconds = 0;
   const nowSeconds = () => Math.floor(clock.unixMs() / 1000) - haltedSeconds;
   // The transports are in this process, so no name is looked up.
-  const host = upheaval === 'reset' ? '127.0.0.1' : 'node.invalid';
-  const urls = (count) => Array.from({ length: count }, (_, i) => `http://${host}:${i + 1}`);
+  let providerCount = 0;
+  const host = () => (upheaval === 'reset' ? '127.0.0.1' : `node${++providerCount}.invalid`);
+  const urls = (count) => Array.from({ length: count }, (_, i) => `http://${host()}:${i + 1}`);
   const settings = settingsOf({
     ...LIMITS,
     maxLookbackSlots: RING,

@@ -77,7 +77,7 @@ export class TestNode {
   #sessions = new Set<http2.Http2Session>();
   #grpc;
 
-  /** Options: `history` and `replay` (default true), `token`, `tls`. */
+  /** Options: `history` and `replay` (default true), `token`, `tls`, `grpcHost`. */
   constructor(public options = {}) {
     if (options.history === false)
       this.methods.getBlock = () => failWith(-32011, 'Transaction history is not available');
@@ -155,13 +155,13 @@ export class TestNode {
   }
 
   async #listen() {
-    const { tls } = this.options;
+    const { tls, grpcHost = '127.0.0.1' } = this.options;
     this.#grpc = (tls ? http2.createSecureServer(tls) : http2.createServer())
       .on('session', (session) => this.#sessions.add(session.on('error', () => {})))
       .on('stream', (stream, headers) => this.#open(stream, headers))
-      .listen(0, '127.0.0.1');
+      .listen(0, grpcHost);
     await once(this.#grpc, 'listening');
-    this.grpcUrl = `${tls ? 'https://localhost' : 'http://127.0.0.1'}:${this.#grpc.address().port}`;
+    this.grpcUrl = `${tls ? 'https://localhost' : `http://${grpcHost}`}:${this.#grpc.address().port}`;
     this.http = await serveOnLoopback((request, response) =>
       this.#answer(request, response).catch(() => response.destroy()),
     );

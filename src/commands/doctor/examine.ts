@@ -2,6 +2,7 @@
 import { LiveRules } from '../../ingest/worker/live-rules.js';
 import { StatusBoard } from '../../ingest/worker/status-board.js';
 import { OTHER_CLUSTER_SLOTS } from '../../ingest/worker/trust/pace.js';
+import { countProviders, type SourceUrls } from '../../ingest/worker/trust/providers.js';
 import { grpcEndpointsOf } from '../../ingest/worker/yellowstone/transport.js';
 import { sleep } from '../../support/clock.js';
 import { messageOf } from '../../support/log.js';
@@ -62,8 +63,8 @@ function compareSlots(sources: Finding[], early: Finding | undefined): void {
   }
 }
 
-/** As `serve` does, two sources that agree on late blocks are believed. */
-function excuseLateChain(sources: Finding[]): void {
+/** As `serve` does, two providers that agree on late blocks are believed. */
+function excuseLateChain(sources: Finding[], urls: SourceUrls): void {
   const tipSlot = Math.max(...sources.map(({ facts }) => facts.slot ?? 0));
   const late = sources.filter(
     ({ facts, problems }) =>
@@ -71,7 +72,7 @@ function excuseLateChain(sources: Finding[]): void {
       problems.some(isLateness) &&
       problems.every((each) => isLateness(each) || each.severity === 'warning'),
   );
-  for (const finding of late.length > 1 ? late : []) {
+  for (const finding of countProviders(late, urls) > 1 ? late : []) {
     const problem = finding.problems.find(isLateness)!;
     problem.severity = 'warning';
     problem.problem += ', but another source agrees, so replies will only carry a warning';
@@ -143,6 +144,6 @@ export async function examine(probing: Probing): Promise<Finding[]> {
   await upstream.close();
   compareClusters(findings, rpcs);
   compareSlots([...rpcs, ...streams], early);
-  excuseLateChain([...rpcs, ...streams]);
+  excuseLateChain([...rpcs, ...streams], settings);
   return findings;
 }

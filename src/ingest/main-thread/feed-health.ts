@@ -44,19 +44,28 @@ export class FeedHealth {
     this.#tipDistance = new TipDistance(this.clock);
   }
 
-  /** Undefined before the first block. */
+  /** For reports and alerts, which must show late blocks whoever vouches for them. Undefined before the first block. */
   get ageSeconds(): number | undefined {
+    return this.#ageSeconds(true);
+  }
+
+  /** What decides whether it is served: providers that agree excuse a block's own time. */
+  get #excusedAgeSeconds(): number | undefined {
+    return this.#ageSeconds(!this.ingest.isLateChainLive);
+  }
+
+  #ageSeconds(countsOwnTime: boolean): number | undefined {
     if (!this.#newest) return undefined;
     const { atMs, ageMs, delayMs } = this.#newest;
-    return (
-      (this.clock.monotonicMs() - atMs + Math.max(ageMs, this.ingest.isLateChainLive ? 0 : delayMs)) / 1000
-    );
+    return (this.clock.monotonicMs() - atMs + Math.max(ageMs, countsOwnTime ? delayMs : 0)) / 1000;
   }
 
   /** Whole slots that the chain is past the newest block, by that block's age or by the tip. 0 before the first block. */
   get slotsBehind(): number {
     if (!this.#newest) return 0;
-    return Math.floor(Math.max((1000 * this.ageSeconds!) / this.#newest.slotMs, this.#tipDistance.slots));
+    return Math.floor(
+      Math.max((1000 * this.#excusedAgeSeconds!) / this.#newest.slotMs, this.#tipDistance.slots),
+    );
   }
 
   /** For replies that rest on the limits of a block or an account. */
@@ -67,7 +76,7 @@ export class FeedHealth {
   }
 
   get readiness(): Readiness {
-    const { ageSeconds } = this;
+    const ageSeconds = this.#excusedAgeSeconds;
     if (ageSeconds === undefined) return 'starting';
     const { staleAfterSeconds, refuseAfterSeconds } = this.thresholds;
     if (ageSeconds > Math.min(staleAfterSeconds, refuseAfterSeconds)) return 'stale';
@@ -76,7 +85,7 @@ export class FeedHealth {
 
   /** Why no fee may be given, if that is so. */
   get refusal(): string | undefined {
-    const { ageSeconds } = this;
+    const ageSeconds = this.#excusedAgeSeconds;
     if (ageSeconds === undefined) return 'no blocks have arrived yet; see /ready';
     if (ageSeconds <= this.thresholds.refuseAfterSeconds) return undefined;
     return `${this.#staleness}; see /ready`;

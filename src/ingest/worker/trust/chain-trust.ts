@@ -33,7 +33,7 @@ const HEARD_LATELY_MS = 3_000;
 export class ChainTrust {
   #belief: Belief | undefined;
   readonly #witnesses = new Map<string, Witness>();
-  readonly #lateChain = new LateChain();
+  readonly #lateChain: LateChain;
   #disputes: Dispute[] = [];
   readonly #logged = new Set<Witness>();
   #cancelReview: () => void = () => undefined;
@@ -43,6 +43,7 @@ export class ChainTrust {
     private readonly options: TrustOptions,
     inherited?: Moment,
   ) {
+    this.#lateChain = new LateChain(options.settings);
     if (!inherited) return;
     this.#belief = new Belief(inherited);
     this.#belief.newestBlock = { ...inherited, isDated: false };

@@ -2,7 +2,10 @@ import type { Settings } from '../../../config/settings.js';
 import type { Belief } from './belief.js';
 import { type Dispute, isOpen } from './dispute.js';
 
-export type TrustSettings = Pick<Settings, 'rpcUrl' | 'staleAfterSeconds' | 'clockToleranceSeconds'>;
+export type TrustSettings = Pick<
+  Settings,
+  'rpcUrl' | 'grpcUrl' | 'staleAfterSeconds' | 'clockToleranceSeconds'
+>;
 
 /** The warning that answers must carry, if any. It names no slot, so that it is the same from block to block. */
 export function doubtAbout(

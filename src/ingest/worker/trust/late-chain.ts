@@ -1,4 +1,5 @@
 import { NEAR_SLOTS } from './pace.js';
+import { countProviders, type SourceUrls } from './providers.js';
 import type { Witness } from './witness.js';
 
 /** Longer than old blocks take to drain from a socket after a pause. */
@@ -10,7 +11,9 @@ const LAPSES_AFTER_MS = 8_000;
 export class LateChain {
   #agreement: { sinceMs: number; lastMs: number } | undefined;
 
-  /** Two sources have kept moving on together at our newest block, and none is ahead of it. */
+  constructor(private readonly urls: SourceUrls) {}
+
+  /** Sources of two providers have kept moving on together at our newest block, and none is ahead of it. */
   isLive(nowMs: number): boolean {
     const { sinceMs = 0, lastMs = -Infinity } = this.#agreement ?? {};
     return lastMs - sinceMs >= AGREEMENT_MS && nowMs - lastMs <= LAPSES_AFTER_MS;
@@ -25,6 +28,8 @@ export class LateChain {
       ({ slot, isSustained, advancedAtMs }) =>
         isSustained && slot >= lateSlot - NEAR_SLOTS && nowMs - advancedAtMs < AGREEMENT_MS / 2,
     );
-    if (moving.length > 1) this.#agreement = { sinceMs: this.#agreement?.sinceMs ?? nowMs, lastMs: nowMs };
+    const sources = moving.map(({ source }) => source);
+    if (countProviders(sources, this.urls) > 1)
+      this.#agreement = { sinceMs: this.#agreement?.sinceMs ?? nowMs, lastMs: nowMs };
   }
 }
