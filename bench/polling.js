@@ -1,6 +1,7 @@
 // What a polled block costs, beside web3.js's getBlock. Both get the same block at every slot, with gzip.
 import assert from 'node:assert/strict';
 import { json } from 'node:stream/consumers';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { gzipSync } from 'node:zlib';
 import { Ledger } from '../dist/demo/ledger.js';
 import { chainMethods } from '../dist/demo/node-methods.js';
@@ -11,7 +12,7 @@ import { report, show } from './support/report.js';
 
 const WARM_UP_BLOCKS = 20;
 
-async function serveBlocks({ firstSlot, oneBlock }) {
+export async function serveBlocks({ firstSlot, oneBlock }, latencyMs = 0) {
   const ledger = new Ledger(firstSlot - 1, 0);
   const zipped = {};
   for (const [encoding, text] of Object.entries(oneBlock.transactionsText))
@@ -19,6 +20,7 @@ async function serveBlocks({ firstSlot, oneBlock }) {
   const hashes = { blockhash: '1'.repeat(32), previousBlockhash: '1'.repeat(32) };
   const http = await serveOnLoopback(async (request, response) => {
     const call = await json(request);
+    if (latencyMs > 0) await sleep(latencyMs);
     if (call.method !== 'getBlock')
       return response.end(await answerRpc(chainMethods(ledger), JSON.stringify(call)));
     assert.match(request.headers['accept-encoding'], /gzip/);

@@ -7,6 +7,7 @@ const SECTIONS = [
   'core',
   'ingest',
   'polling',
+  'idle',
   'http',
   'monitored',
   'views',

@@ -78,7 +78,7 @@ export async function startApp(settings: Settings, options: AppOptions = {}): Pr
   if (ignoredProxy) log.warn(ignoredProxy);
   const core = new Core(settings, { clock, log });
   const { context, timeline } = core;
-  const { market, quotes, health, sender, upstream } = context;
+  const { market, quotes, health, sender, upstream, idler } = context;
   const announcer =
     settings.natsUrl.length > 0
       ? new (await import('./alerts/shared-announcer.js')).SharedAnnouncer(context)
@@ -151,7 +151,8 @@ export async function startApp(settings: Settings, options: AppOptions = {}): Pr
         if (state?.fits(block.slot) === false) core.rewind(-1);
         const isNewest = block.slot > market.slot;
         if (!core.take(arrived, ageMs)) return;
-        if (isNewest) server.publish();
+        if (isNewest && health.phase === 'awake') server.publish();
+        idler.noteBlock(source);
         ingestMetrics.noteBlock(block, source);
         warnOfDrift(block);
         core.score(block);
@@ -163,6 +164,7 @@ export async function startApp(settings: Settings, options: AppOptions = {}): Pr
       status(status) {
         if (status.resetGenesisHash) return startAfresh(status.resetGenesisHash);
         health.noteStatus(status);
+        idler.noteStatus(status);
         upstream.genesisHash ??= status.genesisHash;
         upstream.setLagging(status.laggingUrls ?? []);
         try {
@@ -184,6 +186,11 @@ export async function startApp(settings: Settings, options: AppOptions = {}): Pr
   });
 
   ingest.start();
+  core.startIdling({
+    pause: () => ingest.pause(),
+    resume: () => ingest.resume(),
+    onAwake: () => server.publish(),
+  });
   alerts.start();
   const stopReadinessLog = logReadinessChanges(health, clock, log);
   log.info(`listening on ${server.url}${simulated ? ', with simulated data' : ''}`);
@@ -191,6 +198,7 @@ export async function startApp(settings: Settings, options: AppOptions = {}): Pr
   let closing: Promise<void> | undefined;
   const close = async (): Promise<void> => {
     stopReadinessLog();
+    idler.stop();
     const drained = server.close();
     await within(clock, SHUTDOWN.sendsAfterMs, drained);
     await Promise.all([core.stopSending(), within(clock, SHUTDOWN.lastRequestMs, drained)]);

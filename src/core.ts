@@ -5,6 +5,7 @@ import { tipAccountsOf } from './config/relays.js';
 import type { Settings } from './config/settings.js';
 import { overrunIn } from './ingest/main-thread/drift-alarm.js';
 import { FeedHealth } from './ingest/main-thread/feed-health.js';
+import { type IdleControls, Idler } from './ingest/main-thread/idler.js';
 import type { FinishedBlock } from './ingest/finished-block.js';
 import { Market } from './market/market.js';
 import { Ceiling } from './methods/ceiling.js';
@@ -59,8 +60,12 @@ export class Core {
     const sender = new Sender(parts);
     const keys = new IdempotencyKeys(parts, sender);
     this.#recorder = new OutcomeRecorder(parts, sender, keys);
+    // A plain send is followed to its end, but it was forwarded, and so is no demand.
+    const idler = new Idler(parts, () => sender.registry.pending.size > 0);
+    idler.wantBlocksWhile(() => sender.registry.hasPendingManaged);
     this.context = {
       ...parts,
+      idler,
       sender,
       keys,
       scoreboard: new Scoreboard(quotes),
@@ -105,6 +110,20 @@ export class Core {
     for (const part of [market, quotes, scoreboard, this.timeline]) part.dropAfter(lastGoodSlot);
     health.noteRewind(market.ring.blocks);
     sender.noteRewind(lastGoodSlot + 1, firstHeldSlot);
+  }
+
+  /** When nobody asks, ingest is paused, and every block is let go so that none can be served later as fresh. */
+  startIdling(ingest: IdleControls): void {
+    const { market, quotes, health, sender, idler } = this.context;
+    const pause = (): void => {
+      this.finishScoring();
+      market.emptyRing(!health.ingest.doubt);
+      quotes.dropAfter(-1);
+      sender.notePause();
+      health.notePause();
+      ingest.pause();
+    };
+    idler.start({ ...ingest, pause });
   }
 
   /** A local validator was reset, so nothing that we know holds any longer. */

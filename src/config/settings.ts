@@ -41,6 +41,9 @@ export const SETTINGS = {
   sampleEverySlots: integer(1, 50, SLOTS)
     .default(1)
     .describe('When polling, fetch one block in this many slots'),
+  idleAfterSeconds: orNone(decimal(1, 1e9, SECONDS))
+    .optional()
+    .describe('Stop taking blocks after this long with nobody asking'),
   upstreamTimeoutSeconds: decimal(0.1, 600, SECONDS).default(30).describe('Deadline for one upstream call'),
 
   natsUrl: commaList(url('nats', 'tls'))

@@ -27,6 +27,8 @@ export interface IngestStatus {
   resetGenesisHash?: string;
   /** The names of the `RPC_URL`s that trail the tip, and so are asked last. */
   laggingUrls?: string[];
+  /** Set while no blocks are taken: whether any source answers a cheap call. */
+  idle?: 'answering' | 'silent';
   sources: SourceStatus[];
 }
 

@@ -13,6 +13,8 @@ export interface IngestStart {
   /** What the ring already holds, when this takes over from a worker that crashed. */
   held: ChainLink[];
   heldAgeMs?: number;
+  /** The server is idle. */
+  isPaused?: boolean;
   genesisHash: string | undefined;
   /** The main thread's budget for `RPC_URL`. It outlives a worker that crashes. */
   budget?: SharedBudget;
@@ -23,6 +25,8 @@ export interface WorkerData extends IngestStart {
   /** One shared cell: how many blocks the worker has sent that the main thread has not yet taken. */
   backlog: Int32Array;
 }
+
+export type WorkerCommand = 'pause' | 'resume' | 'stop';
 
 export type WorkerMessage =
   | {
@@ -36,6 +40,8 @@ export type WorkerMessage =
   | { type: 'early'; slot: number; replay: BlockReplay | undefined }
   | { type: 'tip'; slot: number; ageMs: number }
   | { type: 'rewind'; lastGoodSlot: number }
+  /** All that follows is from after the pause began. */
+  | { type: 'paused' }
   | { type: 'status'; status: IngestStatus }
   | { type: 'count'; event: IngestEvent; source: SourceKind }
   | { type: 'log'; level: LogLevel; message: string };

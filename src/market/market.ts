@@ -74,6 +74,13 @@ export class Market {
     if (this.history.coverage.lastSlot > slot) this.history = this.#newHistory();
   }
 
+  /** For a pause, after which the ring's blocks will be no more than history. */
+  emptyRing(keepsHistory: boolean): void {
+    if (keepsHistory) for (const block of this.ring.blocks) this.history.archive(block);
+    this.ring.dropAfter(-1);
+    this.#views.clear();
+  }
+
   /** Computes a view once per block. `key` must name everything that the view depends on. */
   oncePerBlock<View>(key: string, compute: () => View): View {
     if (this.#views.has(key)) return this.#views.get(key) as View;

@@ -5,7 +5,7 @@ export function healthMethods({ health }: MethodContext): MethodTable {
   return {
     health: () => 'ok',
     getHealth() {
-      if (health.readiness === 'ready') return 'ok';
+      if (health.status === 'ready') return 'ok';
       const problem = health.refusal ?? health.warningFor();
       throw new RpcError(ErrorCode.Unavailable, `Node is unhealthy: ${problem}`, { numSlotsBehind: null });
     },

@@ -1,4 +1,5 @@
 import type { z } from 'zod';
+import type { Idler } from '../ingest/main-thread/idler.js';
 import type { Scoreboard } from '../quotes/scoreboard.js';
 import type { IdempotencyKeys } from '../sending/keys/idempotency-keys.js';
 import type { Sender } from '../sending/sender.js';
@@ -11,6 +12,7 @@ export interface MethodContext extends SendingContext {
   keys: IdempotencyKeys;
   scoreboard: Scoreboard;
   ceiling: Ceiling;
+  idler: Idler;
 }
 
 /** Does a small part of a call's work ahead of it, and gives true while more is left. */

@@ -83,7 +83,9 @@ export function landingReport({ sender, settings }: MethodContext): LandingRepor
 }
 
 /** Follows a plain sendTransaction that the upstream accepted. What we cannot read is simply not followed. */
-export function followPlainSend({ sender }: MethodContext, params: unknown, sentSlot: number): void {
+export function followPlainSend({ sender, idler }: MethodContext, params: unknown, sentSlot: number): void {
+  // Following it would keep the server awake, or it went out while there were no blocks to date it by.
+  if (idler.isUnwanted || (idler.isEnabled && sentSlot === 0)) return;
   const [transaction, config] = Array.isArray(params) ? (params as unknown[]) : [];
   if (typeof transaction !== 'string') return;
   try {

@@ -25,6 +25,11 @@ export class SendRegistry {
     return [...this.pending.values(), ...this.#finished.values()];
   }
 
+  get hasPendingManaged(): boolean {
+    for (const { isManaged } of this.pending.values()) if (isManaged) return true;
+    return false;
+  }
+
   find(signature: string): SendRecord | undefined {
     return this.pending.get(signature) ?? this.#finished.peek(signature);
   }

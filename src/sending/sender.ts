@@ -138,6 +138,10 @@ export class Sender extends EventEmitter<Events> {
     this.#watcher.noteRewind(firstSlot, Math.max(firstSlot, firstHeldSlot));
   }
 
+  notePause(): void {
+    this.#watcher.notePause();
+  }
+
   /** A block shows that a transaction failed but not why, so that is fetched when someone asks. */
   explainFailures(sends: readonly SendRecord[]): Promise<void> {
     return explainFailures(this.context.upstream, sends, this.#apply);

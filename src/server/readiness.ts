@@ -4,6 +4,7 @@ import type { MethodContext } from '../methods/method.js';
 
 export interface ReadinessReport extends Pick<IngestStatus, 'sampling' | 'rules' | 'doubt' | 'sources'> {
   status: Readiness;
+  idle?: true;
   slot: number | null;
   blocks: number;
   missingSlots: number;
@@ -18,7 +19,8 @@ export function readinessReport({ market, health }: MethodContext, simulated: bo
     (text) => text !== undefined,
   );
   return {
-    status: health.readiness,
+    status: health.status,
+    idle: (health.phase === 'idle' && health.status === 'ready') || undefined,
     slot: market.ring.newest?.slot ?? null,
     blocks: market.ring.blocks.length,
     missingSlots: market.ring.missingSlots,

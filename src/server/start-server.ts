@@ -54,6 +54,7 @@ export async function startServer(parts: ServerParts): Promise<RunningServer> {
   const turns = new Turns(clock, log, replies.flush);
   const connections = new Connections(turns, settings.maxUnreadBytes, context);
   const hub = new Hub(context, turns, log);
+  context.idler.wantBlocksWhile(() => hub.listenerCount > 0);
   const gate = new Gate(callers, settings, clock, log);
   const queryOf = createQueryFilter(() => callers.secrets, log);
   const dispatcher = new Dispatcher({

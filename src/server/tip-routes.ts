@@ -14,7 +14,8 @@ const needs = 'getTipEstimate';
 export function addTipFloorRoute(server: FastifyInstance, context: MethodContext): void {
   // A client that takes only a base URL can carry its key in the path.
   for (const prefix of ['', '/:key']) {
-    server.get(`${prefix}${BASE_PATH}/tip_floor`, { config: { needs } }, (_request, response) => {
+    server.get(`${prefix}${BASE_PATH}/tip_floor`, { config: { needs } }, async (_request, response) => {
+      await context.idler.noteCall();
       response.type(JSON_TYPE);
       try {
         return jsonOf(tipFloor(context));

@@ -56,6 +56,7 @@ export async function startEarlyNode(kind: string, { refusal = undefined } = {})
     streams.forEach((stream) => stream.write(Buffer.concat(updates.map(frame))));
   return {
     url: `127.0.0.1:${server.address().port}`,
+    streams,
     received,
     tokens,
     write,

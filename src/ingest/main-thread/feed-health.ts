@@ -5,13 +5,18 @@ import { type Clock, countingSleep } from '../../support/clock.js';
 import { blockDelayMs } from '../block-delay.js';
 import { type IngestStatus, INITIAL_STATUS } from '../ingest-output.js';
 import { MISREAD_FEES_CAUSE } from './drift-alarm.js';
+import { SincePause } from './since-pause.js';
 import { TipDistance } from './tip-distance.js';
 
 export type Readiness = 'starting' | 'ready' | 'stale';
 
 type Thresholds = Pick<
   Settings,
-  'staleAfterSeconds' | 'refuseAfterSeconds' | 'clockToleranceSeconds' | 'sampleEverySlots'
+  | 'staleAfterSeconds'
+  | 'refuseAfterSeconds'
+  | 'clockToleranceSeconds'
+  | 'sampleEverySlots'
+  | 'maxLookbackSlots'
 >;
 
 /** A sampled slot may have been skipped by its leader, so one or two missing samples are no hole. */
@@ -22,6 +27,10 @@ const OVERRUN_SLOTS = 18_000;
 /** Whether the ring can be trusted right now. */
 export class FeedHealth {
   ingest: IngestStatus = INITIAL_STATUS;
+  /** Unless it is awake, the ring is empty or being refilled, and calls wait. */
+  phase: 'awake' | 'idle' | 'waking' = 'awake';
+  #canWake = false;
+  #sincePause: SincePause | undefined;
   #newestSlot = -1;
   #heldBlocks = 0;
   #mostHeldBlocks = 0;
@@ -30,7 +39,7 @@ export class FeedHealth {
   /** The newest block with prices that could not be read, and how many have come since. */
   #misread = { slot: -1, blocksSince: Infinity };
   /** When the newest block reached us, how old it was by then, and how old by its own time. */
-  #newest: { atMs: number; ageMs: number; delayMs: number; slotMs: number } | undefined;
+  #newest: { atMs: number; ageMs: number; delayMs: number; slotMs: number; unixSeconds: number } | undefined;
   #tipDistance: TipDistance;
   /** The newest block that used more than a limit allows. */
   #overrun: { slot: number; warning: string } | undefined;
@@ -83,10 +92,17 @@ export class FeedHealth {
     return this.ingest.backfilled ? 'ready' : 'starting';
   }
 
+  /** What probes are told. An idle server is ready without blocks, for as long as it could get some. */
+  get status(): Readiness {
+    if (this.phase !== 'awake') return this.#canWake ? 'ready' : 'stale';
+    return this.#sincePause && !this.#newest ? 'stale' : this.readiness;
+  }
+
   /** Why no fee may be given, if that is so. */
   get refusal(): string | undefined {
     const ageSeconds = this.#excusedAgeSeconds;
-    if (ageSeconds === undefined) return 'no blocks have arrived yet; see /ready';
+    if (ageSeconds === undefined)
+      return `no blocks have arrived ${this.#sincePause ? 'since the server went idle' : 'yet'}; see /ready`;
     if (ageSeconds <= this.thresholds.refuseAfterSeconds) return undefined;
     return `${this.#staleness}; see /ready`;
   }
@@ -100,6 +116,7 @@ export class FeedHealth {
     if (this.ingest.doubt) return this.ingest.doubt;
     if (this.ingest.isLateChainLive && this.#newest!.delayMs > 0)
       return `the sources agree that these blocks are the newest, but ${this.#lateness}`;
+    if (this.#sincePause?.isShortOf(blockCount)) return this.#sincePause.warning;
     // Sampling that was asked for leaves a ring whose size wanders.
     const isSampled = this.thresholds.sampleEverySlots > 1;
     const isThin = this.#heldBlocks * (isSampled ? 2 : 1) < Math.min(blockCount, this.#mostHeldBlocks);
@@ -107,17 +124,16 @@ export class FeedHealth {
       return `blocks have been missed, so this rests on only ${this.#heldBlocks}; see /ready`;
     if (this.#misread.blocksSince < Math.min(blockCount, this.#heldBlocks))
       return `some transactions paid more or less than their stated price, so levels may be wrong: ${MISREAD_FEES_CAUSE}`;
-    if (!this.#hole || this.#hole.blocksSince >= blockCount) return undefined;
+    if (!this.#hole || this.#hole.blocksSince >= blockCount)
+      return this.#sincePause?.liesWithin(blockCount) ? this.#sincePause.warning : undefined;
     const { slots, blocksSince } = this.#hole;
     return `blocks have been missed: all but the newest ${blocksSince} that this rests on are from before a gap of ${slots} slots; see /ready`;
   }
 
   /** `held` is the ring with this block in it. Only a newer slot is progress: backfill and replay are not. */
-  noteBlock(
-    { slot, slotMs, unixSeconds, feeMismatchCount }: BlockFees,
-    ageMs: number,
-    held: readonly ChainLink[],
-  ): void {
+  noteBlock(block: BlockFees, givenAgeMs: number, held: readonly ChainLink[]): void {
+    const { slot, slotMs, unixSeconds, feeMismatchCount } = block;
+    this.#sincePause?.noteBlock(slot);
     this.#heldBlocks = held.length;
     this.#mostHeldBlocks = Math.max(this.#mostHeldBlocks, held.length);
     const missingBefore = (at: number): number => (at > 0 ? held[at]!.parentSlot - held[at - 1]!.slot : 0);
@@ -131,7 +147,9 @@ export class FeedHealth {
     if (slot <= this.#newestSlot) return;
     this.#newestSlot = slot;
     const delayMs = blockDelayMs(unixSeconds, this.clock.unixMs(), this.thresholds.clockToleranceSeconds);
-    this.#newest = { atMs: this.clock.monotonicMs(), ageMs, delayMs, slotMs };
+    const atMs = this.clock.monotonicMs();
+    const ageMs = Math.max(givenAgeMs, this.#sincePause?.leastAgeMs(block, atMs) ?? 0);
+    this.#newest = { atMs, ageMs, delayMs, slotMs, unixSeconds };
     this.#tipDistance.noteNewestBlock(slot, slotMs);
   }
 
@@ -150,9 +168,28 @@ export class FeedHealth {
     if (this.#misread.slot > this.#newestSlot) this.#misread.slot = -1;
   }
 
+  /** The ring has been emptied, and no block will come until the server wakes. */
+  notePause(): void {
+    const newest = this.#newest;
+    const last = newest && {
+      slot: this.#newestSlot,
+      unixSeconds: newest.unixSeconds,
+      newAtMs: newest.atMs - newest.ageMs,
+    };
+    this.#canWake = this.readiness === 'ready';
+    this.phase = 'idle';
+    this.#sincePause = new SincePause(last ?? this.#sincePause?.lastBefore, this.thresholds.maxLookbackSlots);
+    this.ingest = { ...this.ingest, backfilled: true };
+    this.#newest = this.#hole = undefined;
+    this.#newestSlot = -1;
+    this.#heldBlocks = this.#mostHeldBlocks = 0;
+    this.#tipDistance = new TipDistance(this.clock);
+  }
+
   /** Call after the rewind that empties the ring. A young chain has few blocks, and has missed none. */
   noteReset(): void {
     [this.ingest, this.#mostHeldBlocks] = [INITIAL_STATUS, 0];
+    this.#sincePause = undefined;
   }
 
   get #lateness(): string {
@@ -169,6 +206,7 @@ export class FeedHealth {
 
   /** A restarted worker does not undo the backfill. */
   noteStatus(status: IngestStatus): void {
+    if (status.idle) this.#canWake = status.idle === 'answering';
     this.ingest = { ...status, backfilled: status.backfilled || this.ingest.backfilled };
   }
 }

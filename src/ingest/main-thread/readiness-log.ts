@@ -18,12 +18,15 @@ export function logReadinessChanges(health: FeedHealth, clock: Clock, log: Log):
   let cancel: () => void;
   const check = (): void => {
     cancel = clock.after(CHECK_EVERY_MS, check);
-    const { readiness, ageSeconds = 0 } = health;
-    const state = readiness === 'stale' && health.refusal ? 'refusing' : readiness;
+    const { status, phase, ageSeconds } = health;
+    const state = status === 'stale' && phase === 'awake' && health.refusal ? 'refusing' : status;
     if (state === logged) return;
     logged = state;
-    const why = `the newest block is ${Math.round(ageSeconds)} s old; ${describeSources(health.ingest)}`;
-    if (state === 'refusing') log.error(`estimates are refused, past REFUSE_AFTER_SECONDS: ${why}`);
+    const newest =
+      ageSeconds === undefined ? 'no block is held' : `the newest block is ${Math.round(ageSeconds)} s old`;
+    const why = `${newest}; ${describeSources(health.ingest)}`;
+    if (status === 'stale' && ageSeconds === undefined) log.warn(`not ready: ${why}`);
+    else if (state === 'refusing') log.error(`estimates are refused, past REFUSE_AFTER_SECONDS: ${why}`);
     else if (state === 'stale') log.warn(`not ready, past STALE_AFTER_SECONDS: ${why}`);
     else log.info(`${state === 'ready' ? 'ready' : 'not ready until older blocks are fetched'}: ${why}`);
   };

@@ -5,7 +5,7 @@ import type { Clock } from '../../support/clock.js';
 import { messageOf } from '../../support/log.js';
 import type { FinishedBlock } from '../finished-block.js';
 import type { IngestOutput, SourceKind } from '../ingest-output.js';
-import type { IngestStart, WorkerData, WorkerMessage } from '../worker-messages.js';
+import type { IngestStart, WorkerCommand, WorkerData, WorkerMessage } from '../worker-messages.js';
 
 export type SpawnWorker = (data: WorkerData) => Worker;
 
@@ -28,6 +28,7 @@ const RESTART_BACKOFF = { firstMs: 200, longestMs: 10_000 };
 /** A worker that lived this long was not part of a crash loop. */
 const STABLE_AFTER_MS = 30_000;
 const STOP_DEADLINE_MS = 1_000;
+const VOID_AFTER_PAUSE = new Set<WorkerMessage['type']>(['block', 'early', 'tip', 'status']);
 /** V8 would let the nursery grow to four times this, though little of what the worker makes outlives a block. */
 const WORKER_LIMITS = { maxYoungGenerationSizeMb: 12 };
 
@@ -38,6 +39,9 @@ export const spawnIngestWorker: SpawnWorker = (workerData) =>
 export class WorkerSupervisor {
   #worker: Worker | undefined;
   #crashes = 0;
+  #isPaused = false;
+  /** Until the worker has heard of each, its blocks and statuses are from before it. */
+  #unheardPauses = 0;
   #cancelRestart: () => void = () => undefined;
 
   constructor(private readonly options: SupervisorOptions) {}
@@ -46,7 +50,9 @@ export class WorkerSupervisor {
     const { clock, random, output } = this.options;
     const backlog = new Int32Array(new SharedArrayBuffer(4));
     const startedMs = clock.monotonicMs();
-    const worker = (this.#worker = this.options.spawn({ ...this.options.describeStart(), backlog }));
+    const worker = this.options.spawn({ ...this.options.describeStart(), isPaused: this.#isPaused, backlog });
+    this.#worker = worker;
+    this.#unheardPauses = 0;
     worker.on('message', (message: WorkerMessage) => {
       if (this.#worker !== worker && message.type !== 'log') return;
       try {
@@ -70,6 +76,18 @@ export class WorkerSupervisor {
     });
   }
 
+  /** No block is given from now until `resume`. */
+  pause(): void {
+    this.#isPaused = true;
+    this.#unheardPauses++;
+    this.#worker?.postMessage('pause' satisfies WorkerCommand);
+  }
+
+  resume(): void {
+    this.#isPaused = false;
+    this.#worker?.postMessage('resume' satisfies WorkerCommand);
+  }
+
   /** Nothing more is taken from the old worker. */
   replace(): void {
     void this.stop();
@@ -89,12 +107,15 @@ export class WorkerSupervisor {
 
   #receive(message: WorkerMessage, backlog: Int32Array): void {
     const { output } = this.options;
+    if (message.type === 'block' || message.type === 'early') Atomics.sub(backlog, 0, 1);
+    if (this.#unheardPauses > 0 && VOID_AFTER_PAUSE.has(message.type)) return;
     switch (message.type) {
+      case 'paused':
+        this.#unheardPauses--;
+        return;
       case 'block':
-        Atomics.sub(backlog, 0, 1);
         return output.block({ ...message, block: openBlockFees(message.buffer) });
       case 'early':
-        Atomics.sub(backlog, 0, 1);
         return output.early(message.slot, message.replay);
       case 'tip':
         return output.tip(message.slot, message.ageMs);

@@ -1,5 +1,5 @@
 // The worker thread's entry: real clocks and sockets in, messages out.
-import { setMaxListeners } from 'node:events';
+import { EventEmitter } from 'node:events';
 import { parentPort, workerData } from 'node:worker_threads';
 import { systemClock } from '../../support/clock.js';
 import type { LogLevel } from '../../support/log.js';
@@ -7,8 +7,8 @@ import { collectYoungGarbage } from '../../support/tune-runtime.js';
 import { openHttpPool } from '../../upstream/http-post.js';
 import { finishBlock } from '../finished-block.js';
 import type { IngestOutput } from '../ingest-output.js';
-import { runIngest } from './run-ingest.js';
-import type { WorkerData, WorkerMessage } from '../worker-messages.js';
+import { type Pauses, runIngest } from './run-ingest.js';
+import type { WorkerCommand, WorkerData, WorkerMessage } from '../worker-messages.js';
 import { loadTransport } from './yellowstone/load-transport.js';
 
 const MOST_WAITING_BLOCKS = 200;
@@ -38,20 +38,28 @@ const output: IngestOutput = {
   log: { debug: logAt('debug'), info: logAt('info'), warn: logAt('warn'), error: logAt('error') },
 };
 
-const stop = new AbortController();
-// Every source and every fetch listens for the stop.
-setMaxListeners(0, stop.signal);
-// The only message that ever comes. Until then the listener keeps the thread alive, even with no source left.
-port.once('message', () => stop.abort());
-
 const { grpcUrl, grpcClient, earlyUrl } = start.settings;
+const geyser = grpcUrl.length > 0 ? await loadTransport(grpcClient) : undefined;
+const mayProbeStreams = geyser && start.settings.idleAfterSeconds !== undefined;
+const grpcJs = earlyUrl || mayProbeStreams ? await loadTransport('grpc-js') : undefined;
+
+const stop = new AbortController();
+const pauses: Pauses = new EventEmitter();
+// Commands wait in the port until now. The listener keeps the thread alive, even with no source left.
+port.on('message', (command: WorkerCommand) => {
+  if (command === 'pause') post({ type: 'paused' });
+  if (command !== 'stop') return void pauses.emit(command);
+  port.unref();
+  stop.abort();
+});
 
 await runIngest(start, {
   output,
   clock: systemClock,
   random: Math.random,
   openHttp: openHttpPool,
-  geyser: grpcUrl.length > 0 ? await loadTransport(grpcClient) : undefined,
-  earlyTransport: earlyUrl ? await loadTransport('grpc-js') : undefined,
+  geyser,
+  grpcJs,
+  pauses,
   signal: stop.signal,
 });

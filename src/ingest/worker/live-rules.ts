@@ -16,6 +16,7 @@ import { SLOWEST_ANSWER_MS } from '../../upstream/endpoint.js';
 import { type ClusterFacts, fetchClusterFacts } from '../../upstream/feature-gates.js';
 import type { Upstream } from '../../upstream/upstream.js';
 import type { StatusBoard } from './status-board.js';
+import type { Moment } from './trust/pace.js';
 
 const RETRY_AFTER_MS = 15_000;
 
@@ -67,6 +68,13 @@ export class LiveRules {
     }
     if (this.deps.clock.monotonicMs() >= this.#retryAtMs) void this.#read(slot);
     return undefined;
+  }
+
+  /** After a pause that may have reached a new epoch, this reads the gates while the tip is still being asked for. */
+  refreshIfLikelyDue({ slot, atMs }: Moment): void {
+    const likelySlot = slot + (this.deps.clock.monotonicMs() - atMs) / this.at(slot).slotMs;
+    if (likelySlot < this.#unreadFromSlot || !this.deps.upstream.isConfigured) return;
+    this.#firstAttempt ??= this.#read(slot).finally(() => (this.#firstAttempt = undefined));
   }
 
   async #read(slot: number): Promise<void> {

@@ -1,3 +1,5 @@
+import { type EventEmitter, once, setMaxListeners } from 'node:events';
+import type { ChainLink } from '../../chain/slot-window.js';
 import { redactorFor } from '../../config/secrets.js';
 import type { Random } from '../../support/backoff.js';
 import { type Clock, countingSleep } from '../../support/clock.js';
@@ -6,132 +8,133 @@ import { upstreamFor } from '../../upstream/from-settings.js';
 import type { OpenHttp } from '../../upstream/http-post.js';
 import { Meter } from '../../upstream/meter.js';
 import { EarlyBoard } from './early/early-board.js';
-import { EarlySource } from './early/early-source.js';
+import { probeWhileIdle } from './idle-probe.js';
 import type { IngestOutput } from '../ingest-output.js';
 import { LiveRules } from './live-rules.js';
-import { RpcSource } from './rpc/rpc-source.js';
+import { runSources, type Transports } from './run-sources.js';
 import { Sequencer } from './sequencer.js';
 import type { SourceContext } from './source-context.js';
 import { StatusBoard } from './status-board.js';
-import { ChainTrust } from './trust/chain-trust.js';
+import { ChainTrust, type Past } from './trust/chain-trust.js';
+import type { Moment } from './trust/pace.js';
 import type { IngestStart } from '../worker-messages.js';
-import { type GeyserTransport, grpcEndpointsOf, metered } from './yellowstone/transport.js';
-import { YellowstoneSource } from './yellowstone/yellowstone-source.js';
 
-export interface IngestDependencies {
+export type Pauses = EventEmitter<{ pause: []; resume: [] }>;
+
+export interface IngestDependencies extends Omit<Transports, 'streamMemories'> {
   output: IngestOutput;
   clock: Clock;
   random: Random;
   openHttp: OpenHttp;
-  /** Needed if `GRPC_URL` is set, and the next if `EARLY_URL` is. */
-  geyser?: GeyserTransport;
-  earlyTransport?: GeyserTransport;
+  pauses?: Pauses;
   signal: AbortSignal;
 }
 
-/** A quick reconnect with replay costs no RPC calls, so polling waits this long before taking over. */
-const TAKEOVER_AFTER_MS = 1_000;
+/** A stretch is a time of taking blocks, or of idling. Only the rules and the upstream outlast one. */
+type Stretch = Omit<SourceContext, 'sequencer' | 'trust' | 'early' | 'followsPause'>;
 
-function pollWhileAllDown(streams: readonly { isLive: boolean }[], clock: Clock): () => boolean {
-  let lastLiveMs = streams.length > 0 ? clock.monotonicMs() : -Infinity;
-  return () => {
-    if (streams.some((stream) => stream.isLive)) lastLiveMs = clock.monotonicMs();
-    return clock.monotonicMs() - lastLiveMs > TAKEOVER_AFTER_MS;
+/** What is still under way when a stretch ends must not reach the next. */
+function outputUntil(signal: AbortSignal, output: IngestOutput): IngestOutput {
+  return {
+    ...output,
+    block: (...block) => void (signal.aborted || output.block(...block)),
+    early: (...slot) => void (signal.aborted || output.early(...slot)),
+    tip: (...tip) => void (signal.aborted || output.tip(...tip)),
+    rewind: (slot) => void (signal.aborted || output.rewind(slot)),
+    count: (...event) => void (signal.aborted || output.count(...event)),
   };
 }
 
-async function attachPublisher(context: SourceContext): Promise<{ run(): Promise<void> }> {
-  const publisher = new (await import('./nats/publisher.js')).NatsPublisher(context);
-  context.sequencer.on('block', (block, source) => {
-    if (source !== 'nats') publisher.enqueue(block);
-  });
-  context.sequencer.on('rewind', () => publisher.dropWaiting());
-  return publisher;
+function contextOf(stretch: Stretch, held: ChainLink[], past: Past, followsPause: boolean): SourceContext {
+  const { settings, rules, status, output, clock } = stretch;
+  const trust = new ChainTrust(
+    {
+      settings,
+      clock,
+      log: output.log,
+      slotMsAt: (slot) => rules.at(slot).slotMs,
+      onVerdict: (verdict) => status.update(verdict),
+      onRewind: (lastGoodSlot) => sequencer.rewind(lastGoodSlot),
+    },
+    past,
+  );
+  const sequencer: Sequencer = new Sequencer(settings.maxLookbackSlots, held, trust, output);
+  // The first blocks after a pause are fetched all at once, so their order means nothing.
+  sequencer.countsGaps = !followsPause || !stretch.upstream.isConfigured;
+  const early = new EarlyBoard({ sequencer, trust, output, clock });
+  return { ...stretch, sequencer, trust, early, followsPause };
 }
 
-async function runSources(
-  { geyser, earlyTransport }: IngestDependencies,
-  context: SourceContext,
-): Promise<void> {
-  const { settings, upstream, status, clock } = context;
-  const { natsUrl, role, grpcUrl } = settings;
-  const running: Promise<void>[] = [];
-  const streams: { isLive: boolean }[] = [];
-  if (natsUrl.length > 0 && role !== 'serve') running.push((await attachPublisher(context)).run());
-  if (natsUrl.length > 0 && role !== 'ingest') {
-    const shared = new (await import('./nats/nats-source.js')).NatsSource(
-      context,
-      upstream.isConfigured || grpcUrl.length > 0,
-    );
-    running.push(shared.run());
-    // A process that publishes must not take its own blocks for a live stream, and stop polling.
-    if (role === 'serve') streams.push(shared);
-    // Newer blocks from elsewhere would fill the ring, and the replay would then be too old for the history.
-    await Promise.race([shared.hasStarted, ...running]);
-  }
-  for (const { name, ...endpoint } of grpcEndpointsOf(settings)) {
-    const stream = new YellowstoneSource(name, endpoint, metered(geyser!, upstream.meter, name), context);
-    streams.push(stream);
-    running.push(stream.run());
-  }
-  if (settings.earlyUrl)
-    running.push(
-      new EarlySource(
-        settings.earlyUrl,
-        metered(earlyTransport!, upstream.meter, 'EARLY_URL'),
-        context,
-      ).run(),
-    );
-  if (upstream.isConfigured) running.push(new RpcSource(pollWhileAllDown(streams, clock), context).run());
-  else status.update({ backfilled: true });
-  await Promise.all(running);
-}
-
-/** Runs every configured source until the signal aborts. */
+/** Runs every configured source, except while paused, until the signal aborts. */
 export async function runIngest(
-  { settings, held, heldAgeMs = 0, genesisHash, budget: sharedBudget, meter: sharedMeter }: IngestStart,
+  {
+    settings,
+    held,
+    heldAgeMs = 0,
+    genesisHash,
+    budget: sharedBudget,
+    meter: sharedMeter,
+    isPaused,
+  }: IngestStart,
   deps: IngestDependencies,
 ): Promise<void> {
-  const { output, random, openHttp, signal } = deps;
+  const { output, random, openHttp } = deps;
   const [{ log }, clock] = [output, countingSleep(deps.clock)];
   const redact = redactorFor(settings);
   // The budget's clock must keep step with the main thread's, which does not count sleep.
   const budget = new Budget(settings.rpcUrl.length, deps.clock, sharedBudget);
   const meter = sharedMeter && new Meter(sharedMeter);
   const upstream = upstreamFor(settings, { openHttp, clock, log, genesisHash, budget, meter });
-  const status = new StatusBoard((current) => output.status(current));
-  const rules = new LiveRules({ settings, upstream, clock, log, status });
-  const newest = held.at(-1);
-  const trust = new ChainTrust(
-    {
-      settings,
-      clock,
-      log,
-      slotMsAt: (slot) => rules.at(slot).slotMs,
-      onVerdict: (verdict) => status.update(verdict),
-      onRewind: (lastGoodSlot) => sequencer.rewind(lastGoodSlot),
-    },
-    newest && { slot: newest.slot, atMs: clock.monotonicMs() - heldAgeMs },
-  );
-  const sequencer: Sequencer = new Sequencer(settings.maxLookbackSlots, held, trust, output);
-  const early = new EarlyBoard({ sequencer, trust, output, clock });
-  const context = {
-    early,
-    settings,
-    upstream,
-    sequencer,
-    trust,
-    rules,
-    status,
-    output,
-    clock,
-    random,
-    redact,
-    signal,
-  };
+  const board = new StatusBoard((current) => output.status(current));
+  const rules = new LiveRules({ settings, upstream, clock, log, status: board });
+  const transports: Transports = { ...deps, streamMemories: new Map() };
+  const running = new Set<Promise<void>>();
+  let current = new AbortController();
+  let trust: ChainTrust | undefined;
+  let tipBeforePause: Moment | undefined;
 
-  await runSources(deps, context);
-  trust.close();
-  early.close();
+  /** Ends the last stretch without waiting for it, so that a wake is never held up. */
+  function begin(run: (stretch: Stretch) => Promise<void>): void {
+    current.abort();
+    current = new AbortController();
+    const { signal } = current;
+    // Every source and every fetch listens for the end.
+    setMaxListeners(0, signal);
+    const guarded = { status: board.until(signal), output: outputUntil(signal, output) };
+    const stretch = { settings, upstream, rules, clock, random, redact, signal, ...guarded };
+    const done: Promise<void> = run(stretch).finally(() => running.delete(done));
+    running.add(done);
+  }
+
+  async function takeBlocks(context: SourceContext): Promise<void> {
+    trust = context.trust;
+    await runSources(transports, context);
+    context.trust.close();
+    context.early.close();
+  }
+
+  function pause(): void {
+    if (trust && trust.tipSlot >= 0) tipBeforePause = { slot: trust.tipSlot, atMs: clock.monotonicMs() };
+    trust = undefined;
+    begin((stretch) => probeWhileIdle(board.sources, deps.grpcJs, stretch));
+    board.update({ backfilled: false, sampling: false, doubt: undefined, isLateChainLive: false });
+  }
+
+  function resume(): void {
+    if (tipBeforePause) rules.refreshIfLikelyDue(tipBeforePause);
+    begin((stretch) => takeBlocks(contextOf(stretch, [], { tipBeforePause }, true)));
+    board.update({ idle: undefined });
+  }
+
+  const newest = held.at(-1);
+  const inherited = newest && { slot: newest.slot, atMs: clock.monotonicMs() - heldAgeMs };
+  if (isPaused) pause();
+  else begin((stretch) => takeBlocks(contextOf(stretch, held, { inherited }, false)));
+  deps.pauses?.on('pause', pause).on('resume', resume);
+  const stop = (): void => current.abort();
+  deps.signal.addEventListener('abort', stop);
+  if (deps.signal.aborted) stop();
+  else await once(deps.signal, 'abort');
+  await Promise.all(running);
   await upstream.close();
 }

@@ -21,6 +21,7 @@ export class Sequencer extends EventEmitter<Events> {
   readonly held: SlotWindow<ChainLink>;
   /** Held, but perhaps not whole, and so worth fetching again. */
   readonly unprovenSlots = new Set<number>();
+  countsGaps = true;
 
   /** `alreadyHeld` is what the ring kept from an earlier worker. */
   constructor(
@@ -44,7 +45,7 @@ export class Sequencer extends EventEmitter<Events> {
   offer(block: BlockFees, source: SourceKind, ageMs = 0): Outcome {
     const { slot, parentSlot, transactionCount, unixSeconds } = block;
     const arrival = this.trust.covers(slot) ? this.held.classify(block) : 'offChain';
-    if (arrival === 'gap' || arrival === 'duplicate' || arrival === 'offChain')
+    if ((arrival === 'gap' && this.countsGaps) || arrival === 'duplicate' || arrival === 'offChain')
       this.output.count(arrival, source);
     if (arrival === 'offChain') return arrival;
     if (isTaken(arrival) && !this.output.hasRoom()) return 'noRoom';

@@ -7,7 +7,7 @@ import type { EarlyBoard } from './early/early-board.js';
 import type { IngestOutput } from '../ingest-output.js';
 import type { LiveRules } from './live-rules.js';
 import type { Sequencer } from './sequencer.js';
-import type { StatusBoard } from './status-board.js';
+import type { StatusReporter } from './status-board.js';
 import type { ChainTrust } from './trust/chain-trust.js';
 
 /** What every block source works with. */
@@ -18,11 +18,13 @@ export interface SourceContext {
   trust: ChainTrust;
   early: EarlyBoard;
   rules: LiveRules;
-  status: StatusBoard;
+  status: StatusReporter;
   output: IngestOutput;
   clock: Clock;
   random: Random;
   redact: Redact;
-  /** Aborts when ingest stops. */
+  /** The server has been idle, and a caller may be waiting for the first blocks. */
+  followsPause: boolean;
+  /** Aborts when ingest stops or pauses. */
   signal: AbortSignal;
 }

@@ -61,6 +61,12 @@ export class LandingWatcher {
     this.#noteDropped(firstDroppedLandingSlot, Infinity);
   }
 
+  /** The ring was emptied, so a later send cannot be searched for in any block that we have seen. */
+  notePause(): void {
+    this.#links.dropAfter(-1);
+    this.#runs = undefined;
+  }
+
   #findLandings(block: BlockFees): void {
     for (const [send, landing] of this.registry.landingsIn(block)) this.report(send, landing);
   }

@@ -45,6 +45,7 @@ export function addDashboardRoutes(server: FastifyInstance, gate: Gate): void {
 /** Pushes by the clock and not by the block, so that a page hears about it when blocks stop. */
 export function dashboardStream(sources: SnapshotSources): StreamRoute {
   const pages = new Set<Outbox>();
+  sources.context.idler.wantBlocksWhile(() => pages.size > 0);
   let cancelPush = (): void => undefined;
   const push = (): void => {
     cancelPush = sources.context.clock.after(PUSH_EVERY_MS, push);

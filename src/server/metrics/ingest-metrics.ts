@@ -39,7 +39,8 @@ export class IngestMetrics {
     );
     this.workerRestarts = metrics.counter('worker_restarts', 'Times the ingest worker died');
 
-    metrics.gauge('ready', '1 while /ready passes', () => Number(health.readiness === 'ready'));
+    metrics.gauge('ready', '1 while /ready passes', () => Number(health.status === 'ready'));
+    metrics.gauge('idle', '1 while nobody wants blocks', () => Number(health.phase === 'idle'));
     metrics.gauge('newest_slot', 'Slot of the newest block', () => ring.newest?.slot);
     metrics.gauge('newest_block_age_seconds', 'Age of the newest block', () => health.ageSeconds);
     metrics.gauge('ring_blocks', 'Blocks in the ring', () => ring.blocks.length);

@@ -19,6 +19,8 @@ export class FetchPlan {
   constructor(
     private readonly sequencer: Sequencer,
     private readonly sampleEverySlots: number,
+    /** Beyond this many of the newest slots, only holes between held blocks are filled. */
+    private readonly backfillSlots = Infinity,
   ) {}
 
   noteTip(slot: number): void {
@@ -38,7 +40,8 @@ export class FetchPlan {
     const { held, unprovenSlots } = this.sequencer;
     const { blocks, capacity, newest } = held;
     const topSlot = Math.max(this.tipSlot, newest?.slot ?? -1);
-    const lowestSlot = Math.max(this.firstAvailableSlot, held.oldestAllowedSlot(topSlot));
+    const backfillFromSlot = Math.min(topSlot - this.backfillSlots + 1, blocks[0]?.slot ?? Infinity);
+    const lowestSlot = Math.max(this.firstAvailableSlot, held.oldestAllowedSlot(topSlot), backfillFromSlot);
     for (const slot of this.#records.keys())
       if (slot < lowestSlot || slot > topSlot) this.#records.delete(slot);
 

@@ -33,10 +33,14 @@ export function tipCallsAtOnce(answerMs: number, context: SourceContext): number
 
 /** How many `getBlock` calls may be under way. It follows their latency, a step for each answer. */
 export class FetchLimit {
-  #forPace = USUAL_FETCHES;
+  #forPace: number;
   #answerMs = 1;
 
-  constructor(private readonly context: SourceContext) {}
+  constructor(private readonly context: SourceContext) {
+    // After a pause a caller is waiting, so the first blocks are asked for all at once.
+    const forWaking = context.followsPause ? Math.floor(MOST_FETCHES * CONNECTION_SHARE) : 0;
+    this.#forPace = Math.max(USUAL_FETCHES, forWaking);
+  }
 
   get mostAtOnce(): number {
     const callsPerSecond = this.context.upstream.callsPerSecond('getBlock');

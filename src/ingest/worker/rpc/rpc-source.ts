@@ -19,6 +19,8 @@ const BACKFILL_PATIENCE = 3;
 const BACKFILL_DEADLINE_MS = 120_000;
 const THROTTLED_BACKFILL_DEADLINE_MS = 10_000;
 const NO_HISTORY_PAUSE_MS = 60_000;
+/** What a quote rests on. A whole ring at each wake would cost as much as a minute of polling. */
+const BACKFILL_SLOTS_AFTER_PAUSE = 24;
 
 /** Fetches whatever the ring lacks, newest first. Backfill, gap filling and polling are all this. */
 export class RpcSource {
@@ -30,6 +32,8 @@ export class RpcSource {
   readonly #warnOnce: ReturnType<typeof oncePerMinute>;
   readonly #startedMs: number;
   #cancelWake: () => void = () => undefined;
+  /** The first tip after a pause. The caller who is waiting needs the blocks up to it. */
+  #wakingTipSlot = -1;
   #problem: string | undefined;
   #tipProblem: string | undefined;
 
@@ -38,7 +42,9 @@ export class RpcSource {
     private readonly shouldPoll: () => boolean,
     private readonly context: SourceContext,
   ) {
-    const newPlan = (): FetchPlan => new FetchPlan(context.sequencer, context.settings.sampleEverySlots);
+    const backfillSlots = context.followsPause ? BACKFILL_SLOTS_AFTER_PAUSE : Infinity;
+    const newPlan = (): FetchPlan =>
+      new FetchPlan(context.sequencer, context.settings.sampleEverySlots, backfillSlots);
     this.#plan = newPlan();
     this.#backoff = new OutageBackoff(context.clock, context.random);
     this.#limit = new FetchLimit(context);
@@ -46,7 +52,7 @@ export class RpcSource {
     this.#startedMs = context.clock.monotonicMs();
     this.#tip = new TipPoller(context, this.#backoff, {
       shouldPoll,
-      onTip: (slot) => this.#plan.noteTip(slot),
+      onTip: (slot) => this.#noteTip(slot),
       onFailure: (error) => this.#noteTipFailure(error),
       onAnswer: () => this.#noteTipAnswer(),
       onRound: () => this.#startFetches(),
@@ -58,6 +64,11 @@ export class RpcSource {
   run(): Promise<void> {
     this.context.status.setSource({ name: 'RPC_URL', state: 'connecting' });
     return this.#tip.run().finally(() => this.#cancelWake());
+  }
+
+  #noteTip(slot: number): void {
+    if (this.context.followsPause && this.#plan.tipSlot < 0) this.#wakingTipSlot = slot;
+    this.#plan.noteTip(slot);
   }
 
   #startFetches(): void {
@@ -176,12 +187,15 @@ export class RpcSource {
     const deadlineMs = isThrottled ? THROTTLED_BACKFILL_DEADLINE_MS : BACKFILL_DEADLINE_MS;
     const isImpossible = this.#backoff.isDown || clock.monotonicMs() - this.#startedMs > deadlineMs;
     const isDone = this.#plan.tipSlot >= 0 && wanted.every((slot) => this.#isBeyondBackfill(slot));
-    if (isDone || isImpossible) status.update({ backfilled: true });
+    if (!isDone && !isImpossible) return;
+    this.context.sequencer.countsGaps = true;
+    status.update({ backfilled: true });
   }
 
   /** A slot ahead of the newest block is the tip moving on, which never ends. */
   #isBeyondBackfill(slot: number): boolean {
     const newestSlot = this.context.sequencer.held.newest?.slot ?? Infinity;
-    return slot > newestSlot || this.#plan.recordOf(slot).failures >= BACKFILL_PATIENCE;
+    const isAhead = slot > Math.max(newestSlot, this.#wakingTipSlot);
+    return isAhead || this.#plan.recordOf(slot).failures >= BACKFILL_PATIENCE;
   }
 }

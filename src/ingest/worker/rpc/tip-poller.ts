@@ -28,7 +28,7 @@ const LAGGING_AFTER_MS = 2_000;
 export class TipPoller {
   readonly #tips = new Map<string, { slot: number; movedAtMs: number; askedAtMs: number }>();
   readonly #asking = new Map<string, Promise<number>>();
-  readonly #lagging = new Set<string>();
+  readonly #lagging: Set<string>;
   #surveyedAtMs = -Infinity;
   #genesisDueAtMs = -Infinity;
   #hasGivenTip = false;
@@ -41,6 +41,10 @@ export class TipPoller {
     private readonly backoff: OutageBackoff,
     private readonly listener: TipListener,
   ) {
+    // From before a pause.
+    this.#lagging = new Set(
+      context.upstream.usable.flatMap(({ name, isLagging }) => (isLagging ? name : [])),
+    );
     context.sequencer.on('rewind', () => (this.#hasGivenTip = false));
   }
 
@@ -116,6 +120,9 @@ export class TipPoller {
     let askedAtMs = clock.monotonicMs();
     const onSent = (): void => void (askedAtMs = clock.monotonicMs());
     const options = { priority: 'block', signal, timeoutMs: SLOWEST_ANSWER_MS, only: name } as const;
+    // After a pause the cluster is checked anyway, and a caller should not wait for one call after the other.
+    const isWaking = this.context.followsPause && !this.#tips.has(name) && this.#failures === 0;
+    const clusterCheck = isWaking ? upstream.isOnOurCluster(name) : undefined;
     const slot = await upstream.callFor(z.int().min(0), 'getSlot', [{ commitment: settings.commitment }], {
       ...options,
       onSent,
@@ -123,7 +130,7 @@ export class TipPoller {
     const answerMs = clock.monotonicMs() - askedAtMs;
     // A later call has overtaken this one.
     if (askedAtMs < (this.#tips.get(name)?.askedAtMs ?? -Infinity)) return answerMs;
-    await this.#checkCluster(name, slot);
+    await this.#checkCluster(name, slot, clusterCheck);
     await rules.refreshFor(slot);
     const unixSeconds = trust.wantsTimeOf(slot)
       ? await upstream.callFor(z.int(), 'getBlockTime', [slot], options).catch(() => undefined)
@@ -147,7 +154,7 @@ export class TipPoller {
   }
 
   /** A host name can come to mean another cluster, and then only the genesis hash tells that from a jump. */
-  async #checkCluster(name: string, slot: number): Promise<void> {
+  async #checkCluster(name: string, slot: number, underWay?: Promise<boolean | undefined>): Promise<void> {
     const { upstream, trust, status, clock } = this.context;
     const isKnown = upstream.genesisHash !== undefined;
     const isFar = isKnown && !trust.covers(slot);
@@ -155,9 +162,9 @@ export class TipPoller {
     // A validator on this machine may have been reset, and be at any slot by now.
     const mayBeReset =
       upstream.isLocal && (isDue || this.#failures > 0 || slot < (this.#tips.get(name)?.slot ?? 0));
-    if (!isFar && !mayBeReset && (isKnown || !isDue)) return;
+    if (!underWay && !isFar && !mayBeReset && (isKnown || !isDue)) return;
     this.#genesisDueAtMs = clock.monotonicMs() + GENESIS_RETRY_MS;
-    const isOurs = await upstream.isOnOurCluster(name);
+    const isOurs = await (underWay ?? upstream.isOnOurCluster(name));
     status.update({ genesisHash: upstream.genesisHash, resetGenesisHash: upstream.resetGenesisHash });
     if (isOurs === false) throw new UpstreamError(`${name} is on another cluster`);
     if (isOurs === undefined && isFar && trust.tipSlot >= 0)

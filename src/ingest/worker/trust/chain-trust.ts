@@ -14,7 +14,7 @@ import { Belief } from './belief.js';
 import { challengerWins, describe, type Dispute, needsSecondOpinion, UNOPPOSED_MS } from './dispute.js';
 import { doubtAbout, type TrustSettings } from './doubt.js';
 import { LateChain } from './late-chain.js';
-import { type Moment, NEAR_SLOTS } from './pace.js';
+import { couldBeOneChain, type Moment, NEAR_SLOTS } from './pace.js';
 import { type Source, Witness } from './witness.js';
 
 export interface TrustOptions {
@@ -25,6 +25,12 @@ export interface TrustOptions {
   onVerdict: (verdict: Pick<IngestStatus, 'doubt' | 'isLateChainLive'>) => void;
   /** The blocks taken after this slot were of the wrong chain. */
   onRewind: (lastGoodSlot: number) => void;
+}
+
+export interface Past {
+  /** The newest block that an earlier worker took. */
+  inherited?: Moment;
+  tipBeforePause?: Moment;
 }
 
 /** A source that has been silent for longer has no say. */
@@ -38,11 +44,11 @@ export class ChainTrust {
   readonly #logged = new Set<Witness>();
   #cancelReview: () => void = () => undefined;
 
-  /** `inherited` is the newest block that an earlier worker took. */
   constructor(
     private readonly options: TrustOptions,
-    inherited?: Moment,
+    private readonly past: Past = {},
   ) {
+    const { inherited } = past;
     this.#lateChain = new LateChain(options.settings);
     if (!inherited) return;
     this.#belief = new Belief(inherited);
@@ -104,7 +110,7 @@ export class ChainTrust {
     const witness = this.#witnesses.get(source.name) ?? new Witness(source);
     this.#witnesses.set(source.name, witness);
     witness.hear({ slot, madeAtMs: this.#madeAtMs(unixSeconds) }, nowMs, this.#slotMs, whenBelieved);
-    if (!this.#belief) this.#follow(witness);
+    if (!this.#belief) this.#beginWith(witness, nowMs);
     this.#review();
   }
 
@@ -137,6 +143,14 @@ export class ChainTrust {
     const { clock } = this.options;
     const madeUnixMs = blockUnixMs(unixSeconds);
     return madeUnixMs && clock.monotonicMs() - Math.max(0, clock.unixMs() - madeUnixMs);
+  }
+
+  /** The first to speak is believed, however far the chain has moved in a pause, unless it may be another cluster. */
+  #beginWith(witness: Witness, nowMs: number): void {
+    const tip = this.past.tipBeforePause;
+    const mayBeOther = tip && !couldBeOneChain(tip, witness.slot, nowMs, this.options.slotMsAt(tip.slot));
+    if (mayBeOther && !witness.source.knowsCluster) this.#belief = new Belief(tip);
+    else this.#follow(witness);
   }
 
   #review(): void {

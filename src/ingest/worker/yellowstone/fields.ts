@@ -1,5 +1,6 @@
 // Field numbers from Yellowstone's geyser.proto and solana-storage.proto.
 
+export const GET_SLOT_PATH = '/geyser.Geyser/GetSlot';
 export const SUBSCRIBE_PATH = '/geyser.Geyser/Subscribe';
 
 export const RequestField = {

@@ -24,11 +24,18 @@ const EXPLANATIONS: Partial<Record<StreamEnd, string>> = {
   badToken: 'a token that has worked was refused; check GRPC_X_TOKEN: ',
 };
 
+/** What an endpoint has shown of itself. It outlasts a pause, so that a wake need not find it out again. */
+export interface StreamMemory {
+  choice: ModeChoice;
+  hasWorked: boolean;
+}
+
+export const newStreamMemory = (): StreamMemory => ({ choice: new ModeChoice(), hasWorked: false });
+
 /** Keeps one Yellowstone endpoint subscribed, whatever happens to its stream. */
 export class YellowstoneSource {
   /** True while the current connection brings new blocks on time. */
   isLive = false;
-  readonly #choice = new ModeChoice();
   #lastSlot: number | undefined;
   #lastSlotAtMs: number;
   #failures = 0;
@@ -36,13 +43,13 @@ export class YellowstoneSource {
   #isLate = false;
   /** Why its last block was not believed. */
   #objection: string | undefined;
-  #hasWorked = false;
   #isConnected = false;
 
   constructor(
     private readonly name: string,
     private readonly endpoint: GeyserEndpoint,
     private readonly transport: GeyserTransport,
+    private readonly memory: StreamMemory,
     private readonly context: SourceContext,
   ) {
     this.#lastSlot = context.sequencer.held.newest?.slot;
@@ -59,7 +66,7 @@ export class YellowstoneSource {
     const { transport, endpoint } = this;
     this.#report('connecting');
     for (let mayReplay = true; !signal.aborted;) {
-      const { mode } = this.#choice;
+      const { mode } = this.memory.choice;
       const slotBefore = this.#lastSlot;
       const fromSlot: number | undefined = mayReplay ? this.#replayStart() : undefined;
       [this.#isLate, this.#objection, this.#isConnected] = [false, undefined, true];
@@ -72,7 +79,7 @@ export class YellowstoneSource {
       const lateness = this.#isLate ? "; its blocks are late, or this machine's clock is wrong" : '';
       const cause = this.#objection ?? redact(messageOf(error)).slice(0, LONGEST_DETAIL) + lateness;
       // Providers also refuse a good token while their own checks are down, or a bill is unpaid.
-      if (end === 'badToken' && !this.#hasWorked) {
+      if (end === 'badToken' && !this.memory.hasWorked) {
         const { problem, fix } = tokenProblem(endpoint.token, 'GRPC_X_TOKEN');
         const detail = `${problem}, so this endpoint will not be tried again; ${fix} (${cause})`;
         output.log.error(`${this.name}: ${detail}`);
@@ -99,7 +106,7 @@ export class YellowstoneSource {
 
   #hear(block: BlockFees, onProgress: () => void): void {
     const { trust } = this.context;
-    this.#hasWorked = true;
+    this.memory.hasWorked = true;
     trust.hear(this.#source, block, () => {
       this.#objection = undefined;
       if (this.#take(block)) onProgress();
@@ -126,8 +133,8 @@ export class YellowstoneSource {
       trust.msBehind(slot) >= Math.max(staleMs / 2, LEAST_LAG_MS);
     if (this.#isLate || !this.#isConnected) return (this.isLive = false);
     if (!this.isLive) {
-      output.log.info(`${this.name}: streaming ${this.#choice.mode}`);
-      this.#report('live', this.#choice.mode);
+      output.log.info(`${this.name}: streaming ${this.memory.choice.mode}`);
+      this.#report('live', this.memory.choice.mode);
     }
     this.#failures = this.#refusals = 0;
     return (this.isLive = true);
@@ -135,16 +142,16 @@ export class YellowstoneSource {
 
   /** Adjusts the subscription for the next attempt, and gives the wait before it. */
   #planRetry(attempt: Attempt, cause: string): number {
-    const [{ end }, { mode }] = [attempt, this.#choice];
+    const [{ end }, { mode }] = [attempt, this.memory.choice];
     const { output, random } = this.context;
     if (end === 'replayRefused') {
       output.log.info(`${this.name}: no replay, so the gap is left to getBlock (${cause})`);
       return 0;
     }
-    if (this.#choice.learn(attempt)) {
+    if (this.memory.choice.learn(attempt)) {
       const verdict = end === 'filterRefused' ? 'was refused' : 'gave no whole block';
       output.log.warn(`${this.name}: a stream of ${mode} ${verdict} (${cause})`);
-      if (end === 'filterRefused' && this.#choice.mode !== 'blocks') return 0;
+      if (end === 'filterRefused' && this.memory.choice.mode !== 'blocks') return 0;
     }
     const delayMs =
       end === 'filterRefused' || end === 'quota' || end === 'badToken'
