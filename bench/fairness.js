@@ -58,7 +58,7 @@ async function compare(name, server, idle, order) {
   report(`${name}: memory growth`, (loaded.mostBytes - bytes) / 1e6, ' MB', { atMost: 200 });
 }
 
-async function subscribePlainly(server) {
+export async function subscribePlainly(server) {
   const socket = new WebSocket(server.url.replace('http', 'ws'));
   await once(socket, 'open');
   socket.send(bodyOf('priorityFeeSubscribe', [{}], 1));

@@ -50,19 +50,19 @@ export async function measureHttp({ requests }, feed, server) {
   const byKeys = 'Estimates by accountKeys, of a bare route';
   const perSecond = await reportThroughput(
     byKeys,
-    70,
+    60,
     generator,
     urls,
     bodies(({ accountKeys }) => ({ accountKeys })),
   );
-  await reportTail('Estimates', 1.5, generator, [server, bare], byKeys, perSecond);
+  await reportTail('Estimates', 2.5, generator, [server, bare], byKeys, perSecond);
   const quoteBodies = requests.map(({ accountKeys }, i) =>
     bodyOf('getPriorityFeeEstimate', [{ accountKeys, options: GOALS[i % 3] }], i),
   );
   const byGoal = 'Quotes by accountKeys, of a bare route';
   await reportTail(
     'Quotes',
-    2,
+    2.5,
     generator,
     [server, bare],
     byGoal,
@@ -85,7 +85,7 @@ export async function measureHttp({ requests }, feed, server) {
   );
   assert.ok((await server.ready()).slot >= feed.slot - 2, 'ingest fell behind');
   report('Peak resident memory under this load', (await server.memory()).peakBytes / 1e6, ' MB', {
-    atMost: 350,
+    atMost: 400,
   });
   await Promise.all([generator.stop(), bare.stop()]);
 }

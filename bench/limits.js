@@ -3,6 +3,7 @@ import assert from 'node:assert/strict';
 import { request } from 'node:http';
 import { text } from 'node:stream/consumers';
 import { addressFor } from '../dist/demo/seeded-random.js';
+import { measureLongBatches, measurePushesAmongCalls } from './crowds.js';
 import { measureEqualCosts, measureHeavyClients } from './fairness.js';
 import { bodyOf } from './support/compare-load.js';
 import { withLiveServer } from './support/live-server.js';
@@ -79,4 +80,6 @@ export default async function limits(workload) {
   await withLiveServer(workload, {}, measureLimits);
   await withLiveServer(workload, {}, (feed, server) => measureHeavyClients(workload, feed, server));
   await measureEqualCosts(workload);
+  await measurePushesAmongCalls(workload);
+  await measureLongBatches(workload);
 }

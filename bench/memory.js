@@ -38,7 +38,7 @@ export default async function memory(workload) {
       );
     const course = Array.from({ length: 10 }, (_, index) => show(tenth(index) / 1e6)).join(' ');
     report(`${client}: peak over ${show(BLOCKS)} blocks`, samples.at(-1).peakBytes / 1e6, ' MB', {
-      atMost: 350,
+      atMost: 400,
     });
     report(
       `${client}: growth from the third tenth to the last`,

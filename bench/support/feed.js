@@ -7,6 +7,8 @@ import { updateHead } from './blocks.js';
 import { frameHead, serveOneStream } from './grpc-stream.js';
 
 const BLOCK_EVERY_MS = 200;
+/** As long as a mainnet block's JSON. */
+const LARGE_RESULT = 'x'.repeat(4e6);
 
 export async function startFeed({ firstSlot, bodies, tables }) {
   const ledger = new Ledger(firstSlot - 1, 0);
@@ -14,7 +16,7 @@ export async function startFeed({ firstSlot, bodies, tables }) {
   for (const [address, table] of tables)
     ledger.accounts.set(address, { owner: LOOKUP_TABLE_PROGRAM, data: Buffer.concat([header, table]) });
   const rpc = await serveOnLoopback(
-    rpcListener({ ...chainMethods(ledger), sendTransaction: () => 'accepted' }),
+    rpcListener({ ...chainMethods(ledger), sendTransaction: () => 'accepted', getLarge: () => LARGE_RESULT }),
   );
   const grpc = await serveOneStream();
   let timer;

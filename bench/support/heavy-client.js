@@ -48,6 +48,18 @@ const LOADS = {
       }
     }
   },
+  /** Single calls that each take a while, as fast as they are answered. */
+  singles({ url, accounts }) {
+    const askForever = async (client) => {
+      for (let id = client; ; id += 31) {
+        const accountKeys = accounts.slice(id % 500, (id % 500) + 200);
+        const options = { lookbackSlots: 1 + (id % 150) };
+        const body = callOf('getPriorityFeeEstimateV1', [{ accountKeys, options }], id);
+        await (await fetch(url, { method: 'POST', body })).arrayBuffer();
+      }
+    };
+    for (const client of upTo(64)) void askForever(client);
+  },
   /** Asks often enough that every block is ranked. */
   async ranking({ url }) {
     const body = callOf('getHotAccounts', { limit: 100, lookbackSlots: 150 }, 1);

@@ -1,12 +1,13 @@
 import { Readable } from 'node:stream';
 import { Backlog, PIECE_BYTES } from './sharing/backlog.js';
-import type { Connection } from './sharing/connection.js';
+import { type Connection, PAUSE_ABOVE_BYTES } from './sharing/connection.js';
 
 /** A reply's body, made of `textCount` texts, that counts as unread until its socket has taken it. */
 export class LongBody extends Readable {
   readonly backlog = new Backlog();
   /** Its reader wants more than has been put. */
   isStarved = false;
+  #onWanted: (() => void) | undefined;
 
   constructor(
     private readonly connection: Connection,
@@ -23,6 +24,15 @@ export class LongBody extends Readable {
     return this;
   }
 
+  /** Undefined if more may be put now. Only the newest of its promises is kept. */
+  whenWanted(): Promise<void> | undefined {
+    return this.#isWanted ? undefined : new Promise((resolve) => (this.#onWanted = resolve));
+  }
+
+  get #isWanted(): boolean {
+    return this.isStarved || this.destroyed || this.backlog.bytes <= PAUSE_ABOVE_BYTES;
+  }
+
   /** For one that turned out to be short. */
   takeWhole(): string {
     this.destroy();
@@ -35,11 +45,13 @@ export class LongBody extends Readable {
     this.isStarved = bytes.length === 0 && !isOver;
     if (bytes.length > 0) this.push(bytes);
     if (isOver) this.push(null);
+    if (this.#isWanted) this.#onWanted?.();
     this.onTaken?.();
   }
 
   override _destroy(error: Error | null, done: (error: Error | null) => void): void {
     this.connection.holders.delete(this.backlog);
+    this.#onWanted?.();
     done(error);
   }
 

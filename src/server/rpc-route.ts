@@ -13,13 +13,11 @@ import { LongBody } from './long-body.js';
 import type { Connection } from './sharing/connection.js';
 import type { Connections } from './sharing/connections.js';
 import { startReply } from './sharing/half-close.js';
-import type { ReplyBatch } from './sharing/reply-batch.js';
 
 export interface RpcRouteParts {
   settings: Settings;
   dispatcher: Dispatcher;
   connections: Connections;
-  replies: ReplyBatch;
 }
 
 /** Less than this is written at once. It crosses a network in a few round trips, and is not worth compressing. */
@@ -41,7 +39,7 @@ function askerOf(response: FastifyReply): Asker {
 /** JSON-RPC at any path, since some clients put their key there. */
 export function addRpcRoute(
   server: FastifyInstance,
-  { settings, dispatcher, connections, replies }: RpcRouteParts,
+  { settings, dispatcher, connections }: RpcRouteParts,
 ): void {
   const compressorFor = compressorsWithin(settings.maxUnreadBytes / 4);
   const connectionOf = ({ raw }: FastifyReply): Connection | undefined =>
@@ -69,7 +67,7 @@ export function addRpcRoute(
   }
 
   function sendWhenReady(response: FastifyReply, reply: Reply | Promise<Reply>): void {
-    if (!(reply instanceof Promise)) return replies.add(() => send(response, reply));
+    if (!(reply instanceof Promise)) return send(response, reply);
     reply.then((done) => send(response, done)).catch((error: unknown) => response.send(error));
   }
 
@@ -93,11 +91,12 @@ export function addRpcRoute(
     },
     handler({ body, caller }, response) {
       const { isBatch, calls } = readEnvelope(body ? decodeText(body) : '', settings);
-      const warmUp = isBatch ? undefined : dispatcher.warmUp(calls[0]!, caller);
-      if (!isBatch && !warmUp) return void answerOne(response, calls[0]!);
       const connection = connectionOf(response);
       if (!connection) return;
-      if (warmUp) return connection.run(() => warmUp() || answerOne(response, calls[0]!));
+      if (!isBatch) {
+        const warmUp = dispatcher.warmUp(calls[0]!, caller);
+        return connection.run(() => warmUp?.() || answerOne(response, calls[0]!));
+      }
       caller.limiter?.addDebt(calls.length - 1);
       const request = { bytes: body!.length };
       connection.holders.add(request);

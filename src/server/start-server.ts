@@ -21,7 +21,6 @@ import type { Metrics } from './metrics/metrics.js';
 import { RequestMetrics } from './metrics/request-metrics.js';
 import { addRpcRoute } from './rpc-route.js';
 import { Connections } from './sharing/connections.js';
-import { ReplyBatch } from './sharing/reply-batch.js';
 import type { Route } from './sharing/request-queue.js';
 import { Turns } from './sharing/turns.js';
 import { addStatusRoutes } from './status-routes.js';
@@ -50,8 +49,7 @@ export async function startServer(parts: ServerParts): Promise<RunningServer> {
   const { host, wsUrl } = settings;
   const methods = allMethods(context);
   const topics = { ...feeTopics(context), ...sendStatusTopics(context) };
-  const replies = new ReplyBatch(clock);
-  const turns = new Turns(clock, log, replies.flush);
+  const turns = new Turns(clock, log);
   const connections = new Connections(turns, settings.maxUnreadBytes, context);
   const hub = new Hub(context, turns, log);
   context.idler.wantBlocksWhile(() => hub.listenerCount > 0);
@@ -100,7 +98,7 @@ export async function startServer(parts: ServerParts): Promise<RunningServer> {
 
   const fastify = createHttpServer(settings, log);
   await addGuards(fastify, gate, settings);
-  addRpcRoute(fastify, { settings, dispatcher, connections, replies });
+  addRpcRoute(fastify, { settings, dispatcher, connections });
   addTipFloorRoute(fastify, context);
   addDashboardRoutes(fastify, gate);
   fastify.get('/openrpc.json', { config: { needs: 'rpc.discover' } }, () => methods.get('rpc.discover')!([]));

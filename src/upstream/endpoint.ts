@@ -51,7 +51,11 @@ export interface EndpointRequest extends HttpRequest, Calls {
 }
 
 /** Gives what a reply means, or throws. It adds to `refusedMethods` each call of a batch that met a rate limit. */
-export type ReadReply<T> = (reply: HttpReply, isLastChance: boolean, refusedMethods: string[]) => T;
+export type ReadReply<T> = (
+  reply: HttpReply,
+  isLastChance: boolean,
+  refusedMethods: string[],
+) => T | Promise<T>;
 
 /** One upstream URL: its connections, its allowance, its cluster, and whether it has been failing. */
 export class Endpoint {
@@ -97,7 +101,7 @@ export class Endpoint {
         { ...request, onBytes: this.#countBytes },
         this.deps.clock,
       );
-      return read(this.#checkStatus(reply, isLastChance), isLastChance, refusedMethods);
+      return await read(this.#checkStatus(reply, isLastChance), isLastChance, refusedMethods);
     } catch (error) {
       failure = error;
       if (error instanceof RateLimitedError) {

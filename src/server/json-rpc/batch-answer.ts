@@ -3,7 +3,7 @@ import { LongBody } from '../long-body.js';
 import { type Connection, PAUSE_ABOVE_BYTES } from '../sharing/connection.js';
 import type { Dispatcher, ReplyText } from './dispatcher.js';
 import type { Call, Envelope } from './envelope.js';
-import type { Asker, Reply } from './forwarder.js';
+import type { Asker, BatchSink, Reply } from './forwarder.js';
 
 const STREAM_ABOVE_BYTES = 64 * 1024;
 
@@ -52,17 +52,14 @@ export function answerBatch(
     function resume(): void {
       if (!isRunning && (isRunning = mayStartCall())) connection.run(step);
     }
-    async function forward(positions: number[]): Promise<void> {
-      const { replies, retryAfterSeconds } = await dispatcher.forwardBatch(
-        positions.map((at) => calls[at] as Call),
-        asker,
-      );
+    const positions = [...forwarded];
+    const sink: BatchSink = (index, { text, retryAfterSeconds }) => {
       // A 429 makes clients send the whole batch again, which is right only if none of it was answered.
-      positions.forEach((at, i) =>
-        settle(at, replies[i], forwarded.size === calls.length ? retryAfterSeconds : undefined),
-      );
-    }
-    if (forwarded.size > 0) forward([...forwarded]).catch(fail);
+      settle(positions[index]!, text, forwarded.size === calls.length ? retryAfterSeconds : undefined);
+      return body.whenWanted();
+    };
+    const forwardedCalls = positions.map((at) => calls[at] as Call);
+    if (forwarded.size > 0) dispatcher.forwardBatch(forwardedCalls, asker, sink).catch(fail);
     resume();
   });
 }

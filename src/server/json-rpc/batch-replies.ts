@@ -1,6 +1,5 @@
 // Matches an upstream's batch reply to the calls, whatever order or shape it comes in.
-import { ErrorCode, RpcError } from '../../methods/rpc-error.js';
-import { type Call, errorText } from './envelope.js';
+import type { Call } from './envelope.js';
 import { type MessageSpan, scanMessages } from './message-spans.js';
 
 const NO_LIMITS = { mostMessages: 1_000_000, mostDepth: Infinity };
@@ -42,8 +41,8 @@ function isErrorObject(text: string): boolean {
   }
 }
 
-/** One reply per call, with the caller's own id; undefined for a notification. Undefined if `text` is no reply. */
-export function splitReplies(text: string, calls: readonly SentCall[]): (string | undefined)[] | undefined {
+/** The calls that `text` answers, each with its reply under the caller's own id. Undefined if `text` is no reply. */
+export function matchReplies(text: string, calls: readonly SentCall[]): Map<SentCall, string> | undefined {
   const scan = scanMessages(text, NO_LIMITS);
   if ('exceeded' in scan || !scan.isClosed) return undefined;
   const byId = new Map(scan.spans.map((span) => [idOf(text, span), span]));
@@ -52,13 +51,10 @@ export function splitReplies(text: string, calls: readonly SentCall[]): (string 
   const isForAll = !scan.isBatch && ((calls.length === 1 && first!.idStart >= 0) || isErrorObject(text));
   const shared = isForAll ? first : undefined;
   if (!scan.isBatch && !shared && first!.idStart < 0) return undefined;
-  return calls.map(({ idText, sentId }) => {
-    if (idText === undefined) return undefined;
-    const span = byId.get(sentId) ?? shared;
-    if (span) return withId(text, span, idText);
-    return errorText(
-      idText,
-      new RpcError(ErrorCode.Internal, 'the upstream left this call out of its reply'),
-    );
-  });
+  const replies = new Map<SentCall, string>();
+  for (const call of calls) {
+    const span = byId.get(call.sentId) ?? shared;
+    if (span && call.idText !== undefined) replies.set(call, withId(text, span, call.idText));
+  }
+  return replies;
 }

@@ -8,7 +8,7 @@ import { type Caller, type CallSource, NOT_ALLOWED } from '../guards/caller.js';
 import type { MethodFilter } from '../guards/method-filter.js';
 import type { CallOutcome, RequestMetrics } from '../metrics/request-metrics.js';
 import { type Call, errorText, type Refusal, resultText } from './envelope.js';
-import { type Asker, type BatchReply, type Forwarder, type Reply, upstreamFailure } from './forwarder.js';
+import { type Asker, type BatchSink, type Forwarder, type Reply, upstreamFailure } from './forwarder.js';
 
 export type ReplyText = string | undefined;
 
@@ -89,16 +89,16 @@ export class Dispatcher {
     return reply;
   }
 
-  async forwardBatch(calls: Call[], asker: Asker): Promise<BatchReply> {
+  forwardBatch(calls: Call[], asker: Asker, sink: BatchSink): Promise<void> {
     const { forwarder, metrics, clock } = this.options;
     const startedMs = clock.monotonicMs();
     const followUps = calls.map((call) => this.options.onForward(call));
-    const served = new Set<number>();
-    const replies = await forwarder.forwardBatch(calls, asker, (at) => served.add(at));
-    followUps.forEach((followUp, index) => runIfAccepted(followUp, replies.replies[index]));
-    for (const [at, { method }] of calls.entries())
-      metrics.observe(method, outcomeOf(served.has(at), asker), clock.monotonicMs() - startedMs);
-    return replies;
+    return forwarder.forwardBatch(calls, asker, (index, reply) => {
+      runIfAccepted(followUps[index], reply.text);
+      const outcome = outcomeOf(reply.isServed ?? false, asker);
+      metrics.observe(calls[index]!.method, outcome, clock.monotonicMs() - startedMs);
+      return sink(index, reply);
+    });
   }
 
   answerHere(call: Call | Refusal, source: CallSource, given?: Method): ReplyText | Promise<ReplyText> {

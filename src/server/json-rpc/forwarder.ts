@@ -3,15 +3,15 @@ import type { Readable } from 'node:stream';
 import { ErrorCode, RpcError } from '../../methods/rpc-error.js';
 import type { Signal } from '../../support/cancellation.js';
 import type { Redact } from '../../support/redact.js';
+import { piecesOf } from '../../upstream/batch-pieces.js';
 import type { ReadReply } from '../../upstream/endpoint.js';
-import type { HttpReply } from '../../upstream/http-post.js';
 import { isProviderFailure } from '../../upstream/provider-failure.js';
 import { type Calls, isErrorReply, nodeFaultIn, redactIfError } from '../../upstream/rpc-text.js';
 import { RateLimitedError, UpstreamError } from '../../upstream/upstream-error.js';
 import type { CallOptions, Upstream } from '../../upstream/upstream.js';
 import type { QueryFilter } from '../../upstream/query.js';
 import type { CallSource } from '../guards/caller.js';
-import { sentAs, type SentCall, splitReplies, withUpstreamIds } from './batch-replies.js';
+import { matchReplies, sentAs, type SentCall, withUpstreamIds } from './batch-replies.js';
 import { type Call, callText, errorText } from './envelope.js';
 
 export interface Reply {
@@ -27,18 +27,25 @@ export interface Asker extends CallSource {
   signal: Signal;
 }
 
-export interface BatchReply extends Pick<Reply, 'retryAfterSeconds'> {
-  /** One per call; undefined for a notification. */
-  replies: (string | undefined)[];
+export interface BatchedReply extends Pick<Reply, 'retryAfterSeconds'> {
+  /** Undefined for a notification. */
+  text: string | undefined;
+  /** An upstream gave the call's own answer, be that a result or an error. */
+  isServed?: boolean;
 }
+
+/** Takes the reply to the call at `index`. It may give a promise, which holds back the upstream's next replies. */
+export type BatchSink = (index: number, reply: BatchedReply) => Promise<void> | void;
 
 /** Sending one of these twice could act twice. */
 const isOnceOnly = ({ method }: Call): boolean => /^(send|request)/i.test(method);
 const STREAM_ABOVE_BYTES = 64 * 1024;
 const ERROR_START_BYTES = 1024;
 const MOST_ERROR_BYTES = 8 * 1024 * 1024;
-/** A batch reply has to be held whole, to be split up. */
-const MOST_BATCH_REPLY_BYTES = 128 * 1024 * 1024;
+const LEFT_OUT = new RpcError(ErrorCode.Internal, 'the upstream left this call out of its reply');
+
+const failureText = ({ idText }: Call, error: RpcError): string | undefined =>
+  idText && errorText(idText, error);
 
 export function upstreamFailure(error: unknown): RpcError {
   if (!(error instanceof UpstreamError)) throw error;
@@ -60,14 +67,14 @@ export class Forwarder {
   /** `onServed` is called if an upstream gives the call's own answer, be that a result or an error. */
   async forwardOne(call: Call, asker: Asker, onServed: () => void): Promise<Reply> {
     let text: string | undefined;
-    const read: ReadReply<Reply['body']> = (reply, isLastChance, refusedMethods) => {
-      if (!Buffer.isBuffer(reply.body)) {
+    const read: ReadReply<Reply['body']> = ({ status, body }, isLastChance, refusedMethods) => {
+      if (!Buffer.isBuffer(body)) {
         onServed();
-        if (call.idText !== undefined) return reply.body;
-        reply.body.destroy();
+        return call.idText === undefined ? void body.destroy() : body;
       }
-      [text] = this.#readReplies(reply, [sentAs(call, call.idText)]);
-      if (!isProviderFailure(reply.status, text)) onServed();
+      const sent = sentAs(call, call.idText);
+      text = this.#match(status, body.toString(), [sent]).get(sent) ?? failureText(call, LEFT_OUT);
+      if (!isProviderFailure(status, text)) onServed();
       const fault = nodeFaultIn(text, this.redact);
       if (fault instanceof RateLimitedError) refusedMethods.push(call.method);
       if (fault && !isLastChance) throw fault;
@@ -89,46 +96,58 @@ export class Forwarder {
     }
   }
 
-  /** Only the calls that met a node's fault go on to the next. */
-  async forwardBatch(
-    calls: readonly Call[],
-    asker: Asker,
-    onServed: (at: number) => void,
-  ): Promise<BatchReply> {
-    const sent = withUpstreamIds(calls);
-    const replies = new Map<Call, string | undefined>();
-    let open = sent;
+  /** Hands on each reply as it arrives. Only the calls that met a node's fault go on to the next node. */
+  async forwardBatch(calls: readonly Call[], asker: Asker, sink: BatchSink): Promise<void> {
+    const open = new Map(withUpstreamIds(calls).map((call, index) => [call, index]));
+    const faulted = new Map<SentCall, BatchedReply>();
+    let asked = [...open.keys()];
+    const settle = (call: SentCall, reply: BatchedReply): ReturnType<BatchSink> => {
+      const index = open.get(call)!;
+      open.delete(call);
+      return sink(index, reply);
+    };
     const openCalls = (): Calls => {
-      const texts = open.map((call) => callText(call, call.sentId));
+      asked = asked.filter((call) => open.has(call));
+      const texts = asked.map((call) => callText(call, call.sentId));
       // Some providers refuse batches, so a lone call does not travel in one.
       const body = texts.length === 1 ? texts[0]! : `[${texts.join(',')}]`;
-      return { body, methods: open.map(({ method }) => method) };
+      return { body, methods: asked.map(({ method }) => method) };
     };
-    const read: ReadReply<void> = (reply, isLastChance, refusedMethods) => {
-      const texts = this.#readReplies(reply, open);
-      open.forEach((call, i) => replies.set(call, texts[i]));
-      open.forEach((call, i) => isProviderFailure(reply.status, texts[i]) || onServed(sent.indexOf(call)));
-      const faults = texts.map((text) => nodeFaultIn(text, this.redact));
-      for (const [i, { method }] of open.entries())
-        if (faults[i] instanceof RateLimitedError) refusedMethods.push(method);
-      open = open.filter((_, i) => faults[i]);
-      if (open.length > 0 && !isLastChance) throw faults.find(Boolean)!;
+    const read: ReadReply<void> = async ({ status, body }, isLastChance, refusedMethods) => {
+      const unanswered = new Set(asked);
+      let firstFault: UpstreamError | undefined;
+      for await (const piece of Buffer.isBuffer(body) ? [body.toString()] : piecesOf(body)) {
+        let room: ReturnType<BatchSink> = undefined;
+        for (const [call, text] of this.#match(status, piece, [...unanswered])) {
+          unanswered.delete(call);
+          const fault = nodeFaultIn(text, this.redact);
+          firstFault ??= fault;
+          if (fault instanceof RateLimitedError) refusedMethods.push(call.method);
+          const reply = { text, isServed: !isProviderFailure(status, text) };
+          if (fault && this.upstream.names.length > 1) faulted.set(call, reply);
+          else room = settle(call, reply);
+        }
+        await room;
+      }
+      for (const call of unanswered)
+        void settle(call, { text: failureText(call, LEFT_OUT), isServed: call.idText === undefined });
+      if (firstFault && !isLastChance) throw firstFault;
     };
     const exchange = (): Promise<unknown> =>
       this.upstream
-        .exchange(openCalls, MOST_BATCH_REPLY_BYTES, read, this.#optionsFor(open, asker))
+        .exchange(openCalls, STREAM_ABOVE_BYTES, read, this.#optionsFor(asked, asker))
         .catch((error: unknown) => error);
     // Only this one says whether a send may have gone out.
     const failure = await exchange();
     // A batch with a send in it goes to one node only, but its other calls are safe to repeat.
-    open = open.filter((call) => !isOnceOnly(call));
-    if (calls.some(isOnceOnly) && open.length > 0 && this.upstream.names.length > 1) await exchange();
-    const textOf = (call: Call): string | undefined =>
-      replies.has(call) ? replies.get(call) : call.idText && errorText(call.idText, upstreamFailure(failure));
-    return {
-      replies: sent.map(textOf),
-      retryAfterSeconds: replies.size === 0 ? retryAfterOf(failure) : undefined,
-    };
+    asked = [...open.keys()].filter((call) => !isOnceOnly(call));
+    if (calls.some(isOnceOnly) && asked.length > 0 && this.upstream.names.length > 1) await exchange();
+    const isUnanswered = open.size === calls.length && faulted.size === 0;
+    const retryAfterSeconds = isUnanswered ? retryAfterOf(failure) : undefined;
+    for (const call of open.keys()) {
+      const reply = faulted.get(call) ?? { text: failureText(call, upstreamFailure(failure)) };
+      void settle(call, { ...reply, retryAfterSeconds });
+    }
   }
 
   #optionsFor(calls: readonly Call[], { url, signal, caller }: Asker): CallOptions {
@@ -156,14 +175,11 @@ export class Forwarder {
     }
   }
 
-  #readReplies({ status, body }: HttpReply, calls: readonly SentCall[]): (string | undefined)[] {
-    if (calls.every(({ idText }) => idText === undefined)) return calls.map(() => undefined);
-    if (!Buffer.isBuffer(body)) {
-      body.destroy();
-      throw new UpstreamError('sent a batch reply that is too large; send these calls singly');
-    }
-    const replies = splitReplies(body.toString(), calls);
+  #match(status: number, text: string, calls: readonly SentCall[]): Map<SentCall, string> {
+    if (calls.every(({ idText }) => idText === undefined)) return new Map();
+    const replies = matchReplies(text, calls);
     if (!replies) throw new UpstreamError(`answered HTTP ${status} with something that is not JSON-RPC`);
-    return replies.map((reply) => reply && redactIfError(reply, this.redact));
+    for (const [call, reply] of replies) replies.set(call, redactIfError(reply, this.redact));
+    return replies;
   }
 }

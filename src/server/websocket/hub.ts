@@ -52,7 +52,8 @@ export class Hub {
       lastCostMs: UNMEASURED_COST_MS,
     };
     this.#channels.set(key, channel);
-    const subscriber = this.#subscribers.get(outlet) ?? new Subscriber(outlet, this.#valueOf);
+    const subscriber =
+      this.#subscribers.get(outlet) ?? new Subscriber(outlet, this.#valueOf, this.context.clock);
     this.#subscribers.set(outlet, subscriber);
     const subscription = subscriber.add(channel, listener);
     channel.listenerCount++;
@@ -115,7 +116,7 @@ export class Hub {
     if (shared) return shared;
     const startedMs = clock.monotonicMs();
     try {
-      const update = { slot: market.slot, text: jsonOf(channel.topic.value()) };
+      const update = { slot: market.slot, text: jsonOf(channel.topic.value()), madeAtMs: startedMs };
       const costMs = clock.monotonicMs() - startedMs;
       [channel.costMs, channel.lastCostMs] = [Math.min(costMs, channel.lastCostMs), costMs];
       if (channel.listenerCount > 1 && this.#sharedBytes < MOST_SHARED_BYTES) {

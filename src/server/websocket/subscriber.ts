@@ -1,4 +1,5 @@
 import type { Topic } from '../../methods/topics.js';
+import type { Clock } from '../../support/clock.js';
 import type { Step } from '../sharing/turns.js';
 
 export type Listener = (slot: number, valueText: string) => void;
@@ -6,6 +7,7 @@ export type Listener = (slot: number, valueText: string) => void;
 export interface Update {
   slot: number;
   text: string;
+  madeAtMs: number;
 }
 
 export interface Channel {
@@ -32,6 +34,8 @@ interface Subscription {
 }
 
 const MOST_RESTARTS = 2;
+/** A burst of blocks is sent well within this. A subscriber whose values wait longer is behind. */
+const LONGEST_QUEUED_MS = 1_000;
 
 type ValueOf = (channel: Channel) => Update | undefined;
 
@@ -52,6 +56,7 @@ export class Subscriber {
   constructor(
     private readonly outlet: Outlet,
     private readonly compute: ValueOf,
+    private readonly clock: Clock,
   ) {}
 
   get isEmpty(): boolean {
@@ -101,9 +106,16 @@ export class Subscriber {
     return this.#preparing.steps?.next().done === false;
   }
 
+  #skipIfBehind(subscription: Subscription): void {
+    const [oldest] = subscription.queued;
+    if (oldest && this.clock.monotonicMs() - oldest.madeAtMs > LONGEST_QUEUED_MS)
+      subscription.queued.length = 0;
+  }
+
   readonly #deliverOne = (): boolean => {
     const [subscription] = this.#due;
     if (subscription) {
+      this.#skipIfBehind(subscription);
       if (subscription.queued.length === 0 && this.#prepare(subscription)) return true;
       this.#preparing = undefined;
       this.#due.delete(subscription);
