@@ -16,7 +16,7 @@ import { decodeRpcBlock } from '../src/ingest/worker/rpc/decode-rpc-block.js';
 import { Market } from '../src/market/market.js';
 import { Quotes } from '../src/quotes/quotes.js';
 import { replayBlock } from '../src/quotes/replay.js';
-import { splitReplies } from '../src/server/json-rpc/batch-replies.js';
+import { matchReplies } from '../src/server/json-rpc/batch-replies.js';
 import { readEnvelope } from '../src/server/json-rpc/envelope.js';
 import { decodeText } from '../src/support/decode-text.js';
 import { resultOf } from '../src/upstream/rpc-text.js';
@@ -125,15 +125,14 @@ it('a request, whose ids and params are those that JSON.parse reads', () => {
 it("an upstream's batch reply, in which no caller gets another's result", () => {
   const calls = ['1', '2'].map((idText) => ({ method: 'm', idText, sentId: idText }));
   mutate(Buffer.from('[{"result":{"id":1},"id":2},{"id":1,"result":["}"]}]'), undefined, (bytes) => {
-    const replies = splitReplies(bytes.toString(), calls);
+    const replies = matchReplies(bytes.toString(), calls);
     const sent = parsed(bytes);
     if (!replies || !Array.isArray(sent)) return false;
-    replies
-      .map((reply) => JSON.parse(reply))
-      .forEach((reply, i) => {
-        expect(reply.id).toBe(i + 1);
-        if (!reply.error) expect(sent).toContainEqual(reply);
-      });
+    for (const [{ idText }, text] of replies) {
+      const reply = JSON.parse(text);
+      expect(reply.id).toBe(Number(idText));
+      if (!reply.error) expect(sent).toContainEqual(reply);
+    }
   });
 });
 

@@ -93,12 +93,18 @@ export class Endpoint {
     const refusedMethods: string[] = [];
     let reply: HttpReply | undefined;
     let failure: unknown;
+    let isBilled = false;
+    // As it leaves, so that a worker that crashes takes no uncounted call with it.
+    const bill = (): void => {
+      if (!isBilled) this.deps.meter.countCalls(methods, request.caller);
+      isBilled = true;
+    };
     try {
       request.onSent?.();
       reply = await postFollowingRedirects(
         connections,
         this.url,
-        { ...request, onBytes: this.#countBytes },
+        { ...request, onLeaving: bill, onBytes: this.#countBytes },
         this.deps.clock,
       );
       return await read(this.#checkStatus(reply, isLastChance), isLastChance, refusedMethods);
@@ -112,19 +118,18 @@ export class Endpoint {
     } finally {
       if (refusedMethods.length > 0) queue.noteRefusal(refusedMethods, sentAtMs, this.#retryAfterMsOf(reply));
       queue.release(priority);
-      this.#count(request, reply, failure);
+      const neverLeft = failure instanceof ConnectionError && !failure.mayHaveArrived;
+      if (!neverLeft) bill();
+      this.#countFailure(request, reply, failure);
     }
   }
 
   readonly #countBytes = (count: number): void => this.deps.meter.countBytes(this.name, count);
 
-  #count({ methods, caller, signal }: EndpointRequest, reply: HttpReply | undefined, failure: unknown): void {
-    const { meter } = this.deps;
-    const neverLeft = failure instanceof ConnectionError && !failure.mayHaveArrived;
-    if (!neverLeft) meter.countCalls(methods, caller);
+  #countFailure({ methods, signal }: EndpointRequest, reply: HttpReply | undefined, failure: unknown): void {
     const gaveNoAnswer = failure instanceof UpstreamError && !(failure instanceof UpstreamRpcError);
     const hasFailed = gaveNoAnswer || (reply && isProviderFailure(reply.status, reply.body));
-    if (hasFailed && !signal?.aborted) meter.countFailures(this.name, methods.length);
+    if (hasFailed && !signal?.aborted) this.deps.meter.countFailures(this.name, methods.length);
   }
 
   async close(): Promise<void> {

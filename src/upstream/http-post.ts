@@ -23,6 +23,8 @@ export interface HttpRequest {
   /** A longer reply comes as a stream. */
   bufferUpToBytes: number;
   signal?: Signal;
+  /** Called when it has a connection, and is about to be written. */
+  onLeaving?: () => void;
   /** Hears of each piece of the reply's body, as it was sent: before it is unzipped. */
   onBytes?: (count: number) => void;
 }
@@ -73,6 +75,7 @@ class ReplyCollector implements Dispatcher.DispatchHandlers {
   onConnect(abort: (reason?: Error) => void): void {
     this.#abort = abort;
     if (this.#failure) abort(this.#failure);
+    else this.request.onLeaving?.();
   }
 
   onHeaders(status: number, headers: Buffer[], resume: () => void): boolean {

@@ -32,6 +32,7 @@ async function idleServer(settingsFor = (_node) => ({})) {
   await idled(server);
   node.store(...run(START + 20_000, 100, NEW_PRICE));
   node.calls.length = 0;
+  server.logLines.length = 0;
   return { node, server };
 }
 
