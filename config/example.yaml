@@ -41,6 +41,9 @@
 #     minTipLamports: 1000
 #     requestsPerSecond: 1
 #   - name: my-relay
+#     url: https://relay.example/
+#     headers: { x-api-key: KEY }
+#     minPriorityFeeLamports: 5000
 #     tipAccounts: [NextbLoCkVtMGcV47JzewQdvBpLqT9TxQFozQkN98pE]
 
 # Seconds without a new block before /ready fails, and before estimates do.

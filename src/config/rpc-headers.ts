@@ -1,4 +1,4 @@
-// RPC_HEADERS. No message here quotes a name, value or URL: a slip can put a key in any of them.
+// RPC_HEADERS, and a relay's headers. No message here quotes a name, value or URL: a slip can put a key in any of them.
 import { z } from 'zod';
 import { isRecord, reject } from '../support/lenient-schema.js';
 import { ConfigError } from './config-error.js';
@@ -64,6 +64,9 @@ export const rpcHeaders: z.ZodType<HeaderGroup[]> = z.transform((value, context)
   return Object.keys(headers).length > 0 ? [{ headers }] : [];
 });
 
+/** Pairs as text, a list or a map, for one server. */
+export const headerPairs: z.ZodType<Record<string, string>> = z.transform(headersOf);
+
 /** Whether the group is meant for the URL. One with only a scheme and host names all of that host's paths. */
 function isMeantFor({ target }: HeaderGroup, address: string): boolean {
   if (target === undefined) return true;
@@ -80,8 +83,8 @@ export function headersFor(groups: readonly HeaderGroup[], url: string): Record<
 }
 
 /** Each value, and the token in one such as `Bearer TOKEN`, which a provider may quote alone. */
-export function headerSecrets(groups: readonly HeaderGroup[]): string[] {
-  const values = groups.flatMap(({ headers }) => Object.values(headers));
+export function headerSecrets(groups: readonly Partial<HeaderGroup>[]): string[] {
+  const values = groups.flatMap(({ headers = {} }) => Object.values(headers));
   return values.flatMap((value) => [value, value.replace(/^[\w-]+[ =]+/, '')]);
 }
 

@@ -21,6 +21,6 @@ export function redactorFor({
   const otherSecrets = [...webhooks, { secret: earlyXToken }].flatMap(({ secret }) => secret ?? []);
   return createRedactor(
     [...rpcUrl, ...wsUrl, ...grpcUrl, ...natsUrl, ...otherUrls],
-    [...grpcXToken, ...apiKeys.map(keyOf), ...headerSecrets(rpcHeaders), ...otherSecrets],
+    [...grpcXToken, ...apiKeys.map(keyOf), ...headerSecrets([...rpcHeaders, ...relays]), ...otherSecrets],
   );
 }

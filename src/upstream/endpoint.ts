@@ -73,9 +73,18 @@ export class Endpoint {
     readonly name: string,
     readonly url: string,
     readonly queue: TurnQueue,
-    private readonly deps: { clock: Clock; redact: Redact; openHttp: OpenHttp; meter: Meter },
+    private readonly deps: {
+      clock: Clock;
+      redact: Redact;
+      openHttp: OpenHttp;
+      meter: Meter;
+      staysWarm?: boolean;
+    },
   ) {
-    this.#ownConnections = deps.openHttp(url, undefined, OPEN_FILES.forOwnCalls);
+    this.#ownConnections = deps.openHttp(url, {
+      connections: OPEN_FILES.forOwnCalls,
+      warmingClock: deps.staysWarm ? deps.clock : undefined,
+    });
     this.#callersConnections = deps.openHttp(url);
   }
 

@@ -2,14 +2,17 @@
 import { headersFor } from '../config/rpc-headers.js';
 import { redactorFor } from '../config/secrets.js';
 import type { Settings } from '../config/settings.js';
-import { openHttpPool } from './http-post.js';
+import { type OpenHttp, openHttpPool } from './http-post.js';
 import { Meter } from './meter.js';
 import { pubSubUrlOf } from './pubsub-url.js';
 import { Upstream, type UpstreamOptions } from './upstream.js';
 
 type Dependencies = Pick<UpstreamOptions, 'clock' | 'log'> &
   Partial<
-    Pick<UpstreamOptions, 'openHttp' | 'genesisHash' | 'timeoutMs' | 'budget' | 'meter' | 'requestsPerSecond'>
+    Pick<
+      UpstreamOptions,
+      'openHttp' | 'genesisHash' | 'timeoutMs' | 'budget' | 'meter' | 'requestsPerSecond' | 'staysWarm'
+    >
   >;
 
 export interface PubSubTarget {
@@ -47,14 +50,21 @@ export function upstreamFor(settings: Settings, deps: Dependencies): Upstream {
     ...options,
     urls: settings.rpcUrl,
     meter: deps.meter ?? Meter.of(sourceNamesOf(settings)),
-    openHttp: (url, _headers, connections) =>
-      options.openHttp(url, headersFor(settings.rpcHeaders, url), connections),
+    openHttp: (url, pool) =>
+      options.openHttp(url, { ...pool, headers: headersFor(settings.rpcHeaders, url) }),
   });
 }
 
-/** Someone else's JSON-RPC server, such as a relay. It gets none of `RPC_HEADERS`. */
-export function thirdPartyAt(url: string, name: string, settings: Settings, deps: Dependencies): Upstream {
-  return new Upstream({ ...optionsOf(settings, deps), urls: [url], name });
+/** Someone else's JSON-RPC server, such as a relay. It gets its own headers, and none of `RPC_HEADERS`. */
+export function thirdPartyAt(
+  { url, headers }: { url: string; headers?: Record<string, string> },
+  name: string,
+  settings: Settings,
+  deps: Dependencies,
+): Upstream {
+  const options = optionsOf(settings, deps);
+  const openHttp: OpenHttp = (address, pool) => options.openHttp(address, { ...pool, headers });
+  return new Upstream({ ...options, urls: [url], name, openHttp });
 }
 
 /** `WS_URL`, or else what web3.js would derive from each of `rpcUrls`. */

@@ -4,9 +4,11 @@ import { promisify } from 'node:util';
 import { createGunzip, gunzip } from 'node:zlib';
 import { type Dispatcher, Pool } from 'undici';
 import type { Signal } from '../support/cancellation.js';
+import type { Clock } from '../support/clock.js';
 import { OPEN_FILES } from '../support/open-files.js';
 import { basicCredentials } from '../support/urls.js';
 import { USER_AGENT } from '../support/version.js';
+import { keepWarm, WARM_IDLE_MS } from './keep-warm.js';
 import { CONNECT_TIMEOUT_MS, tunnelTo } from './proxy.js';
 import { withQuery } from './query.js';
 import { ConnectionError } from './upstream-error.js';
@@ -41,8 +43,15 @@ export interface HttpTarget {
   close(): Promise<void>;
 }
 
-/** `headers` go with every request. Their names are in lower case. */
-export type OpenHttp = (url: string, headers?: Record<string, string>, connections?: number) => HttpTarget;
+export interface PoolOptions {
+  /** They go with every request. Their names are in lower case. */
+  headers?: Record<string, string>;
+  connections?: number;
+  /** Given a clock, the pool keeps a connection open while it is not in use. */
+  warmingClock?: Clock;
+}
+
+export type OpenHttp = (url: string, options?: PoolOptions) => HttpTarget;
 
 const MOST_REQUESTS_PER_TARGET = 10_000;
 const MOST_UNZIPPED_BYTES = 256 * 1024 * 1024;
@@ -165,11 +174,13 @@ class ReplyCollector implements Dispatcher.DispatchHandlers {
   }
 }
 
-export const openHttpPool: OpenHttp = (address, givenHeaders, connections = OPEN_FILES.perUpstream) => {
+export const openHttpPool: OpenHttp = (address, options = {}) => {
+  const { headers: givenHeaders, connections = OPEN_FILES.perUpstream, warmingClock } = options;
   const url = new URL(address);
   const [tunnel, authorization] = [tunnelTo(url), basicCredentials(url)];
   const pool = new Pool(url.origin, {
     connections,
+    ...(warmingClock && { keepAliveTimeout: WARM_IDLE_MS }),
     connectTimeout: CONNECT_TIMEOUT_MS,
     // Each call has its own timer. These would outlive it by half a second, and so pile up in the old heap.
     headersTimeout: 0,
@@ -190,6 +201,7 @@ export const openHttpPool: OpenHttp = (address, givenHeaders, connections = OPEN
     ...(authorization && { authorization }),
     ...givenHeaders,
   };
+  const stopWarming = warmingClock && keepWarm(pool, usual, warmingClock);
   return {
     post: (request) =>
       new Promise((resolve, reject) => {
@@ -207,7 +219,10 @@ export const openHttpPool: OpenHttp = (address, givenHeaders, connections = OPEN
           new ReplyCollector(request, resolve, reject),
         );
       }),
-    close: () => pool.destroy(),
+    close() {
+      stopWarming?.();
+      return pool.destroy();
+    },
   };
 };
 

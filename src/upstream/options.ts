@@ -18,6 +18,8 @@ export interface UpstreamOptions {
   redact: Redact;
   /** The cluster that every URL must belong to. Without it, the first URL to answer decides. */
   genesisHash?: string;
+  /** Keeps a connection open for the next copy of a send. */
+  staysWarm?: boolean;
   /** Another thread's budget for the same URLs. Without it, they get one of their own. */
   budget?: Budget;
   /** Where its calls and bytes are counted. Without it, they get a meter of their own. */

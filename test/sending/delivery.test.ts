@@ -121,7 +121,7 @@ it.each([
 ])('sends to %s at %s only what tips %i', async (name, path, least) => {
   const relay = await TestNode.start();
   const { signed, manage } = await startSending({ relays: [{ name, url: relay.rpcUrl + path }] });
-  const [short, enough] = [signed(1, tipping(name, least - 1)), signed(1, tipping(name, least))];
+  const [short, enough] = [least - 1, least].map((lamports) => signed(50_000, tipping(name, lamports)));
   for (const transaction of [short, enough]) await manage(transaction);
   await expect.poll(() => received(relay)).toEqual(new Set([enough.text]));
 });

@@ -48,7 +48,7 @@ export async function compareWith(
     const blocks = market.ring.blocks.length;
     const options = { includeAllPriorityFeeLevels: true, lookbackSlots: blocks };
     const [slot, ours] = [market.slot, estimate(core.context, { accounts: [], options }).priorityFeeLevels!];
-    const provider = thirdPartyAt(url, '--against', settings, {
+    const provider = thirdPartyAt({ url }, '--against', settings, {
       clock,
       log: SILENT_LOG,
       timeoutMs: PROVIDER_TIMEOUT_MS,

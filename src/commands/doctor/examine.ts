@@ -127,8 +127,8 @@ export async function examine(probing: Probing): Promise<Finding[]> {
       )
     : undefined;
   if (natsUrl.length > 0) start('NATS_URL', (finding) => probeNats(finding, probing));
-  for (const { name, url } of settings.relays)
-    if (url) start(`relay ${name}`, (finding) => probeRelay(finding, url, probing));
+  for (const { name, url, headers } of settings.relays)
+    if (url) start(`relay ${name}`, (finding) => probeRelay(finding, { url, headers }, probing));
   const genesisHash = (): string | undefined =>
     findings.find(({ facts }) => facts.genesisHash)?.facts.genesisHash;
   if (stateDir)

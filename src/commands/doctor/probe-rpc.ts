@@ -134,10 +134,10 @@ export async function probeRpc(finding: Finding, url: string, probing: Probing):
 /** A relay may know no method but sending, so any JSON-RPC answer will do. */
 export async function probeRelay(
   finding: Finding,
-  url: string,
+  target: Parameters<typeof thirdPartyAt>[0],
   { settings, clock, signal }: Probing,
 ): Promise<void> {
-  const relay = thirdPartyAt(url, finding.name, settings, {
+  const relay = thirdPartyAt(target, finding.name, settings, {
     clock,
     log: SILENT_LOG,
     timeoutMs: CALL_TIMEOUT_MS,

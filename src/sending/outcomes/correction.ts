@@ -1,4 +1,9 @@
 // What Adaptive has learned from the sends that went through this server.
+//
+// Only an outbid send raises it, and only if it bid at least half of Adaptive's price, that price would have lost too,
+// and a higher one would have won. At the default goal that adds 4.6%, and a timely landing takes 0.5% off, which
+// balances at 90%. A send teaches nothing if no destination accepted it, its blockhash was dead, it tips, it uses a
+// durable nonce, or the reason for its miss is unknown.
 
 export interface Lesson {
   /** `outbid`: the advice was too low. `enough`: the price was. `undelivered`: it was enough, yet it missed. */

@@ -1,8 +1,10 @@
 // The upstream and the relays: which of them a send goes to, and when.
 import { keyOf } from '../../chain/account-key.js';
+import { NEWEST_RULES } from '../../chain/cluster-rules.js';
+import { readComputeBudget } from '../../chain/compute-budget.js';
 import { lamportsSentTo } from '../../chain/system-instructions.js';
 import type { TransactionView } from '../../chain/transaction-view.js';
-import { limitsOf, tipAccountsOf } from '../../config/relays.js';
+import { leastPriorityFeeOf, limitsOf, type Relay, tipAccountsOf } from '../../config/relays.js';
 import { oncePerMinute } from '../../support/log.js';
 import { thirdPartyAt } from '../../upstream/from-settings.js';
 import { parameterName } from '../../upstream/query.js';
@@ -23,7 +25,7 @@ const ASKS_FOR_PROTECTION = /mev|protect/;
 
 interface Route {
   upstream: Upstream;
-  /** Whether the transaction carries the tip that a relay needs, if it needs one. */
+  /** Whether the transaction pays the tip and the priority fee that a relay needs, if it needs any. */
   accepts(view: TransactionView): boolean;
 }
 
@@ -38,24 +40,11 @@ export class Routes {
   #isClosed = false;
 
   constructor(private readonly context: SendingContext) {
-    const { settings, upstream, clock, log, openHttp } = context;
+    const { settings, upstream } = context;
     this.#warnOnce = oncePerMinute(context);
     this.#routes.set(UPSTREAM, { upstream, accepts: () => true });
-    const tipAccounts = new Map(Object.entries(tipAccountsOf(settings.relays)));
-    for (const relay of settings.relays) {
-      if (relay.url === undefined) continue;
-      const recipients = new Set(tipAccounts.get(relay.name)?.map(keyOf));
-      const { minTipLamports = Math.min(1, recipients.size), requestsPerSecond = Infinity } = limitsOf(relay);
-      this.#routes.set(relay.name, {
-        upstream: thirdPartyAt(relay.url, `relay ${relay.name}`, settings, {
-          clock,
-          log,
-          openHttp,
-          requestsPerSecond,
-        }),
-        accepts: (view) => lamportsSentTo(view, recipients) >= minTipLamports,
-      });
-    }
+    for (const relay of settings.relays)
+      if (relay.url !== undefined) this.#routes.set(relay.name, this.#routeTo(relay, relay.url));
   }
 
   namesFor(view: TransactionView, { relaysOnly, query = [] }: SendOptions): string[] {
@@ -124,6 +113,25 @@ export class Routes {
       this.#warn(UPSTREAM, `took over resending ${what}, and may still land: ${listed.join(' ')}`);
     const relays = [...this.#routes].filter(([name]) => name !== UPSTREAM);
     await Promise.all(relays.map(([, { upstream }]) => upstream.close()));
+  }
+
+  #routeTo(relay: Relay, url: string): Route {
+    const { settings, clock, log, openHttp } = this.context;
+    const { name, headers } = relay;
+    const recipients = new Set(new Map(Object.entries(tipAccountsOf(settings.relays))).get(name)?.map(keyOf));
+    const { minTipLamports = Math.min(1, recipients.size), requestsPerSecond = Infinity } = limitsOf(relay);
+    const dependencies = { clock, log, openHttp, requestsPerSecond, staysWarm: true };
+    return {
+      upstream: thirdPartyAt({ url, headers }, `relay ${name}`, settings, dependencies),
+      accepts: (view) => {
+        const tipLamports = lamportsSentTo(view, recipients);
+        if (tipLamports < minTipLamports) return false;
+        const leastFee = leastPriorityFeeOf(relay, tipLamports);
+        if ((readComputeBudget(view, NEWEST_RULES)?.priorityFeeLamports ?? 0) >= leastFee) return true;
+        this.#warn(name, `got no copy of a transaction whose priority fee is under its ${leastFee} lamports`);
+        return false;
+      },
+    };
   }
 
   #handOver({ job, progress }: SendRecord): Promise<CopyAnswer> {

@@ -9,7 +9,8 @@ import {
 import type { CopyAnswer } from '../lifecycle/progress.js';
 
 const WHY_NOT_SENT = {
-  noRelay: 'relaysOnly is set, but no relay would take it: none has a url, or it lacks their tip',
+  noRelay:
+    'relaysOnly is set, but no relay would take it: none has a url, or it lacks their tip or least priority fee',
   forged: 'its signature is that of another transaction',
   otherKey:
     'this transaction was sent under another idempotencyKey; equal transactions are one payment, so make it differ',

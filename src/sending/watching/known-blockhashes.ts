@@ -1,4 +1,8 @@
 // What nodes have said of each blockhash. All sends that use one share it, so each question is asked once.
+//
+// We know a valid slot for every blockhash that we gave out, by prepareTransaction or a forwarded getLatestBlockhash,
+// and ask about any other when its send arrives. If it is dead by then, we look for the block that made it, near the
+// height that lastValidBlockHeight implies.
 import { LRUCache } from 'lru-cache';
 import type { Clock } from '../../support/clock.js';
 import type { Priority } from '../../upstream/budget/priority.js';
