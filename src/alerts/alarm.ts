@@ -1,4 +1,5 @@
 import type { AlertRule } from '../config/alerts.js';
+import { fewSamplesWarning } from '../market/few-samples.js';
 import type { Gauge } from './gauge.js';
 
 export type AlertStatus = 'firing' | 'resolved';
@@ -20,6 +21,18 @@ export class Alarm {
     private readonly gauge: Gauge,
   ) {}
 
+  /** `clearBelow` is in the same terms as the trigger: a multiple if that is one. */
+  get clearsBelow(): number {
+    const { above = 0, aboveMultiple, clearBelow } = this.rule;
+    const share =
+      clearBelow === undefined ? DEFAULT_CLEARING_SHARE : clearBelow / ((aboveMultiple ?? above) || 1);
+    return share * this.threshold;
+  }
+
+  get warning(): string | undefined {
+    return fewSamplesWarning('this figure', this.gauge.sampleCount?.() ?? Infinity);
+  }
+
   /** For when the data cannot be trusted: nothing changes, and the wait to fire starts again. */
   hold(): void {
     this.#aboveSinceMs = undefined;
@@ -27,7 +40,7 @@ export class Alarm {
 
   /** What the figure now calls for, or undefined while it is between the thresholds or not yet held long enough. */
   evaluate(nowMs: number): AlertStatus | undefined {
-    const { above = 0, aboveMultiple, clearBelow } = this.rule;
+    const { above = 0, aboveMultiple } = this.rule;
     this.value = this.gauge.read();
     if (aboveMultiple !== undefined && nowMs - this.#baseline.atMs >= BASELINE_LIFETIME_MS) {
       // At least 1, since any figure is every multiple of 0.
@@ -37,9 +50,6 @@ export class Alarm {
     this.#aboveSinceMs = this.value > this.threshold ? (this.#aboveSinceMs ?? nowMs) : undefined;
     if (this.#aboveSinceMs !== undefined)
       return nowMs - this.#aboveSinceMs >= 1000 * this.rule.for ? 'firing' : undefined;
-    // `clearBelow` is in the same terms as the trigger: a multiple if that is one.
-    const clearingShare =
-      clearBelow === undefined ? DEFAULT_CLEARING_SHARE : clearBelow / ((aboveMultiple ?? above) || 1);
-    return this.value < clearingShare * this.threshold || this.value === 0 ? 'resolved' : undefined;
+    return this.value < this.clearsBelow || this.value === 0 ? 'resolved' : undefined;
   }
 }

@@ -73,7 +73,7 @@ export class Alerts {
     this.#announce(alarm, status);
   }
 
-  #announce({ rule, value, threshold }: Alarm, status: AlertStatus): void {
+  #announce({ rule, value, threshold, warning }: Alarm, status: AlertStatus): void {
     const { market, clock, log, announcer, simulated } = this.context;
     const { name, metric, account = null } = rule;
     const time = new Date(clock.unixMs()).toISOString();
@@ -89,8 +89,11 @@ export class Alerts {
       slot: market.slot,
       time,
       simulated,
+      ...(warning && { warnings: [warning] }),
     };
-    log[status === 'firing' ? 'warn' : 'info'](`alert "${name}" is ${status}: ${metric} is ${value}`);
+    log[status === 'firing' ? 'warn' : 'info'](
+      `alert "${name}" is ${status}: ${metric} is ${value}${warning ? `; ${warning}` : ''}`,
+    );
     const queues = this.queues.filter(({ webhook }) => rule.webhooks?.includes(webhook.name) ?? true);
     const send = async (): Promise<void> => {
       if (queues.length > 0 && (await announcer.claim(name, status)))

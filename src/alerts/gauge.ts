@@ -12,7 +12,6 @@ import {
 import { LEVEL_PERCENTILES } from '../market/levels/levels.js';
 import type { Market } from '../market/market.js';
 import { median } from '../market/levels/sample-set.js';
-import { FILL_LOOKBACK_BLOCKS } from '../market/views/block-fill.js';
 import { WINDOW_MS, type WindowName } from '../market/views/windows.js';
 import { typicalBidder } from '../quotes/bidder.js';
 import { DEFAULT_GOAL, type Goal } from '../quotes/goal.js';
@@ -24,6 +23,8 @@ export interface Gauge {
   /** Call once every `READ_EVERY_MS`. */
   read(): number;
   baseline(): number;
+  /** For a percentile: how many transactions it is of. */
+  sampleCount?(): number;
 }
 
 /** The market keeps no long history of this figure, so the rule keeps its own readings. */
@@ -43,13 +44,6 @@ export function accountNeedingHistory(rule: AlertRule): string[] {
   return rule.account !== undefined && reachesBack && isOneOf(LEVEL_METRICS, rule.metric)
     ? [rule.account]
     : [];
-}
-
-/** How far back the rule's figure reaches, in words. */
-export function spanOf(rule: AlertRule, market: Market): string | undefined {
-  if (isOneOf(LEVEL_METRICS, rule.metric)) return windowsOf(rule).window.replace(/\d+/, '$& ');
-  if (isOneOf(FILL_METRICS, rule.metric)) return `${FILL_LOOKBACK_BLOCKS} blocks`;
-  return isOneOf(TIP_METRICS, rule.metric) ? `${market.ring.blocks.length} blocks` : undefined;
 }
 
 /** Undefined unless the rule watches the quote. */
@@ -79,15 +73,17 @@ export function gaugeFor(
     // The account's own level, so that a chain-wide spike does not set off every account's rule.
     const over = (name: WindowName): number =>
       market.window(name, account).prices.percentile(LEVEL_PERCENTILES[metric]);
-    return { read: () => over(window), baseline: () => over(baselineWindow) };
+    return {
+      read: () => over(window),
+      baseline: () => over(baselineWindow),
+      sampleCount: () => market.window(window, account).prices.count,
+    };
   }
   if (isOneOf(FILL_METRICS, metric))
     return withOwnHistory(() => market.blockFill(account)[metric] ?? 0, baselineWindow);
   if (isOneOf(TIP_METRICS, metric)) {
-    return withOwnHistory(
-      () => market.tips(relay).tips.percentile(Number(metric.slice('tip_p'.length))),
-      baselineWindow,
-    );
+    const read = (): number => market.tips(relay).tips.percentile(Number(metric.slice('tip_p'.length)));
+    return { ...withOwnHistory(read, baselineWindow), sampleCount: () => market.tips(relay).tips.count };
   }
   return withOwnHistory(ingestAgeSeconds, baselineWindow);
 }

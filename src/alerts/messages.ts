@@ -17,6 +17,7 @@ export interface AlertEvent extends Partial<Goal> {
   slot: number;
   time: string;
   simulated: boolean;
+  warnings?: string[];
 }
 
 const ZERO_WIDTH_SPACE = '\u200b';
@@ -28,10 +29,11 @@ function subjectOf({ metric, account, withinSlots, confidencePercent }: AlertEve
 }
 
 function sentenceOf(event: AlertEvent): string {
-  const { status, rule, metric, value, threshold, simulated } = event;
+  const { status, rule, metric, value, threshold, simulated, warnings = [] } = event;
+  const cautions = warnings.map((warning) => ` Caution: ${warning}.`).join('');
   const shown = (figure: number): string => figure.toLocaleString('en-US', { maximumFractionDigits: 1 });
   const unit = metric === 'quote' ? ' micro-lamports per CU' : '';
-  const text = `${status.toUpperCase()}: ${rule}. ${subjectOf(event)} is ${shown(value)}${unit}; it fires above ${shown(threshold)}.`;
+  const text = `${status.toUpperCase()}: ${rule}. ${subjectOf(event)} is ${shown(value)}${unit}; it fires above ${shown(threshold)}.${cautions}`;
   // Breaks mentions and bare links, whatever the chat service makes of the rest.
   return (simulated ? `(Simulated) ${text}` : text).replace(/@|:(?=\/\/)/g, `$&${ZERO_WIDTH_SPACE}`);
 }

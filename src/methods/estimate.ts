@@ -2,9 +2,9 @@
 import type { AccountKey } from '../chain/account-key.js';
 import { MOST_UNITS, priceForFee, PROGRAM_DEFAULT_UNITS } from '../chain/compute-budget.js';
 import { FILL_LOOKBACK_BLOCKS } from '../market/views/block-fill.js';
-import { type Levels, levelsOf, type Pricer, pricerOf, RECOMMENDED_FLOOR } from '../market/levels/levels.js';
+import { type Levels, levelsOf, type Pricer, RECOMMENDED_FLOOR } from '../market/levels/levels.js';
 import type { BlockFill } from '../market/market.js';
-import type { SampleSet } from '../market/levels/sample-set.js';
+import { fewSamplesWarning } from '../market/few-samples.js';
 import type { Bidder } from '../quotes/bidder.js';
 import { TUNING } from '../quotes/tuning.js';
 import { asksForQuote, type EstimateOptions, namesGoal, PRIORITY_LEVELS } from './estimate-options.js';
@@ -37,25 +37,25 @@ export interface Estimate {
   blockFill?: BlockFill;
 }
 
-/** The global set first, then one per account, or one for all of them. */
-export function sampleSetsOf(context: MethodContext, question: EstimateQuestion): SampleSet[] {
-  const { options, pooled } = question;
-  const accounts = [...new Set(question.accounts)];
-  const { samples } = context.market;
-  const lookback = samples.lookback(options);
-  const ofAccounts = pooled
-    ? [samples.pooled(accounts, lookback)]
-    : accounts.map((account) => samples.ofAccount(account, lookback));
-  return [lookback.global, ...ofAccounts];
-}
-
 export const bidderIn = ({ bidder, accounts, options }: EstimateQuestion): Bidder =>
   bidder ?? typicalBidderFor(accounts, options);
 
-export function pricerFor(context: MethodContext, question: EstimateQuestion): Pricer {
-  if (question.pooled) return pricerOf(sampleSetsOf(context, question));
-  const { samples } = context.market;
-  return samples.pricer(question.accounts, samples.lookback(question.options));
+/** `onUsed` hears how many samples the global set has, and how many any other has that decides a price. */
+export function pricerFor(
+  { market: { samples } }: MethodContext,
+  { accounts, options, pooled }: EstimateQuestion,
+  onUsed: (sampleCount: number) => void = () => undefined,
+): Pricer {
+  const lookback = samples.lookback(options);
+  onUsed(lookback.global.count);
+  if (!pooled) return samples.pricer(accounts, lookback, onUsed);
+  const joined = samples.pooled([...new Set(accounts)], lookback);
+  return (percent) => {
+    const globalPrice = lookback.global.percentile(percent);
+    const joinedPrice = joined.percentile(percent);
+    if (joinedPrice > globalPrice) onUsed(joined.count - joined.zeros);
+    return Math.max(globalPrice, joinedPrice);
+  };
 }
 
 function billedUnits({ options, unitLimit }: EstimateQuestion): number {
@@ -103,7 +103,9 @@ export function estimate(
   const reply: Estimate = {};
   // A plain quote needs no percentile, and should not pay for finding one.
   let pricer: Pricer | undefined;
-  const priceAt: Pricer = (percent) => (pricer ??= pricerFor(context, question))(percent);
+  let fewestSamples = Infinity;
+  const onUsed = (sampleCount: number): void => void (fewestSamples = Math.min(fewestSamples, sampleCount));
+  const priceAt: Pricer = (percent) => (pricer ??= pricerFor(context, question, onUsed))(percent);
   if (!givesOnlyLevels) {
     const bidder = asksForQuote(context.settings, options) ? bidderIn(question) : undefined;
     const advice = bidder && adviceFor(context, options, bidder, priceAt);
@@ -121,6 +123,8 @@ export function estimate(
     }
   }
   if (options.includeAllPriorityFeeLevels) reply.priorityFeeLevels = levelsOf(priceAt, cap);
+  const ofSamples = fewSamplesWarning('this estimate', fewestSamples);
+  if (ofSamples) warnings.push(ofSamples);
   if (options.includeDetails) reply.priorityFeeEstimateDetails = detailsOf(context, question, cap);
   if (options.includeBlockFill) reply.blockFill = context.market.blockFill();
   return reply;

@@ -71,9 +71,11 @@ export function freshReply<Reply extends object>(
   const warning = health.warningFor(blockCount) ?? (restsOnLimits ? health.limitWarning : undefined);
   if (warning === undefined && given.length === 0) return reply;
   const warnings = warning === undefined ? given : [...given, warning];
-  return Array.isArray(reply)
-    ? (reply.map((item: object) => ({ ...item, warnings })) as Reply)
-    : { ...reply, warnings };
+  const warned = (item: { warnings?: string[] }): object => ({
+    ...item,
+    warnings: item.warnings ? [...item.warnings, ...warnings] : warnings,
+  });
+  return (Array.isArray(reply) ? reply.map(warned) : warned(reply)) as Reply;
 }
 
 /** A fresh reply that is computed once per block for all who ask with the same `key`. */

@@ -1,4 +1,5 @@
 import type { AccountKey } from '../chain/account-key.js';
+import { markIfFew } from '../market/few-samples.js';
 import { RECOMMENDED_FLOOR } from '../market/levels/levels.js';
 import { paidBids } from '../market/views/paid-bids.js';
 import type { SampleSet } from '../market/levels/sample-set.js';
@@ -42,7 +43,7 @@ function compute(context: MethodContext, blockCount: number, account?: AccountKe
     account,
     cappedPrice(context, Infinity),
   );
-  return {
+  const reply = {
     context: { slot: market.slot },
     per_compute_unit: levelsOf(perUnit),
     per_transaction: levelsOf(perTransaction),
@@ -51,6 +52,7 @@ function compute(context: MethodContext, blockCount: number, account?: AccountKe
       Math.max(RECOMMENDED_FLOOR, perUnit.percentile(RECOMMENDED_PERCENTILE)),
     ),
   };
+  return markIfFew(reply, 'this estimate', perUnit.count);
 }
 
 export function quickNodeMethods(context: MethodContext): MethodTable {

@@ -3,7 +3,8 @@ import { z } from 'zod';
 import { type AccountKey, addressOf } from '../chain/account-key.js';
 import { HIGHEST_PRICE } from '../chain/compute-budget.js';
 import { DEFAULT_CALLER } from '../config/api-keys.js';
-import { feeAtRank } from '../market/views/fee-at-rank.js';
+import { markIfFew } from '../market/few-samples.js';
+import { countedTransactionsIn, feeAtRank } from '../market/views/fee-at-rank.js';
 import { fields, integer, isRecord, list, text } from '../support/lenient-schema.js';
 import { cappedPrice, type MethodContext, type MethodTable, sharedReply, taking } from './method.js';
 import { address, parseValue, positionalParams } from './params.js';
@@ -26,17 +27,27 @@ function readParams(params: unknown): { accounts: AccountKey[]; percentile?: num
   return { accounts, percentile: parseValue(tritonConfig, second ?? {}, 'config').percentile };
 }
 
+function feesByBlock(context: MethodContext, accounts: AccountKey[], basisPoints: number): object[] {
+  const blocks = context.market.ring.newestBlocks(MOST_BLOCKS);
+  const sampleCount = blocks.reduce((sum, block) => sum + countedTransactionsIn(block), 0);
+  return blocks.flatMap((block) => {
+    const fee = feeAtRank(block, accounts, basisPoints);
+    if (fee === undefined) return [];
+    return markIfFew(
+      { slot: block.slot, prioritizationFee: cappedPrice(context, fee) },
+      'this list',
+      sampleCount,
+    );
+  });
+}
+
 export function recentFeeMethods(context: MethodContext): MethodTable {
-  const { market, health, upstream } = context;
+  const { health, upstream } = context;
   const fromRing = (accounts: AccountKey[], basisPoints = 0): object =>
     sharedReply(
       context,
       `recent ${basisPoints} ${accounts.join('')}`,
-      () =>
-        market.ring.newestBlocks(MOST_BLOCKS).flatMap((block) => {
-          const fee = feeAtRank(block, accounts, basisPoints);
-          return fee === undefined ? [] : { slot: block.slot, prioritizationFee: cappedPrice(context, fee) };
-        }),
+      () => feesByBlock(context, accounts, basisPoints),
       MOST_BLOCKS,
     );
   // Parsed rather than passed through, because MAX_PRICE applies here too.

@@ -1,4 +1,5 @@
 import type { AccountKey } from '../chain/account-key.js';
+import { markIfFew } from '../market/few-samples.js';
 import { FILL_LOOKBACK_BLOCKS, percentOf } from '../market/views/block-fill.js';
 import { barsOf } from '../market/views/inclusion.js';
 import { pricerOf } from '../market/levels/levels.js';
@@ -52,7 +53,7 @@ function compute(context: MethodContext, window: WindowName, account?: AccountKe
     tiers.map(({ tier, price }) => [tier + suffix, valueAt(price)]);
   const { count, mean, squaredDeviations } = totals.medians;
   const fill = market.blockFill(account);
-  return {
+  const reply = {
     ...Object.fromEntries([
       ...columns('', (price) => price),
       ...columns('_landing_rank_pct', (price) => percentOf(prices.countAtOrBelow(price), prices.count)),
@@ -68,6 +69,7 @@ function compute(context: MethodContext, window: WindowName, account?: AccountKe
     avg_cu_per_tx: prices.count > 0 ? Math.round(totals.sampleUnitsConsumed / prices.count) : 0,
     ...coverageColumns(market, window, own, global.isExact && own.isExact),
   };
+  return markIfFew(reply, 'this recommendation', prices.count);
 }
 
 export function recommendation(context: MethodContext, window: WindowName, account?: AccountKey): object {

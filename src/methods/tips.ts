@@ -1,5 +1,6 @@
 // Tips in Jito's shape: in SOL for its routes, and in lamports for getTipEstimate.
 import { blockUnixMs } from '../chain/block-time.js';
+import { markIfFew } from '../market/few-samples.js';
 import { choice, fields } from '../support/lenient-schema.js';
 import { type MethodContext, type MethodTable, sharedReply } from './method.js';
 import { objectMethod } from './params.js';
@@ -7,20 +8,17 @@ import { objectMethod } from './params.js';
 const LAMPORTS_PER_SOL = 1e9;
 const PERCENTILES = [25, 50, 75, 95, 99];
 
-function tipColumns(
-  { market }: MethodContext,
-  relay: string,
-  lamportsPerUnit: number,
-): Record<string, number> {
+function tipColumns({ market }: MethodContext, relay: string, lamportsPerUnit: number): object {
   const { tips, smoothedMedian } = market.tips(relay);
   const columns = PERCENTILES.map((percent): [string, number] => [
     `landed_tips_${percent}th_percentile`,
     tips.unroundedPercentile(percent) / lamportsPerUnit,
   ]);
-  return {
+  const figures = {
     ...Object.fromEntries(columns),
     ema_landed_tips_50th_percentile: smoothedMedian / lamportsPerUnit,
   };
+  return markIfFew(figures, 'each tip figure', tips.count);
 }
 
 export function tipFloor(context: MethodContext): object {

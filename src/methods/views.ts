@@ -1,5 +1,6 @@
 // Block fill, rolling windows and hot accounts.
 import { type AccountKey, addressOf } from '../chain/account-key.js';
+import { markIfFew } from '../market/few-samples.js';
 import { FILL_LOOKBACK_BLOCKS, fillFigures, percentOf } from '../market/views/block-fill.js';
 import { LEVEL_PERCENTILES } from '../market/levels/levels.js';
 import { meanAndStdev, SampleSet } from '../market/levels/sample-set.js';
@@ -31,7 +32,7 @@ function stats({ market }: MethodContext, window: WindowName, account?: AccountK
   const perSecond = view.coveredSeconds === 0 ? 0 : totals.nonVoteCount / view.coveredSeconds;
   const stepsReached = (steps: number[], value: number): number =>
     steps.filter((step) => value >= step).length;
-  return {
+  const reply = {
     ...coverageColumns(market, window, view),
     failed_count: totals.failedCount,
     ...meanAndStdev(prices.count, totals.prices),
@@ -42,6 +43,7 @@ function stats({ market }: MethodContext, window: WindowName, account?: AccountK
       stepsReached(CONGESTION_STEPS.consumedPercent, percentOf(totals.unitsConsumed, totals.unitsRequested)),
     ),
   };
+  return markIfFew(reply, 'this distribution', prices.count);
 }
 
 export interface HotAccount {
@@ -51,6 +53,7 @@ export interface HotAccount {
   failed_count: number;
   medium: number;
   high: number;
+  warnings?: string[];
 }
 
 function* hotRows(context: MethodContext, limit: number, blockCount: number): Generator<void, HotAccount[]> {
@@ -60,14 +63,15 @@ function* hotRows(context: MethodContext, limit: number, blockCount: number): Ge
     yield;
     const slices = slicesOf(blocks, account);
     const prices = SampleSet.forManyQueries(slices.map((slice) => slice.prices));
-    rows.push({
+    const row = {
       account: addressOf(account),
       median_capacity_used_pct: fillFigures(slices).median_capacity_used_pct,
       transaction_count: slices.reduce((sum, slice) => sum + slice.transactions!.length, 0),
       failed_count: slices.reduce((sum, slice) => sum + slice.failedCount, 0),
       medium: cappedPrice(context, prices.percentile(LEVEL_PERCENTILES.medium)),
       high: cappedPrice(context, prices.percentile(LEVEL_PERCENTILES.high)),
-    });
+    };
+    rows.push(markIfFew(row, 'each of its levels', prices.count));
   }
   return rows;
 }

@@ -1,6 +1,7 @@
 // Each command ends by saying what it found, and what to do next.
 import { expect, it } from 'vitest';
 import { block, chain, START } from '../support/blocks.js';
+import { FEW_SAMPLES } from '../support/few-samples.js';
 import { freePort } from '../support/free-port.js';
 import { TestNode } from '../support/test-node.js';
 import { runCli, spawnCli, temporaryFolder } from '../support/test-server.js';
@@ -52,7 +53,7 @@ it('doctor and serve both believe late blocks that two providers agree on, and m
   const server = await spawnCli(['serve'], environment).listening();
   await expect
     .poll(async () => (await server.call('getPriorityFeeEstimate')).result?.warnings)
-    .toEqual([expect.stringMatching(/sources agree .* CLOCK_TOLERANCE_SECONDS/)]);
+    .toEqual([FEW_SAMPLES, expect.stringMatching(/sources agree .* CLOCK_TOLERANCE_SECONDS/)]);
   expect(await server.metric('newest_block_age_seconds')).toBeGreaterThan(1700);
   expect(await runCli(['doctor'], environment)).toMatchObject({
     code: 0,

@@ -10,10 +10,10 @@ it('warns in every answer that reaches back over an outage, and in no other', as
   const node = await TestNode.start();
   const server = await serverStreamingFrom(node);
   const publish = async (slot, price) => {
-    node.publish(block(slot, txs([price, price], [POOL])));
+    node.publish(block(slot, txs([price, price, price], [POOL])));
     await expect.poll(async () => (await server.ready()).slot).toBe(slot);
   };
-  for (let i = 0; i < 149; i++) node.publish(block(START + i, txs([1000, 1000], [POOL])));
+  for (let i = 0; i < 149; i++) node.publish(block(START + i, txs([1000, 1000, 1000], [POOL])));
   await publish(START + 149, 1000);
   server.skipAhead(2000);
   await expect.poll(server.log).toContain('estimates are refused');

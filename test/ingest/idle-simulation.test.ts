@@ -10,6 +10,7 @@ import { GeyserError } from '../../src/ingest/worker/yellowstone/transport.js';
 import { allMethods } from '../../src/methods/all-methods.js';
 import { block, START, tx } from '../support/blocks.js';
 import { FaultyWorld } from '../support/faulty-world.js';
+import { FEW_SAMPLES } from '../support/few-samples.js';
 import { ALLOW_ONLY, failWith } from '../support/test-node.js';
 import { settingsOf } from '../support/test-server.js';
 
@@ -150,7 +151,8 @@ async function simulate(seed: number) {
     expect(Math.min(...fetched), label).toBeGreaterThan(tipSlot - 24);
     if (!isFaulty) {
       expect(first.waitMs, label).toBeLessThanOrEqual(3 * CALL_MS);
-      expect(first.warnings, label).toEqual([expect.stringContaining('the server was idle')]);
+      const others = first.warnings.filter((warning) => !FEW_SAMPLES.asymmetricMatch(warning));
+      expect(others, label).toEqual([expect.stringContaining('the server was idle')]);
     }
     for (let answer = first, left = random.between(1, 12); left > 0; left--) {
       if (!answer.error) expect(answer.firstSlot, label).toBeGreaterThan(tipSlot - 24);

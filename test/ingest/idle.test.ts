@@ -20,7 +20,7 @@ const run = (firstSlot, count, price) =>
 const idled = (server) => expect.poll(server.ready).toMatchObject({ status: 'ready', idle: true, blocks: 0 });
 
 /** By the time that it is idle, the chain has moved on by over an hour, and prices have fallen. */
-async function idleServer(settingsFor = (_node) => ({})) {
+async function idleServer(settingsFor = () => ({})) {
   const node = await TestNode.start();
   node.store(...run(START, 30, OLD_PRICE));
   const server = withSending(

@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, it } from 'vitest';
 import { block, chain, POOL, START, tx } from '../support/blocks.js';
+import { FEW_SAMPLES } from '../support/few-samples.js';
 import { ALLOW_ONLY, TestNode } from '../support/test-node.js';
 import { serverStreamingFrom, startServer, subscribed } from '../support/test-server.js';
 import { describeEachTransport } from '../support/triton.js';
@@ -228,8 +229,14 @@ it('warns when a long outage has emptied the ring', async () => {
   const { node, server, later } = await streamOneBlock({ staleAfterSeconds: 1e9 });
   node.publish(...later.slice(0, 3), block(START + 1000));
   await server.reach(START + 1000, 1);
-  expect((await server.estimate()).warnings).toEqual([expect.stringContaining('a jump that only GRPC_URL')]);
+  expect((await server.estimate()).warnings).toEqual([
+    FEW_SAMPLES,
+    expect.stringContaining('a jump that only GRPC_URL'),
+  ]);
   node.mine();
   await server.reach(START + 1001, 2);
-  expect((await server.estimate()).warnings).toEqual([expect.stringContaining('rests on only 2')]);
+  expect((await server.estimate()).warnings).toEqual([
+    FEW_SAMPLES,
+    expect.stringContaining('rests on only 2'),
+  ]);
 });

@@ -5,7 +5,7 @@ import { KeyProbe } from '../../src/chain/key-table.js';
 import { pricerOf } from '../../src/market/levels/levels.js';
 import { Market } from '../../src/market/market.js';
 import { SampleSet } from '../../src/market/levels/sample-set.js';
-import { pricerFor, sampleSetsOf } from '../../src/methods/estimate.js';
+import { pricerFor } from '../../src/methods/estimate.js';
 import {
   block,
   feesOf,
@@ -20,6 +20,16 @@ import {
   WALLET,
 } from '../support/blocks.js';
 import { plainPercentile, plainSets, plainTransactions } from '../support/plain-estimate.js';
+
+/** The global set first, then one per account, or one for all of them. */
+function sampleSetsOf({ market: { samples } }, { accounts, options, pooled }) {
+  const lookback = samples.lookback(options);
+  const distinct = [...new Set(accounts)];
+  const ofAccounts = pooled
+    ? [samples.pooled(distinct, lookback)]
+    : distinct.map((account) => samples.ofAccount(account, lookback));
+  return [lookback.global, ...ofAccounts];
+}
 
 const price = fc.oneof(fc.constant(0), fc.nat(5), fc.nat(2 ** 30));
 const percent = fc.oneof(

@@ -201,9 +201,10 @@ describe('delivery', () => {
       { status: 'firing', value: 200, slot: START },
       { status: 'resolved' },
     ]);
+    const caution = "Caution: this figure rests on only 1 sample, so it may not be the market's price.";
     expect([JSON.parse(at('/slack')[0].body).text, JSON.parse(at('/discord')[1].body).content]).toEqual([
-      'FIRING: Dear "now". medium is 200; it fires above 100.',
-      'RESOLVED: Dear "now". medium is 1; it fires above 100.',
+      `FIRING: Dear "now". medium is 200; it fires above 100. ${caution}`,
+      `RESOLVED: Dear "now". medium is 1; it fires above 100. ${caution}`,
     ]);
     await expect
       .poll(() => server.metric('webhook_messages_total{webhook="slack",outcome="delivered"}'))

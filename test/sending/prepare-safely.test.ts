@@ -43,7 +43,9 @@ function shapeOf(wire: Buffer) {
 }
 
 async function start() {
-  const { node, server } = await serverHolding([block(START, [...txs([PRICE], [POOL]), ...txs([1, 2, 3])])]);
+  const { node, server } = await serverHolding([
+    block(START, [...txs(Array(5).fill(PRICE), [POOL]), ...txs(Array(15).fill(2))]),
+  ]);
   const svm = backWithSvm(node);
   const payer = await kit.generateKeyPairSigner();
   svm.airdrop(payer.address, BALANCE);

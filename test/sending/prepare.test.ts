@@ -22,7 +22,7 @@ const POOL_PRICE = 123_457;
 
 async function start(settings = {}) {
   const { node, server } = await serverHolding(
-    [block(START, [...txs([POOL_PRICE], [POOL]), ...txs([1, 2, 3])])],
+    [block(START, [...txs(Array(5).fill(POOL_PRICE), [POOL]), ...txs([1, ...Array(14).fill(2)])])],
     settings,
   );
   const svm = backWithSvm(node);
@@ -155,7 +155,7 @@ it('gives the error and logs of a failed simulation, and says when the draft can
 });
 
 it('adds an estimate to simulateTransaction only when asked, leaving u64 values whole', async () => {
-  const { node, server } = await serverHolding([block(START, txs([POOL_PRICE], [POOL]))]);
+  const { node, server } = await serverHolding([block(START, txs(Array(5).fill(POOL_PRICE), [POOL]))]);
   const value = '{"err":null,"accounts":[{"rentEpoch":18446744073709551615}]}';
   node.intercept = ({ method }, response) =>
     method === 'simulateTransaction' &&

@@ -72,6 +72,7 @@ describe('the bill', () => {
   it("counts each source's bytes under its setting's name, and a zipped reply as it was sent", async () => {
     const node = await TestNode.start();
     const server = await quietServer(node);
+    await expect.poll(server.ready).toMatchObject({ rules: 'feature-gates' });
     const before = await seriesOf(server, 'upstream_bytes');
     const zipped = gzipSync(JSON.stringify({ jsonrpc: '2.0', id: 1, result: 'x'.repeat(50_000) }));
     node.intercept = ({ method }, response) =>

@@ -1,6 +1,7 @@
 import { describe, expect, it } from 'vitest';
 import { addressFor } from '../../src/demo/seeded-random.js';
 import { block, chain, OTHER, POOL, PROGRAM, START, tip, tx, txs, vote, WALLET } from '../support/blocks.js';
+import { FEW_SAMPLES } from '../support/few-samples.js';
 import { openSocket } from '../support/socket.js';
 import { TestNode } from '../support/test-node.js';
 import { serverHolding, serverStreamingFrom } from '../support/test-server.js';
@@ -79,6 +80,7 @@ describe('rolling views', () => {
         failed_count: 1,
         medium: 300,
         high: 500,
+        warnings: [FEW_SAMPLES],
       },
     ]);
   });
@@ -138,9 +140,9 @@ describe('getRecentPrioritizationFees', () => {
     expect(fees(await server.result('getRecentPrioritizationFees', [[POOL]]))).toEqual([100]);
     server.skipAhead(601);
     expect(fees(await server.result('getRecentPrioritizationFees', [[POOL]]))).toEqual([7, 500]);
-    expect(
-      (await server.result('getRecentPrioritizationFees', [[], { percentile: 1 }]))[0].warnings,
-    ).toHaveLength(1);
+    expect((await server.result('getRecentPrioritizationFees', [[], { percentile: 1 }]))[0].warnings).toEqual(
+      [FEW_SAMPLES, expect.any(String)],
+    );
   });
 });
 

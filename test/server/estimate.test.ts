@@ -1,6 +1,7 @@
 import { describe, expect, it } from 'vitest';
 import { addressFor } from '../../src/demo/seeded-random.js';
 import { block, OTHER, POOL, PROGRAM, START, tx, txs, vote, WALLET } from '../support/blocks.js';
+import { FEW_SAMPLES } from '../support/few-samples.js';
 import {
   base58,
   instruction,
@@ -37,6 +38,7 @@ describe('options', () => {
     expect(
       await server.estimate({ accountKeys: [POOL], options: { includeAllPriorityFeeLevels: true } }),
     ).toEqual({
+      warnings: [FEW_SAMPLES],
       priorityFeeLevels: {
         min: 10,
         low: 20_833,
@@ -105,7 +107,7 @@ describe('options', () => {
     const { server } = await start();
     expect(
       await server.result('getPriorityFeeEstimate', { account_keys: [` ${POOL} `], options: {} }),
-    ).toEqual({ priorityFeeEstimate: POOL_MEDIAN });
+    ).toEqual({ priorityFeeEstimate: POOL_MEDIAN, warnings: [FEW_SAMPLES] });
     for (const params of [undefined, null, [], [null]])
       expect(await server.result('getPriorityFeeEstimate', params)).toEqual({ priorityFeeEstimate: 0 });
   });
@@ -172,9 +174,13 @@ describe('transactions', () => {
     calling.wire[1 + 64 + 2] = 1;
     const { server } = await serverHolding([block(START, [...txs([1, 1]), calling])]);
     expect(await server.estimate({ transaction: base58(calling.wire.fill(9, 69, 101)) })).toEqual({
+      warnings: [FEW_SAMPLES],
       priorityFeeEstimate: 1,
     });
-    expect(await server.estimate({ accountKeys: [PROGRAM] })).toEqual({ priorityFeeEstimate: 900 });
+    expect(await server.estimate({ accountKeys: [PROGRAM] })).toEqual({
+      priorityFeeEstimate: 900,
+      warnings: [FEW_SAMPLES],
+    });
     expect((await server.result('getBlockFillMetrics', [{ account: PROGRAM }])).blocks).toBe(0);
   });
 
@@ -222,7 +228,7 @@ describe('transactions', () => {
     node.methods.getMultipleAccounts = () => failWith(-32000, 'busy');
     expect(await server.estimate(request)).toEqual({
       priorityFeeEstimate: POOL_MEDIAN,
-      warnings: [expect.stringContaining(TABLE)],
+      warnings: [expect.stringContaining(TABLE), FEW_SAMPLES],
     });
   });
 });

@@ -1,6 +1,7 @@
 import * as kit from '@solana/kit';
 import { expect, it } from 'vitest';
 import { chain, POOL, START } from '../support/blocks.js';
+import { FEW_SAMPLES } from '../support/few-samples.js';
 import { messageOf, writing } from '../support/kit-transactions.js';
 import { serverHolding } from '../support/test-server.js';
 
@@ -10,10 +11,11 @@ it("serves kit's RPC and subscriptions", async () => {
   const rpcSubscriptions = kit.createSolanaRpcSubscriptions(server.url.replace('http', 'ws'));
   expect(await rpc.getPriorityFeeEstimate({ accountKeys: [POOL] }).send()).toEqual({
     priorityFeeEstimate: 100n,
+    warnings: [FEW_SAMPLES],
   });
 
   expect(await rpc.getRecentPrioritizationFees([POOL]).send()).toEqual([
-    { slot: BigInt(START), prioritizationFee: 100n },
+    { slot: BigInt(START), prioritizationFee: 100n, warnings: [FEW_SAMPLES] },
   ]);
 
   const stop = new AbortController();

@@ -2,6 +2,7 @@
 import { expect, it } from 'vitest';
 import { addressFor } from '../../src/demo/seeded-random.js';
 import { block, START, tx } from '../support/blocks.js';
+import { FEW_SAMPLES } from '../support/few-samples.js';
 import { openSocket } from '../support/socket.js';
 import { failWith, TestNode } from '../support/test-node.js';
 import { serverHolding, startServer } from '../support/test-server.js';
@@ -77,7 +78,7 @@ it('asks only once our own blocks are refused, and no longer when they are back'
   });
   node.mine([tx(100)]);
   await server.reach(START + 1, 2);
-  expect(await server.estimate(request)).toEqual({ priorityFeeEstimate: 100 });
+  expect(await server.estimate(request)).toEqual({ priorityFeeEstimate: 100, warnings: [FEW_SAMPLES] });
   expect(node.callsTo(METHOD)).toHaveLength(1);
 });
 

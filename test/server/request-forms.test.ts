@@ -103,7 +103,7 @@ const FORMS = [
 ];
 
 const start = () =>
-  serverHolding([block(START, [...txs(Array(4).fill(40_000), [POOL]), ...txs(Array(6).fill(5))])]);
+  serverHolding([block(START, [...txs(Array(8).fill(40_000), [POOL]), ...txs(Array(12).fill(5))])]);
 const request = (id, params) => ({ jsonrpc: '2.0', id, method: 'getPriorityFeeEstimate', params: [params] });
 
 it('answers each form with integers and the same id', async () => {

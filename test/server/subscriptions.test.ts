@@ -1,6 +1,7 @@
 import { expect, it } from 'vitest';
 import { addressFor } from '../../src/demo/seeded-random.js';
 import { block, chain, POOL, START, WALLET } from '../support/blocks.js';
+import { FEW_SAMPLES } from '../support/few-samples.js';
 import { openSocket } from '../support/socket.js';
 import { TestNode } from '../support/test-node.js';
 import { serverStreamingFrom } from '../support/test-server.js';
@@ -23,7 +24,10 @@ it('pushes a value for every block, beside relayed subscriptions, until unsubscr
   node.publish(...blocks.slice(0, 3));
   const expected = [0, 1, 2].map((i) => ({
     subscription: fee,
-    result: { context: { slot: START + i }, value: { priorityFeeEstimate: 100 * (i + 1) } },
+    result: {
+      context: { slot: START + i },
+      value: { priorityFeeEstimate: 100 * (i + 1), warnings: i === 0 ? [FEW_SAMPLES] : undefined },
+    },
   }));
   await expect.poll(() => client.notifications('priorityFeeNotification')).toEqual(expected);
   await expect.poll(() => client.notifications('slotNotification').length).toBe(3);

@@ -125,6 +125,16 @@ export class AccountRing {
     return new SampleSet([prices], emptyBlocksAsZero ? blockCount - writtenBlocks : 0);
   }
 
+  /** Without the zeros of empty blocks. It stops counting at `most`. */
+  sampleCount({ fromSlot, includeVotes }: Lookback, most: number): number {
+    let count = 0;
+    for (let at = 0; at < this.#length && count < most; at += 2) {
+      const origin = this.#entries[at + 1]!;
+      if (origin >= 2 * fromSlot && (includeVotes || (origin & 1) === 0)) count++;
+    }
+    return count;
+  }
+
   get #oldestSlot(): number {
     return this.writtenSlots.length > 0 ? this.writtenSlots[0]! : Infinity;
   }

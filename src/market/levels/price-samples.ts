@@ -1,6 +1,7 @@
 import type { AccountKey } from '../../chain/account-key.js';
 import { KeyProbe } from '../../chain/key-table.js';
 import { RecentMap } from '../../support/recent-map.js';
+import { ENOUGH_SAMPLES } from '../few-samples.js';
 import { AccountRing, type Lookback } from './account-ring.js';
 import type { BlockRing } from '../ring/block-ring.js';
 import { NOT_A_NON_VOTE_SAMPLE, NOT_A_SAMPLE } from '../ring/block-index.js';
@@ -69,8 +70,11 @@ export class PriceSamples {
     return this.#accountRing(key).samples(lookback);
   }
 
-  /** Gives the highest value of a percentile in the global set and the accounts' sets. */
-  pricer(keys: readonly AccountKey[], lookback: Lookback): Pricer {
+  /**
+   * Gives the highest value of a percentile in the global set and the accounts' sets. If an account's set decides it,
+   * `onRaised` hears how many samples that has, up to enough.
+   */
+  pricer(keys: readonly AccountKey[], lookback: Lookback, onRaised?: (sampleCount: number) => void): Pricer {
     const { bounds } = this.ring;
     const hashes = keys.map(hashOf);
     return (percent) => {
@@ -79,12 +83,18 @@ export class PriceSamples {
       if (percent === 100) return price;
       // With fewer samples than this, the percentile lies among the zeros of an account's empty blocks.
       const fewestSamples = lookback.emptyBlocksAsZero ? lookback.blockCount * (1 - percent / 100) - 1 : 0;
+      let dearest: AccountRing | undefined;
       // An account's samples are fetched only if its bounds leave open that it raises the estimate.
       for (let at = 0; at < keys.length; at++) {
         if (bounds.highestPrice(hashes[at]!) <= price || bounds.mostSamples(hashes[at]!) < fewestSamples)
           continue;
-        price = Math.max(price, this.#accountRing(keys[at]!).percentile(lookback, percent));
+        const account = this.#accountRing(keys[at]!);
+        const own = account.percentile(lookback, percent);
+        if (own <= price) continue;
+        price = own;
+        dearest = account;
       }
+      if (dearest) onRaised?.(dearest.sampleCount(lookback, ENOUGH_SAMPLES));
       return price;
     };
   }

@@ -22,6 +22,11 @@ function atRank(sorted: Float64Array, basisPoints: number): number | undefined {
   return sorted[Math.floor((Math.min(basisPoints, 9_999) * sorted.length) / 10_000)];
 }
 
+export function countedTransactionsIn(block: IndexedBlock): number {
+  const whole = wholeSlice(block);
+  return (whole.countedPrices ??= countedPrices(whole)).length;
+}
+
 /** The largest of the block's figure and each account's. Undefined if the block has no counted transaction. */
 export function feeAtRank(
   block: IndexedBlock,

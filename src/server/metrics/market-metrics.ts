@@ -72,8 +72,12 @@ export function registerMarketMetrics(metrics: Metrics, context: MethodContext):
     market.relayNames.flatMap((relay) =>
       [25, 50, 75, 95].map((percent): Reading => [
         { relay, percentile: String(percent) },
-        market.tips(relay).tips.percentile(percent),
+        market.tips(relay).tips.count > 0 ? market.tips(relay).tips.percentile(percent) : NaN,
       ]),
     ),
   );
+  gauge('samples', 'Transactions that the levels and the tips rest on', ['relay'], () => [
+    [{}, market.samples.lookback().global.count],
+    ...market.relayNames.map((relay): Reading => [{ relay }, market.tips(relay).tips.count]),
+  ]);
 }
