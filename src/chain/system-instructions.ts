@@ -23,6 +23,13 @@ export function usesDurableNonce(view: TransactionView): boolean {
   return first !== undefined && first.accountCount > 0 && isSystemCall(view, first, ADVANCE_NONCE);
 }
 
+export function transferData(lamports: number): Buffer {
+  const data = Buffer.alloc(12);
+  data.writeUInt32LE(TRANSFER);
+  data.writeBigUInt64LE(BigInt(lamports), 4);
+  return data;
+}
+
 /** Lamports that top-level transfers send to any of `recipients`. */
 export function lamportsSentTo(view: TransactionView, recipients: ReadonlySet<AccountKey>): number {
   let lamports = 0;

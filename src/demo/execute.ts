@@ -6,11 +6,22 @@ import { baseFeeLamports, costUnits } from '../chain/cost-model.js';
 import { tableAddresses } from '../chain/lookup-table.js';
 import { Trait } from '../chain/reserved-accounts.js';
 import type { TransactionView } from '../chain/transaction-view.js';
+import { transferIn } from './bank.js';
 import { base58At, type Ledger, type LedgerTransaction } from './ledger.js';
 
 export const LOADED_BYTES = 200_000;
 const BUILTIN_UNITS = 150;
 const PROGRAM_UNITS = 60_000;
+
+/** For a node without a bank, whose balances are made up. Tips are read from them. */
+function gainsOf(view: TransactionView): Map<number, number> {
+  const gains = new Map<number, number>();
+  for (const instruction of view.instructions) {
+    const transfer = transferIn(view, instruction);
+    if (transfer) gains.set(transfer.to, (gains.get(transfer.to) ?? 0) + transfer.lamports);
+  }
+  return gains;
+}
 
 export function execute(
   view: TransactionView,
@@ -45,7 +56,7 @@ export function execute(
     feeLamports: baseFeeLamports(view) + budget.priorityFeeLamports,
     unitsConsumed,
     costUnits: costUnits(view, unitsConsumed, Math.min(LOADED_BYTES, budget.loadedBytesLimit)),
-    gains: new Map(),
+    gains: gainsOf(view),
     lastValidBlockHeight,
   };
 }

@@ -208,13 +208,15 @@ describe('the ceiling', () => {
     const { server } = await dear();
     const transaction = wireOf(writing(POOL)).toString('base64');
     const prepare = (options) => server.result('prepareTransaction', [{ transaction, options }]);
+    // Everyone in the full pool pays the same, so matching them is not enough.
+    const underQuote = expect.stringContaining('under the 50% quote');
     expect(await prepare({})).toMatchObject({ priorityFeeLamports: 1e7, warnings: BOUND });
     for (const options of [{ priorityLevel: 'High' }, { recommended: true }])
       expect(await prepare(options)).toMatchObject({
         priorityFeeEstimate: 1e9,
-        warnings: [expect.stringContaining('over DEFAULT_MAX_LAMPORTS')],
+        warnings: [underQuote, expect.stringContaining('over DEFAULT_MAX_LAMPORTS')],
       });
-    expect(await prepare({ maxPrice: 2e9 })).not.toHaveProperty('warnings');
+    expect((await prepare({ maxPrice: 2e9 })).warnings).toEqual([underQuote]);
     expect(await server.metric('ceiling_replies_total')).toBe(1);
   });
 

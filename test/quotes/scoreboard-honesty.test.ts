@@ -1,3 +1,5 @@
+// The documented figures come from:
+//   SCOREBOARD_SEEDS="$(seq -s, -f 'held out %g' 8)" npx vitest run test/quotes/scoreboard-honesty.test.ts
 import { expect, it } from 'vitest';
 import { contestedPercents, scoreDemo } from '../support/leader-verdicts.js';
 

@@ -181,6 +181,7 @@ export const REPLIES: Record<string, [summary: string, shape: z.ZodType]> = {
       ...each(text, 'transaction', 'blockhash'),
       ...numbers('computeUnitLimit', 'loadedAccountsDataSizeLimit', 'priorityFeeLamports'),
       priorityFeeEstimate: price,
+      tipLamports: number.optional(),
       lastValidBlockHeight: numberOrNull,
       schedulerPriority: z.object({ before: numberOrNull, after: number }),
       quote,

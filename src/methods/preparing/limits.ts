@@ -10,10 +10,13 @@ export type Limits = Omit<NewBudget, 'price'>;
 
 export interface LimitOptions {
   computeUnitLimit?: number;
-  computeUnitMargin: number;
+  computeUnitMargin?: number;
   loadedAccountsDataSizeLimit?: number | false;
 }
 
+const DEFAULT_MARGIN = 0.1;
+/** A stated limit with no more margin than this was chosen by someone who knows how the need varies. */
+const MOST_KEPT_MARGIN = 0.5;
 /** Accounts can grow or come into being before the transaction lands. 10 KiB is one instruction's most. */
 const LOADED_HEADROOM = { share: 0.1, bytes: 10_240 };
 
@@ -29,10 +32,17 @@ function loadedBytesLimitFor(loadedBytes: number | null | undefined): number {
   return Math.min(MOST_LOADED_BYTES, Math.ceil(wanted / LOADED_PAGE_BYTES) * LOADED_PAGE_BYTES);
 }
 
-function chooseUnitLimit(neededUnits: number, options: LimitOptions): number {
+function fittedUnitLimit({ stated, budget }: Draft, neededUnits: number, margin: number | undefined): number {
+  const fitted = unitLimitFor(neededUnits, margin ?? DEFAULT_MARGIN);
+  const own = stated.includes(BudgetTag.UnitLimit) ? (budget?.unitLimit ?? 0) : 0;
+  const keepsOwn = margin === undefined && own <= neededUnits * (1 + MOST_KEPT_MARGIN);
+  return keepsOwn ? Math.max(own, fitted) : fitted;
+}
+
+function chooseUnitLimit(draft: Draft, neededUnits: number, options: LimitOptions): number {
   const limit = Math.min(
     MOST_UNITS,
-    options.computeUnitLimit ?? unitLimitFor(neededUnits, options.computeUnitMargin),
+    options.computeUnitLimit ?? fittedUnitLimit(draft, neededUnits, options.computeUnitMargin),
   );
   if (limit < neededUnits)
     throw invalidParams(`options.computeUnitLimit is below the ${neededUnits} units it needs`);
@@ -67,7 +77,7 @@ export function limitChoices(
   const neededBytes = simulation.loadedAccountsDataSize ?? 0;
   const snug = {
     unitLimit: sets(BudgetTag.UnitLimit)
-      ? chooseUnitLimit(simulation.unitsConsumed!, options)
+      ? chooseUnitLimit(draft, simulation.unitsConsumed!, options)
       : budget.unitLimit,
     loadedBytesLimit: sets(BudgetTag.LoadedBytesLimit)
       ? chooseLoadedBytesLimit(draft, neededBytes, askedBytes)

@@ -7,7 +7,7 @@ import type { Draft } from './draft.js';
 import { additionsFor } from './layouts.js';
 import { measure, type Simulate } from './measure.js';
 import { type Lifetime, Simulator } from './simulator.js';
-import { cosignerWarnings, layoutWarnings, signatureWarnings } from './warnings.js';
+import { layoutWarnings } from './warnings.js';
 
 /** All zeros, as libraries put in a message that has no lifetime yet. */
 const PLACEHOLDER_BLOCKHASH = '1'.repeat(32);
@@ -57,11 +57,5 @@ export async function prepareDraft(
       ? new RpcError(ErrorCode.Unavailable, `${error.message}; but ${lag}`, error.data)
       : error;
   });
-  const warnings = [
-    ...signatureWarnings(draft, blockhash),
-    ...cosignerWarnings(draft, chosen.wire),
-    ...chosen.warnings,
-    ...simulator.warnings,
-  ];
-  return { ...chosen, lifetime, warnings };
+  return { ...chosen, lifetime, warnings: [...chosen.warnings, ...simulator.warnings] };
 }

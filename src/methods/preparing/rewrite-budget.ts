@@ -19,7 +19,7 @@ export interface Layout {
 }
 
 const codec = getCompiledTransactionMessageCodec();
-type Message = ReturnType<typeof codec.decode>;
+export type Message = ReturnType<typeof codec.decode>;
 type V1Message = Extract<Message, { version: 1 }>;
 type OlderMessage = Exclude<Message, V1Message>;
 type Address = Message['staticAccounts'][number];
@@ -105,6 +105,10 @@ function unsigned(view: TransactionView, message: Buffer): Buffer {
   );
 }
 
+/** `message` takes the place of the view's own, and its signatures are zeros. */
+export const wireOf = (view: TransactionView, message: Message): Buffer =>
+  unsigned(view, Buffer.from(codec.encode(message)));
+
 /** Wire bytes with zeros for signatures. Without `blockhash`, the old one (or the nonce) stays. */
 export function rewriteBudget(
   view: TransactionView,
@@ -118,7 +122,7 @@ export function rewriteBudget(
     message.version === 1
       ? withBudgetConfig(message, view.config!, layout, budget)
       : withBudgetInstructions(message, layout, budget);
-  return unsigned(view, Buffer.from(codec.encode(changed)));
+  return wireOf(view, changed);
 }
 
 /** Like `rewriteBudget`, but the draft's own budget stays too. */
