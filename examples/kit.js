@@ -1,51 +1,37 @@
 // Pays 0.001 SOL at feegauge's quote, from a throwaway wallet with an airdrop. Run: npm install && node kit.js
-import {
-  getSetComputeUnitLimitInstruction,
-  getSetComputeUnitPriceInstruction,
-} from '@solana-program/compute-budget';
 import { getTransferSolInstruction } from '@solana-program/system';
 import * as kit from '@solana/kit';
+import { createFeegaugeExecutor, leaveRoomForFees } from 'feegauge/client';
 
-// 1. Change the URL. Every other call goes on to your provider.
+// Every call that is not feegauge's own goes on to your provider.
 const url = process.env.FEEGAUGE_URL ?? 'http://127.0.0.1:4141';
-const transport = kit.createDefaultRpcTransport({ url });
-const rpc = kit.createSolanaRpcFromTransport(transport);
+const rpc = kit.createSolanaRpc(url);
 const rpcSubscriptions = kit.createSolanaRpcSubscriptions(url.replace('http', 'ws'));
-const commitment = 'confirmed';
 
-const [payer, recipient] = [await kit.generateKeyPairSigner(), await kit.generateKeyPairSigner()];
+const payer = await kit.generateKeyPairSigner();
+const recipient = await kit.generateKeyPairSigner();
 await kit.airdropFactory({ rpc, rpcSubscriptions })({
   recipientAddress: payer.address,
   lamports: 10n ** 9n,
-  commitment,
+  commitment: 'confirmed',
 });
 
-// 2. Ask for a price, for the accounts that the transaction writes and the limit that it will have.
-const computeUnitLimit = 1_000;
-const accountKeys = [payer.address, recipient.address];
-const options = { withinSlots: 10, confidencePercent: 90, computeUnitLimit };
-const { result, error } = await transport({
-  payload: { jsonrpc: '2.0', id: 1, method: 'getPriorityFeeEstimate', params: [{ accountKeys, options }] },
+const options = { withinSlots: 10, confidencePercent: 90, maxPrice: 2_000_000 };
+const empty = kit.setTransactionMessageFeePayerSigner(payer, kit.createTransactionMessage({ version: 0 }));
+const plan = kit.createTransactionPlanner({
+  createTransactionMessage: () => leaveRoomForFees(empty, options),
 });
-if (error) throw new Error(error.message);
-for (const warning of result.warnings ?? []) console.warn(warning);
+const execute = createFeegaugeExecutor(rpc, options);
 
-// 3. Put it in the transaction.
+// The planner packs any number of instructions into as many messages as they need.
 const instructions = [
-  getSetComputeUnitLimitInstruction({ units: computeUnitLimit }),
-  getSetComputeUnitPriceInstruction({ microLamports: result.priorityFeeEstimate }),
   getTransferSolInstruction({ source: payer, destination: recipient.address, amount: 1e6 }),
 ];
-const { value: blockhash } = await rpc.getLatestBlockhash({ commitment }).send();
-const transaction = await kit.pipe(
-  kit.createTransactionMessage({ version: 0 }),
-  (message) => kit.setTransactionMessageFeePayerSigner(payer, message),
-  (message) => kit.setTransactionMessageLifetimeUsingBlockhash(blockhash, message),
-  (message) => kit.appendTransactionMessageInstructions(instructions, message),
-  kit.signTransactionMessageWithSigners,
-);
+const results = await execute(await plan(kit.sequentialInstructionPlan(instructions)));
 
-// 4. Send it.
-await kit.sendAndConfirmTransactionFactory({ rpc, rpcSubscriptions })(transaction, { commitment });
-const signature = kit.getSignatureFromTransaction(transaction);
-console.log(`${signature} landed at ${result.priorityFeeEstimate} micro-lamports per compute unit`);
+for (const { context } of kit.flattenTransactionPlanResult(results)) {
+  for (const warning of context.warnings ?? []) console.warn(warning);
+  console.log(
+    `${context.signature} landed at ${context.priorityFeeEstimate} micro-lamports per compute unit`,
+  );
+}

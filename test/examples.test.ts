@@ -7,7 +7,7 @@ it('lands the JavaScript examples on the demo, which says where it and its clust
   const demo = spawnCli(['demo']);
   const server = await demo.listening();
   await expect.poll(demo.output).toContain('GRPC_URL=');
-  for (const example of ['web3.js', 'kit.js']) {
+  for (const example of ['web3.js', 'kit.js', 'sponsor.js']) {
     const { signature } = await paymentBy('.', [process.execPath, example], server.url);
     await expect
       .poll(() => server.result('getManagedTransactionStatus', [[signature]]))
@@ -32,5 +32,5 @@ it('shows only lines in the guide that the example really has', () => {
     .match(/(?<=```js\n)[^`]*/g)
     .flatMap(linesOf);
   expect(linesOf(readFileSync('examples/web3.js', 'utf8'))).toEqual(expect.arrayContaining(shown));
-  expect(shown.join()).toContain('setComputeUnitPrice');
+  expect(shown.join()).toContain('sendSmartTransaction');
 });

@@ -9,6 +9,7 @@ import type { LandingReport } from '../methods/send.js';
 import type { HotAccount } from '../methods/views.js';
 import type { Scores } from '../quotes/scoreboard.js';
 import type { ManagedStatus } from '../sending/send-status.js';
+import { resultOf } from './calling.js';
 import type { PassedOnApi } from './solana-types.js';
 
 export type Warned<Reply> = Reply & { warnings?: string[] };
@@ -43,6 +44,8 @@ export interface PrepareOptions extends PriceOptions {
   minContextSlot?: number;
   /** Bytes to set, or `false` to add no limit, as when a wallet will add instructions of its own. */
   loadedAccountsDataSizeLimit?: number | false;
+  /** Adds the fee payer's transfer to one of the relay's tip accounts. The default is its median tip. */
+  tip?: { relay: string; lamports?: number | bigint };
 }
 
 export interface EstimateRequest {
@@ -59,6 +62,8 @@ export interface PreparedTransaction extends Numbers<
   'computeUnitLimit' | 'loadedAccountsDataSizeLimit' | 'priorityFeeEstimate' | 'priorityFeeLamports'
 > {
   transaction: string;
+  /** Only if `tip` was given. */
+  tipLamports?: number;
   blockhash: string;
   /** Null for a durable nonce. */
   lastValidBlockHeight: number | null;
@@ -125,33 +130,7 @@ export type FeegaugeApi = {
   getLandingStats(): LandingReport;
 };
 
-/** The server's own answer, as opposed to a failure to reach it. */
-export class ServerError extends Error {
-  override name = 'FeegaugeServerError';
-
-  constructor(
-    message: string,
-    readonly code: number,
-    readonly data: unknown,
-  ) {
-    super(message);
-  }
-}
-
-/** Some of kit's transports read whole numbers as bigints. */
-function withNumbers(value: unknown): unknown {
-  return JSON.parse(
-    JSON.stringify(value, (_key, item: unknown) => (typeof item === 'bigint' ? Number(item) : item)),
-  );
-}
-
 /** For kit's `createRpc`. */
 export function createFeegaugeApi(): RpcApi<FeegaugeApi & PassedOnApi> {
-  return createJsonRpcApi<FeegaugeApi & PassedOnApi>({
-    responseTransformer(response) {
-      const { result, error } = withNumbers(response) as { result?: unknown; error?: ServerError };
-      if (error) throw new ServerError(error.message, error.code, error.data);
-      return result;
-    },
-  });
+  return createJsonRpcApi<FeegaugeApi & PassedOnApi>({ responseTransformer: resultOf });
 }

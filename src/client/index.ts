@@ -28,9 +28,7 @@ export {
   type Warned,
 } from './api.js';
 export { type SendFailure, SmartSendError } from './send-errors.js';
-export {
-  sendSmartTransaction,
-  type SmartSendMessage,
-  type SmartSendOptions,
-  type SmartSendResult,
-} from './send-smart-transaction.js';
+export { createFeegaugeExecutor } from './executor.js';
+export { type FeegaugeRpc, sendSmartTransaction, type SmartSendMessage } from './kit-send.js';
+export { leaveRoomForFees } from './leave-room.js';
+export type { SmartSendOptions, SmartSendResult } from './smart-send.js';

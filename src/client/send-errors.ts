@@ -1,6 +1,6 @@
 // Every error that sending throws says whether a payment may be on its way.
 import type { Signature } from '@solana/kit';
-import { ServerError } from './api.js';
+import { ServerError } from './calling.js';
 
 /** What is on every error that `sendSmartTransaction` throws, whatever its class. */
 export interface SendFailure extends Error {

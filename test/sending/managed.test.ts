@@ -72,6 +72,7 @@ it('refuses what is unsigned, what the upstream refuses, and what there is no ro
   expect((await manage(signed())).error).toEqual({
     code: -32005,
     message: expect.stringContaining('queue is full'),
+    data: { reason: expect.stringContaining('queue is full') },
   });
   expect((await stats()).buckets.map(({ sent }) => sent)).toEqual([0, 0, 1, 0, 0]);
 });

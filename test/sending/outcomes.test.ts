@@ -166,7 +166,7 @@ it.each([
     expect((await server.manage(signed())).error).toEqual({
       code: -32005,
       message: expect.stringMatching(words),
-      data,
+      data: { ...data, reason: expect.stringMatching(words) },
     });
     expect(sends(node)).toEqual([]);
   },

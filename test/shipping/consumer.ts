@@ -36,6 +36,7 @@ export async function asDocumented(payer: kit.KeyPairSigner): Promise<number[]> 
     kit.createTransactionMessage({ version: 0 }),
   );
   const { slot } = await sendSmartTransaction(rpc, message, { maxPrice: 1 });
+  await sendSmartTransaction(kit.createSolanaRpc('http://127.0.0.1:4141'), message, { maxPrice: 1 });
   const { value } = await rpc.getAccountInfo(payer.address, { encoding: 'base64' }).send();
   return [slot, await rpc.getSlot().send(), value?.lamports ?? 0];
 }

@@ -31,19 +31,28 @@ it('packs in a fresh clone, and the tarball gives the server and a typed client'
   await run(`git clone --quiet "${resolve('.')}" . && npm pack`, clone);
   const folder = temporaryFolder({
     'package.json': '{"type":"module"}',
-    'consumer.ts': readFileSync('test/shipping/consumer.ts'),
   });
+  for (const name of ['consumer.ts', 'consumer-planner.ts', 'consumer-web3.ts'])
+    cpSync(`test/shipping/${name}`, join(folder, name));
   const install = `${clientExample.install.replace('/path/to', clone)} --no-audit --no-fund`;
 
   await run(install, folder);
   await expectEstimateFrom(join(folder, 'node_modules/.bin/feegauge'));
   const brought = ['@solana/kit', '@triton-one/yellowstone-grpc', 'fastify', 'pino', 'prom-client'];
   await run(`node --input-type=module -e "${brought.map((name) => `import '${name}'`).join(';')}"`, folder);
-  const tsc = `node "${resolve('node_modules/typescript/bin/tsc')}" --noEmit --strict --skipLibCheck --module nodenext`;
+  const tsc = `node "${resolve('node_modules/typescript/bin/tsc')}" --noEmit --strict --skipLibCheck --target es2022`;
+  await run('npm install @solana/web3.js@1 @anchor-lang/core --no-audit --no-fund --ignore-scripts', folder);
+  await run(`${tsc} --module preserve consumer-planner.ts consumer-web3.ts`, folder);
+  // Anchor's projects start with these settings, which ignore a package's exports.
+  await run(`${tsc} --module commonjs --esModuleInterop consumer-web3.ts`, folder);
+  await run(`node --input-type=module -e "import { prepareTransaction } from 'feegauge/web3'"`, folder);
   for (const ownKit of [undefined, 2]) {
     if (ownKit) await run(`npm install @solana/kit@${ownKit} --no-audit --no-fund`, folder);
     await expectClientExampleToLand(folder);
-    await run(`${tsc} --typeRoots "${resolve('node_modules/@types')}" --types node consumer.ts`, folder);
+    await run(
+      `${tsc} --module nodenext --typeRoots "${resolve('node_modules/@types')}" --types node consumer.ts`,
+      folder,
+    );
   }
 });
 

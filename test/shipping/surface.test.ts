@@ -19,8 +19,7 @@ function* pathsIn(schema, path: string) {
   for (const inner of [schema.items ?? [], schema.anyOf ?? []].flat()) yield* pathsIn(inner, path);
 }
 
-function clientExports() {
-  const entry = 'src/client/index.ts';
+function exportsOf(entry: string) {
   const program = ts.createProgram([entry], { noLib: true, noResolve: true, types: [] });
   const checker = program.getTypeChecker();
   return checker
@@ -72,7 +71,12 @@ async function surfaceOf(server, stored: string[]) {
         ),
       )
     ).flat(),
-    export: [...Object.keys(manifest.bin), ...Object.keys(manifest.exports), ...clientExports()],
+    export: [
+      ...Object.keys(manifest.bin),
+      ...Object.keys(manifest.exports),
+      ...exportsOf('src/client/index.ts'),
+      ...exportsOf('src/client/web3.ts').map((name) => `web3 ${name}`),
+    ],
     package: Object.keys(manifest.dependencies),
   };
 }

@@ -231,12 +231,13 @@ describeNeeding('prlimit', findProgram('prlimit'), 'a disk that is full', () => 
     expect((await server.manage(refused)).error).toEqual({
       code: -32005,
       message: expect.stringMatching(/^STATE_DIR cannot be written: its disk is full; .* has not been sent/),
-      data: { mayBeSent: true, signature: refused.signature },
+      data: { mayBeSent: true, signature: refused.signature, reason: expect.any(String) },
     });
     // Now that the disk is known to be full, nothing of a refused send is written.
     expect((await server.manage(signed())).error).toEqual({
       code: -32005,
       message: 'STATE_DIR cannot be written: its disk is full; this transaction was not sent by this call',
+      data: { reason: expect.any(String) },
     });
     node.mine();
     await server.becomes(first, 'confirmed');

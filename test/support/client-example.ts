@@ -5,8 +5,8 @@ import { expect } from 'vitest';
 import { startSending } from './sending.js';
 import { spawnProgram, temporaryFolder } from './test-server.js';
 
-const [, install, program] = /## The client.*?```sh\n(.*?)\n```.*?```js\n(.*?)```/s.exec(
-  readFileSync('docs/transactions.md', 'utf8'),
+const [, install, program] = /# The client.*?```sh\n(.*?)\n```.*?```js\n(.*?)```/s.exec(
+  readFileSync('docs/client.md', 'utf8'),
 );
 export const clientExample = { install, program };
 

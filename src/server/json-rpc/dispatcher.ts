@@ -1,3 +1,4 @@
+import { forClient } from '../../methods/client-errors.js';
 import type { Method, WarmUp } from '../../methods/method.js';
 import { ErrorCode, RpcError } from '../../methods/rpc-error.js';
 import type { Clock } from '../../support/clock.js';
@@ -142,7 +143,7 @@ export class Dispatcher {
   #fail({ method, idText }: Call, startedMs: number, error: unknown): ReplyText {
     this.options.metrics.observe(method, 'error', this.options.clock.monotonicMs() - startedMs);
     const known = this.#asRpcError(error, method);
-    return idText && errorText(idText, known);
+    return idText && errorText(idText, forClient(method, known));
   }
 
   #asRpcError(error: unknown, method: string): RpcError {

@@ -1,5 +1,14 @@
-// The real server and client, in worlds that go wrong by a seeded schedule. docs/transactions.md says what is assumed.
+// The real server and client, in worlds that go wrong by a seeded schedule.
 // SENDING_SCHEDULES runs more seeds and prints counts, FIRST_SEED says where to start, and SHOW_LOG prints the server's log.
+//
+// Only the surroundings are simulated: a chain, nodes with any lag and with short caches or pruned ledgers, rate
+// limits, a stream with gaps, forks and false jumps, a failing disk, a key store that two replicas share, and kills of
+// servers and callers. Each run has 60 payments, and checks against the chain that `expired` never lands, `confirmed`
+// has landed, no copy leaves of a send that was refused, every send ends, and a call or a key pays at most once.
+//
+// Beyond what the proof assumes, it assumes that a fork lasts under 32 slots, and that ingest doubts a false chain
+// within 140 blocks. A landing that only a false block shows is `confirmed` until that block is dropped. A send that a
+// block shows while the disk is failing is acknowledged, and a restart may forget it.
 import { expect, it } from 'vitest';
 import { World } from './world.js';
 

@@ -1,42 +1,23 @@
-// Types come from kit, which is the app's own copy if it has one. Code comes from kit's parts, which are always ours.
+// The client's core: it works on bytes and a signing function, so that kit and web3.js are thin layers on it.
 import { getBase64Encoder } from '@solana/codecs-strings';
-import type {
-  Blockhash,
-  Rpc,
-  Signature,
-  TransactionMessage,
-  TransactionMessageWithFeePayer,
-  TransactionMessageWithSigners,
-} from '@solana/kit';
-import {
-  getSignersFromTransactionMessage,
-  isTransactionModifyingSigner,
-  isTransactionPartialSigner,
-  signTransactionWithSigners,
-} from '@solana/signers';
+import type { Signature } from '@solana/kit';
 import { getCompiledTransactionMessageDecoder } from '@solana/transaction-messages';
 import {
-  compileTransaction,
   getBase64EncodedWireTransaction,
   getSignatureFromTransaction,
   getTransactionDecoder,
 } from '@solana/transactions';
+import type { ManagedStatus, PreparedTransaction, PrepareOptions } from './api.js';
+import { type Transport, withNumbers } from './calling.js';
 import {
-  type FeegaugeApi,
-  type ManagedStatus,
-  type PreparedTransaction,
-  type PrepareOptions,
-  type Warned,
-} from './api.js';
-import {
+  askStatus,
   followKey,
   isUnderOtherKey,
   sendAndFollow,
   type Sending,
   type Signed,
-  statusOfKey,
 } from './follow-send.js';
-import { claim, MOST_PREPARES, prepareDistinct } from './prepare-distinct.js';
+import { checkMinPrice, claim, MOST_PREPARES, prepareDistinct } from './preparing.js';
 import { SmartSendError, withOutcome } from './send-errors.js';
 
 export interface SmartSendOptions extends Omit<PrepareOptions, 'maxPrice' | 'transactionEncoding'>, Sending {
@@ -58,31 +39,29 @@ export interface SmartSendResult
   warnings?: string[];
 }
 
-export type SmartSendMessage = TransactionMessage &
-  TransactionMessageWithFeePayer &
-  TransactionMessageWithSigners;
+/** What a library's layer gives the core. */
+export interface Payment {
+  transport: Transport;
+  /** The unsigned transaction, in base64. It needs no real blockhash. */
+  draft(): string;
+  /** Takes and gives a whole transaction's bytes. */
+  sign(unsigned: Uint8Array, prepared: PreparedTransaction): Promise<Uint8Array>;
+}
 
-const PLACEHOLDER_LIFETIME = {
-  blockhash: '11111111111111111111111111111111' as Blockhash,
-  lastValidBlockHeight: 0n,
-};
+/** For a draft that has none. */
+export const PLACEHOLDER_BLOCKHASH = '11111111111111111111111111111111';
 const PRICE_GROWTH = 2;
 const LEAST_RETRY_PRICE = 10_000;
-const LONGEST_KEY = 128;
+export const LONGEST_KEY = 128;
 
 /** An attempt that has ended. `warnings` are known only if this call prepared it. */
 type Ended = ManagedStatus & Pick<SmartSendResult, 'warnings'>;
 
-async function sign(
-  message: SmartSendMessage,
-  prepared: PreparedTransaction,
-  { abortSignal }: Sending,
-): Promise<Signed> {
-  const signers = getSignersFromTransactionMessage(message).filter(
-    (signer) => isTransactionPartialSigner(signer) || isTransactionModifyingSigner(signer),
-  );
-  const unsigned = getTransactionDecoder().decode(getBase64Encoder().encode(prepared.transaction));
-  const signed = await signTransactionWithSigners(signers, unsigned, { abortSignal });
+async function sign(payment: Payment, prepared: PreparedTransaction): Promise<Signed> {
+  const unsigned = Uint8Array.from(getBase64Encoder().encode(prepared.transaction));
+  const signed = getTransactionDecoder().decode(await payment.sign(unsigned, prepared));
+  const missing = Object.entries(signed.signatures).flatMap(([signer, bytes]) => (bytes ? [] : signer));
+  if (missing.length > 0) throw new Error(`no signer was given for ${missing.join(', ')}`);
   const signature = getSignatureFromTransaction(signed);
   if (claim(signature) > 0)
     throw new Error(`a signer made it equal to ${signature}, which has been sent already`);
@@ -93,20 +72,21 @@ async function sign(
   return { wire: getBase64EncodedWireTransaction(signed), signature, lastValidBlockHeight };
 }
 
+/** `minPrice` is this attempt's, and may be above the caller's. */
 async function makeAttempt(
-  rpc: Rpc<FeegaugeApi>,
-  message: SmartSendMessage,
+  payment: Payment,
   pricing: PrepareOptions,
+  minPrice: number | undefined,
   sending: Sending,
 ): Promise<Ended> {
-  const draft = getBase64EncodedWireTransaction(
-    compileTransaction({ lifetimeConstraint: PLACEHOLDER_LIFETIME, ...message }),
-  );
+  const { transport } = payment;
+  const draft = payment.draft();
   for (let tries = 1; ; tries++) {
-    const prepared: Warned<PreparedTransaction> = await prepareDistinct(rpc, draft, pricing, sending);
-    const signed = await sign(message, prepared, sending);
+    const prepared = await prepareDistinct(transport, draft, { ...pricing, minPrice }, sending);
+    checkMinPrice(prepared, pricing);
+    const signed = await sign(payment, prepared);
     try {
-      const status = await sendAndFollow(rpc, signed, sending);
+      const status = await sendAndFollow(transport, signed, sending);
       if (status.signature !== signed.signature) return status;
       const { priorityFeeEstimate, priorityFeeLamports, warnings } = prepared;
       return { ...status, priorityFeeEstimate, priorityFeeLamports, warnings };
@@ -117,18 +97,21 @@ async function makeAttempt(
   }
 }
 
+export function checkKey(key: unknown): void {
+  if (typeof key === 'string' && key !== '' && [...key].length <= LONGEST_KEY) return;
+  throw withOutcome(
+    new TypeError(`idempotencyKey must be text of 1 to ${LONGEST_KEY} characters`),
+    'notSent',
+  );
+}
+
 /** Follows the key's standing attempt to its end. Null if there is none, or it had expired before we asked. */
-async function followEarlierCall(rpc: Rpc<FeegaugeApi>, sending: Sending): Promise<ManagedStatus | null> {
-  const key = sending.idempotencyKey;
-  if (key === undefined) return null;
-  if (typeof key !== 'string' || key === '' || [...key].length > LONGEST_KEY)
-    throw withOutcome(
-      new TypeError(`idempotencyKey must be text of 1 to ${LONGEST_KEY} characters`),
-      'notSent',
-    );
+async function followEarlierCall(transport: Transport, sending: Sending): Promise<ManagedStatus | null> {
+  if (sending.idempotencyKey === undefined) return null;
+  checkKey(sending.idempotencyKey);
   try {
-    const standing = await statusOfKey(rpc, key, sending);
-    return standing && standing.state !== 'expired' ? await followKey(rpc, standing, sending) : null;
+    const [standing] = await askStatus(transport, sending);
+    return standing && standing.state !== 'expired' ? await followKey(transport, standing, sending) : null;
   } catch (error) {
     // Even a server that keeps no keys says nothing of the one that an earlier call reached.
     throw withOutcome(error, 'unknown');
@@ -155,14 +138,10 @@ function resultOf(ended: Ended, attempts: number): SmartSendResult {
 }
 
 /**
- * Prepares the message, signs it here with its own signers, and sends it. It signs again, with a fresh blockhash and a
- * higher price, only after the server has proven that the last attempt can never land. Whatever it throws is a `SendFailure`.
+ * Prepares, signs and sends. It signs again, with a fresh blockhash and a higher price, only after the server has
+ * proven that the last attempt can never land. Whatever it throws is a `SendFailure`.
  */
-export async function sendSmartTransaction(
-  rpc: Rpc<FeegaugeApi>,
-  message: SmartSendMessage,
-  options: SmartSendOptions,
-): Promise<SmartSendResult> {
+export async function smartSend(payment: Payment, options: SmartSendOptions): Promise<SmartSendResult> {
   const {
     maxAttempts = 3,
     pollIntervalMs,
@@ -170,8 +149,9 @@ export async function sendSmartTransaction(
     skipPreflight,
     relaysOnly,
     idempotencyKey,
-    ...pricing
-  } = options;
+    ...given
+  } = { ...options };
+  const pricing = withNumbers(given);
   const sending = {
     pollIntervalMs,
     abortSignal,
@@ -179,7 +159,7 @@ export async function sendSmartTransaction(
     relaysOnly,
     idempotencyKey: idempotencyKey ?? undefined,
   };
-  let ended: Ended | null = await followEarlierCall(rpc, sending);
+  let ended: Ended | null = await followEarlierCall(payment.transport, sending);
   let attempts = 0;
   while (!ended || (ended.state === 'expired' && attempts < maxAttempts)) {
     const raisedPrice: number | undefined = ended
@@ -189,13 +169,14 @@ export async function sendSmartTransaction(
       ? Math.min(pricing.maxPrice, Math.max(raisedPrice, pricing.minPrice ?? 0))
       : pricing.minPrice;
     try {
-      if (!Number.isSafeInteger(pricing.maxPrice)) throw new TypeError('maxPrice must be a whole number');
-      ended = await makeAttempt(rpc, message, { ...pricing, minPrice }, sending);
+      if (!Number.isSafeInteger(pricing.maxPrice))
+        throw new TypeError('options.maxPrice must be a whole number');
+      ended = await makeAttempt(payment, pricing, minPrice, sending);
       attempts++;
     } catch (error) {
       if (error instanceof SmartSendError) throw error;
       // A call that crashed may have got its attempt in since we asked, and that may be why this one failed.
-      ended = await followEarlierCall(rpc, sending);
+      ended = await followEarlierCall(payment.transport, sending);
       if (!ended || ended.state === 'expired') throw withOutcome(error, 'notSent');
     }
   }
