@@ -1,4 +1,7 @@
-// Blocks in a file. docs/proving.md gives the layout, and every later release must still read it.
+// Blocks in a file. Every later release must still read it, and one that meets a newer version says so.
+//
+// Numbers are little-endian. The header is "FEEGAUGE", the recording's version (u16) and the block format's (u16).
+// Each block follows by rising slot: its compressed length (u32), the CRC-32 of those bytes (u32), and raw DEFLATE.
 import { closeSync, fstatSync, fsyncSync, openSync, readSync, writeFileSync } from 'node:fs';
 import { crc32, deflateRawSync, inflateRawSync } from 'node:zlib';
 import type { BlockFees } from '../chain/block-fees.js';

@@ -1,6 +1,8 @@
 // The other people on the simulated chain: how many bid in each slot, for what, and how much.
 import { keyBytes, keyOf } from '../chain/account-key.js';
+import { encodeBase58 } from '../chain/base58.js';
 import { MOST_UNITS } from '../chain/compute-budget.js';
+import { DEMO_PROGRAM_KEY } from '../chain/simulated.js';
 import { BUILT_IN_TIP_ACCOUNTS } from '../chain/tip-accounts.js';
 import type { TransactionSpec } from './make-transaction.js';
 import { addressFor, bytesFor, SeededRandom } from './seeded-random.js';
@@ -10,7 +12,7 @@ export type Spell = 'calm' | 'spike' | 'hot account' | 'slow account';
 export const HOT_ACCOUNT = addressFor('pool 0');
 /** Its writes are slow, so that it is contested below its cost limit. */
 export const SLOW_ACCOUNT = addressFor('slow pool');
-export const DEMO_PROGRAM = addressFor('program 0');
+export const DEMO_PROGRAM = encodeBase58(DEMO_PROGRAM_KEY);
 
 type Range = readonly [least: number, most: number];
 
@@ -37,7 +39,10 @@ const SURGE = { medianPrice: 200_000, spread: 0.9, driftSpread: 0.1, driftKept: 
 
 const POOLS = Array.from({ length: 60 }, (_, index) => bytesFor(`pool ${index}`));
 const SLOW_POOL = keyBytes(keyOf(SLOW_ACCOUNT));
-const PROGRAMS = Array.from({ length: 8 }, (_, index) => bytesFor(`program ${index}`));
+const PROGRAMS = [
+  DEMO_PROGRAM_KEY,
+  ...Array.from({ length: 7 }, (_, index) => bytesFor(`program ${index + 1}`)),
+];
 const TIP_ACCOUNTS = Object.values(BUILT_IN_TIP_ACCOUNTS).map((relay) =>
   relay.map((tip) => keyBytes(keyOf(tip))),
 );

@@ -58,6 +58,7 @@ it("records a stream, and backtests it to the running server's own scoreboard", 
   const page = readFileSync(join(cwd, 'page.html'), 'utf8');
   const [verdict] = /^Verdict: .* contested cases.*/m.exec(table.stdout);
   expect(page).toContain(verdict);
+  for (const report of [page, table.stdout]) expect(report).toContain('SIMULATED DATA');
   expect(page).toMatch(/<path class="quote" d="M[\d. HV]{200,}/);
   expect(page).not.toMatch(/<b>|<script|http|NaN/);
 });

@@ -2,6 +2,7 @@ import { existsSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { basename } from 'node:path';
 import { setImmediate } from 'node:timers/promises';
 import type { BlockFees } from '../../chain/block-fees.js';
+import { namesDemoProgram } from '../../chain/simulated.js';
 import { readCommandLine } from '../../config/command-line.js';
 import { ConfigError } from '../../config/config-error.js';
 import type { Layer } from '../../config/layers.js';
@@ -15,7 +16,7 @@ import { backtestPage, PAGE_HEADING } from './page.js';
 import { PayerAudit, type PayerTally } from './payer-audit.js';
 import { isRestOfList, parsePayers } from './payer-list.js';
 import { payerCells, payerJson, payerNotes, payerVerdictOf } from './payer-summary.js';
-import { type Backtest, describeBacktest, scoreCells } from './summary.js';
+import { type Backtest, describeBacktest, scoreCells, SIMULATED_NOTICE } from './summary.js';
 import { verdictLines, verdictOf } from './verdict.js';
 import { type Command, counted, oneFile, SILENT_LOG, textTable } from '../command.js';
 import { Progress } from '../progress.js';
@@ -73,8 +74,10 @@ async function run(
   let blockCount = 0;
   let firstSlot = Infinity;
   let missingSlots = 0;
+  let demoBlockCount = 0;
   for (const block of blocks) {
     if (blockCount > 0) missingSlots += Math.max(0, block.parentSlot - market.slot);
+    if (namesDemoProgram(block)) demoBlockCount++;
     if (core.take(finishBlock(block))) core.score(block);
     firstSlot = Math.min(firstSlot, block.slot);
     blockCount++;
@@ -93,12 +96,15 @@ async function run(
     slotMs,
     coveredSlots,
     missingSlots,
+    // Anyone can name that address in a real block or two.
+    isSimulated: demoBlockCount > blockCount / 2,
     rows: rowsOf(scoreboard.total),
   };
 }
 
 function textReport(result: Backtest, payers: PayerTally | undefined): string {
   const parts = [describeBacktest(result).join('\n'), textTable(scoreCells(result))];
+  if (result.isSimulated) parts.unshift(SIMULATED_NOTICE);
   if (payers) parts.push([textTable(payerCells(payers)), ...payerNotes(payers)].join('\n'));
   return parts.join('\n\n');
 }

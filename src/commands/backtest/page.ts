@@ -2,7 +2,7 @@
 import type { Timeline, TimelinePoint } from '../../methods/timeline.js';
 import type { PayerTally } from './payer-audit.js';
 import { payerCells, payerNotes } from './payer-summary.js';
-import { type Backtest, describeBacktest, duration, scoreCells } from './summary.js';
+import { type Backtest, describeBacktest, duration, scoreCells, SIMULATED_NOTICE } from './summary.js';
 
 type Line = Exclude<keyof TimelinePoint, 'slot'>;
 
@@ -22,6 +22,7 @@ const STYLE = `
 body { max-width: 1000px; margin: 24px auto; padding: 0 16px; overflow-wrap: anywhere }
 h1 { font-size: 22px } h2 { font-size: 17px; margin-top: 28px } p { margin: 4px 0 }
 .verdict { margin: 16px 0; padding-left: 12px; border-left: 3px solid #8888 } .verdict p, table + p { margin-top: 10px }
+.simulated { padding: 6px 16px; text-align: center; font-weight: 700; color: #241a00; background: #ffd24d }
 svg { overflow: visible } .chart { width: calc(100% - 64px); height: 320px; margin-left: 44px } text { fill: currentColor; font-size: 13px }
 line { stroke: #8884 } path { stroke: currentColor; stroke-width: 2; stroke-linejoin: round; fill: none; vector-effect: non-scaling-stroke }
 path.area { fill: currentColor; stroke-width: 0 }
@@ -102,8 +103,9 @@ export function backtestPage(
 <html lang="en">
 <meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
-<title>feegauge backtest: ${escaped(result.name)}</title>
+<title>feegauge backtest: ${escaped(result.name)}${result.isSimulated ? ' (simulated)' : ''}</title>
 <style>${STYLE}</style>
+${result.isSimulated ? `<p class="simulated">${escaped(SIMULATED_NOTICE)}</p>` : ''}
 ${PAGE_HEADING}
 ${paragraphs(describeBacktest(result))}
 <div class="verdict">${paragraphs(verdict)}</div>

@@ -12,9 +12,12 @@ export interface Backtest {
   coveredSlots: number;
   /** Neither recorded nor shown to have been skipped. */
   missingSlots: number;
+  isSimulated: boolean;
   /** Over the whole recording. */
   rows: ScoreRow[];
 }
+
+export const SIMULATED_NOTICE = "SIMULATED DATA. These are the demo's blocks, and not real prices.";
 
 /** Rounded down, so that a near miss does not read as a promise kept. */
 export const percent = (value: number | null): string =>
