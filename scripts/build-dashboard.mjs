@@ -1,4 +1,4 @@
-// Bundles the dashboard into one HTML file.
+// Bundles each of the dashboard's pages into one HTML file.
 import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { buildSync } from 'esbuild';
 
@@ -14,11 +14,12 @@ function bundle(name) {
 }
 
 const licence = readFileSync('node_modules/uplot/LICENSE', 'utf8');
-const page = readFileSync('src/dashboard/index.html', 'utf8')
-  .replace('<!-- style -->', () => `<style>${bundle('style.css')}</style>`)
-  .replace(
-    '<!-- script -->',
-    () => `<!-- Includes uPlot.\n${licence}--><script>${bundle('main.ts')}</script>`,
-  );
+const style = `<style>${bundle('style.css')}</style>`;
+const script = `<!-- Includes uPlot.\n${licence}--><script>${bundle('main.ts')}</script>`;
 mkdirSync('dist/dashboard', { recursive: true });
-writeFileSync('dist/dashboard/index.html', page);
+for (const name of ['index.html', 'key.html']) {
+  const page = readFileSync(`src/dashboard/${name}`, 'utf8')
+    .replace('<!-- style -->', () => style)
+    .replace('<!-- script -->', () => script);
+  writeFileSync(`dist/dashboard/${name}`, page);
+}

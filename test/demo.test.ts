@@ -34,14 +34,20 @@ const specOf = (changes) => ({
 it('serves simulated estimates, says so, and prints a curl line that works', async () => {
   const TMPDIR = temporaryFolder();
   const STATE_DIR = temporaryFolder();
-  const demo = spawnCli(['demo'], { RPC_URL: 'not even a URL', TMPDIR, STATE_DIR });
+  const demo = spawnCli(['demo'], {
+    RPC_URL: 'not even a URL',
+    API_KEYS: 'of-a-real-server',
+    TMPDIR,
+    STATE_DIR,
+  });
   const server = await demo.listening();
   await expect.poll(demo.output).toContain('curl ');
   expect(await server.ready()).toMatchObject({ status: 'ready', blocks: 150, simulated: true });
   await expect
     .poll(async () => (await server.ready()).sources)
     .toContainEqual({ name: 'GRPC_URL', state: 'live', detail: 'blocks' });
-  expect(JSON.parse(demo.output().split('\n')[0]).simulated).toBe(true);
+  expect(demo.output()).toContain('the demo ignores API_KEYS');
+  expect(JSON.parse(/^\{.*/m.exec(demo.output())[0]).simulated).toBe(true);
   const reply = JSON.parse(execSync(/curl .*/.exec(demo.output())[0], { stdio: 'pipe' }).toString());
   expect(reply.result).toMatchObject({
     priorityFeeEstimate: expect.any(Number),

@@ -2,7 +2,7 @@
 import type { Levels } from '../market/levels/levels.js';
 import type { Advice } from '../quotes/scoreboard-tally.js';
 import type { MarketSnapshot, PricedQuote, Snapshot } from '../server/dashboard/snapshot.js';
-import { accountButton, type Content, element, fill, table, term } from './dom.js';
+import { accountButton, byId, type Content, element, fill, table, term } from './dom.js';
 import { duration, LEVEL_LABELS, number, percent, wholeFee } from './format.js';
 
 const ADVICE_LABELS: Record<Advice, string> = {
@@ -27,10 +27,21 @@ export function promiseOf({ confidencePercent, withinSlots, capped }: PricedQuot
     : `${confidencePercent}% likely to land ${time}, once it reaches a leader.`;
 }
 
-export function bottleneckOf({ bottleneck }: PricedQuote): Content[] {
-  if (bottleneck === null) return ['No bottleneck: there is room, so no priority fee is needed.'];
-  return ['Bottleneck: ', bottleneck === 'block' ? 'block space' : element('code', bottleneck), '.'];
+const BASIS_WORDS: Record<PricedQuote['basis'], string> = {
+  room: 'there is room, so no priority fee is needed.',
+  full: 'it was used to its limit, so lower bids were turned away.',
+  crowd: 'it was not full, but nearly all who landed paid this much. Less might do.',
+};
+const MOOD_LABELS = { calm: 'Calm', crowded: 'An account is busy', busy: 'Busy' };
+
+export function basisOf({ bottleneck, basis }: PricedQuote): Content[] {
+  const why = ['Basis: ', element('strong', basis), `, as ${BASIS_WORDS[basis]}`];
+  if (bottleneck === null) return why;
+  return ['Bottleneck: ', bottleneck === 'block' ? 'block space' : element('code', bottleneck), '. ', ...why];
 }
+
+export const cautions = (warnings: readonly string[] = []): string =>
+  warnings.map((warning) => `Caution: ${warning}.`).join(' ');
 
 export function levelTerms(levels: Levels | undefined): HTMLElement[] {
   return LEVEL_LABELS.map(([name, label]) => term(label, element('strong', number(levels?.[name]))));
@@ -41,18 +52,23 @@ function drawQuote(market: MarketSnapshot | undefined, slotMs: number): void {
   fill('quote', number(quote?.price));
   fill('promise', quote ? promiseOf(quote, slotMs) : '');
   fill(
-    'bottleneck',
+    'fee',
     quote
       ? [
-          ...bottleneckOf(quote),
-          ` A ${number(quote.computeUnitLimit)} CU transaction pays ${wholeFee(quote.priorityFeeLamports)} in all.`,
+          `A ${number(quote.computeUnitLimit)} CU transaction pays `,
+          element('strong', wholeFee(quote.priorityFeeLamports)),
+          ' in all.',
         ]
       : '',
   );
+  fill('bottleneck', quote ? basisOf(quote) : '');
   fill('doubt', market?.quoteWarning ? `Caution: ${market.quoteWarning}.` : '');
   const [crowded] = (market?.hot ?? [])
     .filter((row) => row.quote.bottleneck === row.account)
     .sort((a, b) => b.quote.price - a.quote.price);
+  const mood = quote && (quote.basis !== 'room' ? 'busy' : crowded ? 'crowded' : 'calm');
+  byId('headline').dataset.mood = mood ?? '';
+  fill('mood', mood ? MOOD_LABELS[mood] : '');
   fill(
     'crowded',
     crowded
@@ -82,6 +98,7 @@ function drawLevels({ market, ready, slotMs }: Snapshot): void {
   );
   fill('levels', levelTerms(market?.levels));
   fill('recommended', number(market?.recommended));
+  fill('level-doubt', cautions(market?.levelWarnings));
 }
 
 function drawScores({ market, slotMs }: Snapshot): void {
@@ -94,10 +111,11 @@ function drawScores({ market, slotMs }: Snapshot): void {
     return [advice.startsWith('quote') ? cells.map((cell) => element('strong', cell)) : cells];
   });
   fill('scores', table(['Advice', 'Would land', 'When contested', 'Mean fee, lamports'], rows));
-  const { count = 0, contestedCount = 0 } = scores?.rows[0] ?? {};
+  if (!scores) return fill('evidence', 'Scores are not shown while there are no fresh blocks.');
+  const { count, contestedCount } = scores.rows[0]!;
   fill(
     'evidence',
-    scores && count > 0
+    count > 0
       ? `${number(count)} cases over ${duration(scores.coveredSlots * slotMs)}, with ${scores.withinSlots} slots to land. ` +
           `${number(contestedCount)} were contested: a price of 0 would have missed.`
       : 'Nothing is judged yet: that takes an unbroken run of blocks.',

@@ -24,6 +24,7 @@ function colour(variable: string): () => string {
   return () => getComputedStyle(swatch).color;
 }
 
+const markerColour = (_chart: uPlot, series: number): string => `var(${LINES[series - 1]![2]})`;
 const compact = new Intl.NumberFormat('en-US', { notation: 'compact' });
 const axis = {
   stroke: colour('--quiet'),
@@ -39,6 +40,13 @@ const chart = new uPlot(
     height: HEIGHT_PX,
     padding: [12, 28, 0, 0],
     cursor: { drag: { x: false } },
+    // The markers are elements that are styled once, so they take the variable and not its present colour.
+    legend: {
+      markers: {
+        stroke: markerColour,
+        fill: (chart, at) => (LINES[at - 1]![3] ? markerColour(chart, at) : ''),
+      },
+    },
     scales: {
       y: {
         distr: 3,
@@ -83,14 +91,18 @@ new ResizeObserver(() => chart.setSize({ width: host.clientWidth, height: HEIGHT
 const showNewest = (): void => chart.setLegend({ idx: chart.cursor.idx ?? chart.data[0].length - 1 });
 host.addEventListener('mouseleave', showNewest);
 
+export const recolourChart = (): void => chart.redraw(false);
+
 export function forgetChart(): void {
   points.clear();
 }
 
-export function drawChart({ timeline, ready, slotMs, stepSlots }: Snapshot): void {
+export function drawChart({ timeline, market, ready, slotMs, stepSlots }: Snapshot): void {
   for (const point of timeline) points.set(point.slot, point);
   const newestSlot = timeline.at(-1)?.slot;
   if (newestSlot === undefined) return;
+  // The early feed moves the quote between blocks, and the line must end where "Pay now" is.
+  if (market) points.get(newestSlot)!.quote = market.quote.price;
   const firstSlot = Math.max(Math.min(...points.keys()), newestSlot - MOST_POINTS * stepSlots);
   for (const slot of points.keys()) if (slot < firstSlot) points.delete(slot);
   // Every step, so that missing ones break the lines.

@@ -24,11 +24,12 @@ export function duration(ms: number): string {
   return ms < 120_000 ? `${number(ms / 1000, ms < 10_000 ? 1 : 0)} s` : `${number(ms / 60_000)} min`;
 }
 
-/** With the base fee of one signature. */
-export function wholeFee(priorityFeeLamports: number): string {
-  const lamports = BASE_FEE_LAMPORTS + priorityFeeLamports;
+export function sol(lamports: number): string {
   return `${(lamports / 1e9).toLocaleString('en-US', { maximumSignificantDigits: 3 })} SOL`;
 }
+
+/** With the base fee of one signature. */
+export const wholeFee = (priorityFeeLamports: number): string => sol(BASE_FEE_LAMPORTS + priorityFeeLamports);
 
 export function shortAddress(address: string): string {
   return `${address.slice(0, 6)}…${address.slice(-4)}`;

@@ -1,13 +1,24 @@
 import type { Snapshot } from '../server/dashboard/snapshot.js';
 import { drawAdvice } from './advice.js';
-import { drawChart, forgetChart } from './chart.js';
+import { drawChart, forgetChart, recolourChart } from './chart.js';
 import { stayConnected } from './connection.js';
 import { byId, fill } from './dom.js';
-import { number } from './format.js';
+import { duration, number } from './format.js';
 import { drawPanels } from './panels.js';
 import { startProbe } from './probe.js';
+import { drawUnlessPressed } from './while-pressed.js';
 
 const STATE_NAMES = { ready: 'Live', starting: 'Starting', stale: 'Stale', lost: 'Disconnected' };
+
+const AGE_EVERY_MS = 1_000;
+
+/** When the newest block that we know of came, by the page's clock. */
+let newest: { slot: number; atMs: number } | undefined;
+
+/** It runs on a timer too, so that the age goes on growing while the server is out of reach. */
+function showAge(): void {
+  fill('position', newest ? `slot ${number(newest.slot)}, ${duration(Date.now() - newest.atMs)} ago` : '');
+}
 
 function showState(
   state: keyof typeof STATE_NAMES,
@@ -33,6 +44,9 @@ function show(snapshot: Snapshot): void {
       `${ready.status === 'ready' ? 'CAUTION' : STATE_NAMES[ready.status].toUpperCase()}: ${warning}`,
     title,
   );
+  newest =
+    ready.slot === null ? undefined : { slot: ready.slot, atMs: Date.now() - 1000 * (ready.ageSeconds ?? 0) };
+  showAge();
   drawAdvice(snapshot);
   drawPanels(snapshot);
   drawChart(snapshot);
@@ -46,13 +60,18 @@ function startThemeSwitch(): void {
       ? dataset.theme === 'dark'
       : matchMedia('(prefers-color-scheme: dark)').matches;
     localStorage.setItem('theme', (dataset.theme = isDark ? 'light' : 'dark'));
+    recolourChart();
   });
+  matchMedia('(prefers-color-scheme: dark)').addEventListener('change', recolourChart);
 }
 
 void stayConnected({
   onOpen: forgetChart,
-  onSnapshot: show,
-  onTrouble: (trouble) => showState('lost', trouble),
+  onSnapshot: (snapshot) => drawUnlessPressed('state', () => show(snapshot)),
+  onTrouble: (trouble) => drawUnlessPressed('state', () => showState('lost', trouble)),
 });
+setInterval(() => document.body.dataset.state === 'lost' && showAge(), AGE_EVERY_MS);
+// The key page adds a fragment, to know when a key was refused.
+if (location.hash) history.replaceState(null, '', location.pathname + location.search);
 startProbe();
 startThemeSwitch();

@@ -1,6 +1,6 @@
 import type { MarketSnapshot, Snapshot } from '../server/dashboard/snapshot.js';
 import { accountButton, byId, element, fill, table, term } from './dom.js';
-import { number, percent, shortAddress } from './format.js';
+import { number, percent } from './format.js';
 
 const FULL_PERCENT = 90;
 
@@ -22,25 +22,25 @@ function drawBlocks(market: MarketSnapshot | undefined): void {
 }
 
 function drawHotAccounts(market: MarketSnapshot | undefined): void {
-  const rows = market?.hot.map(
-    ({ account, median_capacity_used_pct: used, transaction_count, failed_count, quote, medium, high }) => {
-      const meter = Object.assign(element('meter'), {
-        max: 100,
-        high: FULL_PERCENT,
-        optimum: 0,
-        value: used ?? 0,
-      });
-      return [
-        accountButton(account),
-        [meter, element('span', percent(used))],
-        number(transaction_count),
-        percent((100 * failed_count) / transaction_count),
-        element('strong', number(quote.price)),
-        number(medium),
-        number(high),
-      ];
-    },
-  );
+  const rows = market?.hot.map((row) => {
+    const { account, median_capacity_used_pct: used, transaction_count, failed_count, quote } = row;
+    // Its levels rest on too few samples.
+    const levels = row.warnings ? [null, null] : [row.medium, row.high];
+    const meter = Object.assign(element('meter'), {
+      max: 100,
+      high: FULL_PERCENT,
+      optimum: 0,
+      value: used ?? 0,
+    });
+    return [
+      accountButton(account),
+      [meter, element('span', percent(used))],
+      number(transaction_count),
+      percent((100 * failed_count) / transaction_count),
+      element('strong', number(quote.price)),
+      ...levels.map((price) => number(price)),
+    ];
+  });
   fill(
     'hot',
     table(['Account', 'Capacity', 'Transactions', 'Failed', 'Quote', 'Medium', 'High'], rows ?? [], [
@@ -52,10 +52,7 @@ function drawHotAccounts(market: MarketSnapshot | undefined): void {
 }
 
 function drawTips(market: MarketSnapshot | undefined): void {
-  const rows = market?.tips.map(({ relay, count, lamports }) => [
-    relay,
-    ...lamports.map((tip) => number(count > 0 ? tip : null)),
-  ]);
+  const rows = market?.tips.map(({ relay, lamports }) => [relay, ...lamports.map((tip) => number(tip))]);
   fill('tips', table(['Relay', 'p25', 'p50', 'p75', 'p95'], rows ?? []));
 }
 
@@ -105,10 +102,6 @@ function drawLanding({ buckets, adaptive, misses }: Snapshot['landing']): void {
 }
 
 function drawIngest({ ready }: Snapshot): void {
-  fill(
-    'position',
-    ready.slot === null ? '' : `slot ${number(ready.slot)}, ${number(ready.ageSeconds, 1)} s ago`,
-  );
   const sources = ready.sources.map(({ name, state, detail }) =>
     term(
       name,
@@ -127,15 +120,8 @@ function drawIngest({ ready }: Snapshot): void {
 }
 
 function drawAlerts({ alerts }: Snapshot): void {
-  const items = alerts.map(({ name, metric, account, value, threshold, span, goal }) =>
-    element('li', [
-      element('strong', `Alert: ${name}`),
-      goal ? ` the ${goal.confidencePercent}%, ${goal.withinSlots}-slot` : '',
-      ` ${metric}${account ? ` of ${shortAddress(account)}` : ''} is ${number(value, 1)}; it fires above ${number(threshold, 1)}`,
-      span
-        ? `. It looks back over the last ${span}, while “Pay now” looks ahead, so the two can differ.`
-        : '',
-    ]),
+  const items = alerts.map(({ name, text }) =>
+    element('li', [element('strong', `Alert: ${name}.`), ` ${text}`]),
   );
   fill('alerts', items);
 }

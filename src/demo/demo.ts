@@ -46,8 +46,13 @@ function readArgs(
 ): { seed: string; withSends: boolean; given: Layer } {
   const { operands, own, rest } = readCommandLine(args, { seed: 'value', 'with-sends': 'switch' });
   if (operands.length > 0) throw new ConfigError('demo takes only flags; see feegauge demo --help');
-  const variables = [...environmentLayer(environment)].filter(([name]) => VARIABLES_HONOURED.has(name));
+  const inEnvironment = environmentLayer(environment);
+  const variables = [...inEnvironment].filter(([name]) => VARIABLES_HONOURED.has(name));
   const flags = flagLayer(rest);
+  if (inEnvironment.has('apiKeys') && !flags.has('apiKeys'))
+    console.error(
+      'feegauge: warning: the demo ignores API_KEYS, and is open to all; give --api-keys to try keys',
+    );
   const refused = SERVE_ONLY.find((name) => flags.has(name));
   if (refused)
     throw new ConfigError(
@@ -70,15 +75,17 @@ function temporaryState(): { stateDir?: string } {
   }
 }
 
-function welcome(url: string, { rpcUrl, wsUrl, grpcUrl }: Settings): string {
+function welcome(url: string, { rpcUrl, wsUrl, grpcUrl, apiKeys }: Settings): string {
   const params = [{ accountKeys: [HOT_ACCOUNT], options: { withinSlots: 10, confidencePercent: 90 } }];
   const request = JSON.stringify({ jsonrpc: '2.0', id: 1, method: 'getPriorityFeeEstimate', params });
+  const hasKeys = apiKeys.length > 0;
   return [
     '',
     'feegauge is serving SIMULATED data. Calm spells alternate with surges, chain-wide or on one account.',
     `Open the dashboard at ${url}/ or ask for a quote. Ctrl-C stops it.`,
+    hasKeys ? 'Put your key in place of KEY.' : 'It needs no key, and reads neither .env nor a config file.',
     '',
-    `  curl ${url} -d '${request}'`,
+    `  curl ${url}${hasKeys ? '/KEY' : ''} -d '${request}'`,
     '',
     'To try doctor, record or a second server on its cluster, set:',
     '',

@@ -1,6 +1,8 @@
 import { PROGRAM_DEFAULT_UNITS } from '../chain/compute-budget.js';
 import type { MethodContext } from './method.js';
-import { adviserFor } from './scoreboard.js';
+import { estimate } from './estimate.js';
+import { ADVICE_OPTIONS } from './scoreboard.js';
+import type { Advice } from '../quotes/scoreboard-tally.js';
 import { typicalBidder } from '../quotes/bidder.js';
 import { clearingPrice } from '../quotes/quotes.js';
 
@@ -41,8 +43,8 @@ export class Timeline {
     const point: TimelinePoint =
       needed < Infinity ? { slot: blockSlot, cheapest: needed, dearest: needed } : { slot: blockSlot };
     if (blockSlot >= market.slot && !health.refusal) {
-      const advise = adviserFor(this.context);
-      [point.quote, point.medium] = [advise('quote90', TYPICAL), advise('Medium', TYPICAL)];
+      point.quote = this.#served('quote90');
+      point.medium = this.#served('Medium');
     }
     this.#merge(point);
     if (this.points.length <= MOST_POINTS) return;
@@ -53,6 +55,11 @@ export class Timeline {
 
   dropAfter(slot: number): void {
     this.points.length = this.points.findLastIndex((point) => point.slot <= slot) + 1;
+  }
+
+  /** With the early feed, as callers and the dashboard's "Pay now" get it. */
+  #served(advice: Advice): number {
+    return estimate(this.context, { accounts: [], options: ADVICE_OPTIONS[advice] }).priorityFeeEstimate!;
   }
 
   #merge({ slot: within, cheapest, dearest, quote, medium }: TimelinePoint): void {

@@ -1,17 +1,12 @@
 import { exec } from 'node:child_process';
 import { promisify } from 'node:util';
-import { chromium } from 'playwright-core';
-import { afterAll, beforeAll, expect, it, onTestFinished } from 'vitest';
-import { DEMO_RULES } from '../../src/demo/auction.js';
-import { block, POOL, START, tip, tx, txs, WALLET } from '../support/blocks.js';
+import { expect, it, onTestFinished } from 'vitest';
+import { POOL, START, tx, txs, WALLET } from '../support/blocks.js';
+import { describeInChromium } from '../support/browser.js';
+import { dashboardOpener, shown } from '../support/dashboard.js';
 import { startEarlyNode } from '../support/early-node.js';
 import { wireOf, writing } from '../support/kit-transactions.js';
-import { describeNeeding, findProgram } from '../support/requirements.js';
-import { TestNode } from '../support/test-node.js';
 import { startServer } from '../support/test-server.js';
-
-const executablePath = findProgram('chromium') ?? findProgram('chromium-browser');
-const shown = (price: number) => price.toLocaleString('en-US');
 
 /** Runs in the page: the figures that reach past their card, or that a table's scrolling hides. */
 function clippedFigures() {
@@ -27,62 +22,8 @@ function clippedFigures() {
 }
 const MARKUP = '<img/src=x/onerror=alert(1)>';
 
-describeNeeding('Chromium', executablePath, 'the dashboard', () => {
-  let browser;
-  beforeAll(
-    async () =>
-      void (browser = await chromium.launch({ executablePath, args: ['--disable-gpu', '--disable-quic'] })),
-  );
-  afterAll(() => browser.close());
-
-  async function open(settings = {}, { simulated = false, ...pageOptions } = {}) {
-    const node = await TestNode.start();
-    node.store(
-      ...Array.from({ length: 30 }, (_, i) =>
-        block(START + i, [
-          tx(70_000, [POOL], { unitsConsumed: 190_000 }),
-          ...txs([20_000, 20_000]),
-          tip(4000),
-        ]),
-      ),
-    );
-    const server = await startServer({ rpcUrl: node.rpcUrl, apiKeys: 'the-key', ...settings }, { simulated });
-    await server.reach(START + 29, 30);
-    const page = await browser.newPage(pageOptions);
-    onTestFinished(() => page.close());
-    const [problems, origins] = [[], new Set()];
-    page
-      .on('pageerror', (error) => problems.push(error.message))
-      .on('dialog', () => problems.push('a dialog opened'));
-    page.on('console', (message) => message.type() === 'error' && problems.push(message.text()));
-    page.on('request', (request) => origins.add(new URL(request.url()).origin));
-    await page.goto(`${server.url}/?api-key=the-key`);
-    const shows = (selector: string, text) => expect.poll(() => page.innerText(selector)).toMatch(text);
-    await shows('#state', 'Live');
-    const paste = async (text: string) => (
-      await page.fill('#subject', text),
-      page.press('#subject', 'Enter')
-    );
-    /** Fills twelve blocks to their limit for `account`, or for the whole block. */
-    async function surge(price: number, account?: string) {
-      const limit = account ? DEMO_RULES.accountCostLimit : DEMO_RULES.blockCostLimit;
-      const bids = () =>
-        txs(Array(Math.floor(limit / 1_400_000)).fill(price), account ? [account] : [], {
-          unitLimit: 1_400_000,
-          unitsConsumed: 1_398_000,
-        });
-      for (let i = 0; i < 12; i++) node.mine([...bids(), tip(1_500_000_000)]);
-      await server.reach(START + 41, 42);
-    }
-    const ask = async (method: string, ...params) =>
-      (await (await server.post({ jsonrpc: '2.0', id: 1, method, params }, {}, '/the-key')).json()).result;
-    const quote = async (accountKeys = []) =>
-      shown(
-        (await ask('getPriorityFeeEstimate', { accountKeys, options: { withinSlots: 10 } }))
-          .priorityFeeEstimate,
-      );
-    return { node, server, page, problems, origins, shows, paste, surge, ask, quote };
-  }
+describeInChromium('the dashboard', (newPage) => {
+  const open = dashboardOpener(newPage);
 
   it('shows how far ahead the early feed is', async () => {
     const early = await startEarlyNode('deshred');
@@ -93,11 +34,31 @@ describeNeeding('Chromium', executablePath, 'the dashboard', () => {
     await shows('#early', /2 slots \(.+\) ahead/);
   });
 
+  it('looks busy, and charts the same quote that it leads with, when only the early feed shows a surge', async () => {
+    const early = await startEarlyNode('deshred');
+    const { node, page, shows, quote } = await open({ earlyUrl: early.url });
+    const tint = () => page.locator('#headline').evaluate((card) => getComputedStyle(card).backgroundColor);
+    const calmTint = await tint();
+    await early.subscribed();
+    const rush = txs(Array(150).fill(900_000), [], { unitLimit: 1_400_000 });
+    const timer = setInterval(() => early.publish(START + 32, rush), 200);
+    onTestFinished(() => clearInterval(timer));
+    await expect.poll(() => quote()).not.toBe('0');
+    node.mine(txs(Array(12).fill(0), [], { unitsConsumed: 199_000 }));
+    await shows('#mood', 'Busy');
+    const figures = await page.evaluate(() =>
+      ['#quote', '.u-series:last-child .u-value'].map(
+        (selector) => document.querySelector(selector).textContent,
+      ),
+    );
+    expect([figures[1], figures[0] === '0', (await tint()) === calmTint]).toEqual([figures[0], false, false]);
+  });
+
   it('shows the market with its history at once, follows it, and loads nothing from elsewhere', async () => {
     const { node, server, page, problems, origins, shows, ask } = await open();
     expect((await fetch(server.url)).status).toBe(401);
     expect(await page.innerText('#headline')).toMatch(
-      /Pay now\s+0 [^]*90% likely to land within 10 slots[^]*there is room[^]*0\.000005 SOL/,
+      /Pay now\s+Calm\s+0 [^]*90% likely to land within 10 slots[^]*0\.000005 SOL[^]*Basis: room/,
     );
     await shows('#window', 'last 30 blocks');
     await shows('#recommended', '20,000');
@@ -141,27 +102,11 @@ describeNeeding('Chromium', executablePath, 'the dashboard', () => {
     await shows('#answer', `${shown(JSON.parse(stdout).result.priorityFeeEstimate)} µlamports`);
   });
 
-  it('lets people set the goal, and copy the request for it', async () => {
-    const { page, shows, paste } = await open({}, { permissions: ['clipboard-read'] });
-    for (const [label, value] of [
-      ['Deadline', '5'],
-      ['Confidence', '99.5'],
-      ['Compute units', '80000'],
-    ])
-      await page.getByLabel(label).fill(value);
-    await paste(POOL);
-    await shows('#answer', /99.5% likely to land within 5 slots.*At 80,000 CU.*"accountKeys":\["/s);
-    await page.getByText('Copy this request').click();
-    expect(await page.evaluate(() => navigator.clipboard.readText())).toMatch(
-      /^curl .*"withinSlots":5,"confidencePercent":99.5,"computeUnitLimit":80000/,
-    );
-  });
-
-  it('knows a signature, and says that an alert looks back', async () => {
+  it('knows a signature, and says how far an alert looks back', async () => {
     const { node, shows, paste } = await open({
       alerts: [{ name: 'Fee spike', metric: 'medium', above: 1 }],
     });
-    await shows('#alerts', /looks back over the last 10 s/);
+    await shows('#alerts', /The Medium price over the last 10 s is 20,000 µlamports \/ CU, which is over 1/);
     await shows('#adaptive', /pays the plain quote. \d+% of recent transactions paid that price or less/);
     await paste('5'.repeat(88));
     await shows('#answer', /That is a signature, and the upstream did not give/);
@@ -176,7 +121,7 @@ describeNeeding('Chromium', executablePath, 'the dashboard', () => {
     const { page, shows, paste, surge, quote } = await open({}, { viewport: { width: 390, height: 800 } });
     await surge(123_456_789_000);
     await shows('#quote', await quote());
-    await shows('#bottleneck', 'block space');
+    await shows('#bottleneck', 'block space. Basis: full');
     await shows('#crowded', /^$/);
     await paste(POOL);
     await shows('#answer', '123,456,789,000');
@@ -209,11 +154,20 @@ describeNeeding('Chromium', executablePath, 'the dashboard', () => {
     expect(await page.title()).toMatch(/^Stale/);
     server.skipAhead(600);
     await shows('#quote', '–');
+    await shows('#evidence', 'no fresh blocks');
     await server.app.close();
     await shows('#trouble', /^CONNECTION LOST/);
     await startServer({ rpcUrl: node.rpcUrl, port: new URL(server.url).port });
     await shows('#state', 'Live');
     expect(await page.isVisible('#trouble')).toBe(false);
+  });
+
+  it('goes on counting the age of the last block while the server is out of reach', async () => {
+    const { node, server, shows } = await open();
+    node.mine([]);
+    await shows('#position', `${shown(START + 30)}, `);
+    await server.app.close();
+    await shows('#position', /, ([4-9]\.?\d?|\d\d) s ago/);
   });
 
   it('fits a phone, follows the colour scheme, and works by keyboard', async () => {
@@ -226,9 +180,17 @@ describeNeeding('Chromium', executablePath, 'the dashboard', () => {
       360,
       'rgb(13, 17, 23)',
     ]);
+    const legend = () =>
+      page
+        .locator('.u-marker')
+        .last()
+        .evaluate((marker) => getComputedStyle(marker).borderColor);
+    expect(await legend()).toBe('rgb(98, 165, 255)');
     for (const key of ['Tab', 'Enter']) await page.keyboard.press(key);
+    expect(await legend()).toBe('rgb(23, 97, 209)');
     expect(await background()).toBe('rgb(243, 245, 248)');
-    for (let stop = 0; stop < 8; stop++) await page.keyboard.press('Tab');
+    const isOnAccount = () => page.evaluate(() => document.activeElement.matches('.account'));
+    for (let stop = 0; stop < 15 && !(await isOnAccount()); stop++) await page.keyboard.press('Tab');
     node.mine(txs(Array(40).fill(1234), [POOL]));
     await shows('#hot', '1,234');
     await page.keyboard.press('Enter');

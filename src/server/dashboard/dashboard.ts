@@ -8,7 +8,8 @@ import type { Outbox } from '../websocket/outbox.js';
 import { marketSnapshot, snapshotOf, type SnapshotSources } from './snapshot.js';
 
 /** From the package's root, so that it is the same from `src` and from `dist`. */
-const PAGE = new URL('../../../dist/dashboard/index.html', import.meta.url);
+const readPage = (name: string): string =>
+  readFileSync(new URL(`../../../dist/dashboard/${name}`, import.meta.url), 'utf8');
 const ROUTE = { config: { needs: 'dashboard' } };
 const PUSH_EVERY_MS = 1_000;
 /** Enough to cover a backfill, or a page that was slow to read. */
@@ -20,19 +21,28 @@ const NOT_UPGRADED: Rejection = {
 
 /** The page is one file, so its key is given once, and nothing but its own script may run. */
 export function addDashboardRoutes(server: FastifyInstance, gate: Gate): void {
-  const page = readFileSync(PAGE, 'utf8');
+  const page = readPage('index.html');
+  const keyPage = readPage('key.html');
   const scriptHash = hash('sha256', /<script>(.*)<\/script>/s.exec(page)![1]!, 'base64');
   const policy = `default-src 'none'; script-src 'sha256-${scriptHash}'; style-src 'unsafe-inline'; img-src data:; connect-src 'self'; base-uri 'none'; frame-ancestors 'none'`;
   const headers = {
     'content-security-policy': policy,
     'referrer-policy': 'same-origin',
     'cache-control': 'no-store',
+    'content-type': 'text/html; charset=utf-8',
   };
+  const pageRoute = { config: { ...ROUTE.config, refusalPage: { headers, body: keyPage } } };
+  // The page finds its stream by its own path, so a key there moves to the query.
+  for (const [path, up] of Object.entries({ '/:key': './', '/:key/': '../' })) {
+    server.get<{ Params: { key: string } }>(path, pageRoute, ({ params: { key } }, response) =>
+      gate.callers.isKey(key)
+        ? response.redirect(`${up}?api-key=${encodeURIComponent(key)}`)
+        : response.callNotFound(),
+    );
+  }
   // A proxy that swaps `/fees` for `/` leaves two slashes.
   for (const root of ['/', '//']) {
-    server.get(root, ROUTE, (_request, response) =>
-      response.type('text/html; charset=utf-8').headers(headers).send(page),
-    );
+    server.get(root, pageRoute, (_request, response) => response.headers(headers).send(page));
     server.post(`${root}dashboard/pass`, ROUTE, ({ headers: { origin = '' } }) => ({
       pass: gate.origins.passFor(origin),
     }));

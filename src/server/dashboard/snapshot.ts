@@ -1,7 +1,8 @@
 // Everything that the dashboard shows, as one message. Only the page that ships with the server reads it.
 import type { Alerts } from '../../alerts/alerts.js';
-import { goalOf, spanOf } from '../../alerts/gauge.js';
+import { describeFiring } from '../../alerts/plain-words.js';
 import { type AccountKey, keyOf } from '../../chain/account-key.js';
+import { ENOUGH_SAMPLES } from '../../market/few-samples.js';
 import { capacityUsedPercent } from '../../market/views/block-fill.js';
 import type { Levels } from '../../market/levels/levels.js';
 import type { BlockFill } from '../../market/market.js';
@@ -29,10 +30,11 @@ export interface MarketSnapshot {
   scores: Scores;
   recommended: number;
   levels: Levels;
+  levelWarnings: string[];
   fill: BlockFill;
   blocks: { slot: number; capacityPercent: number }[];
   hot: (HotAccount & { quote: PricedQuote })[];
-  tips: { relay: string; count: number; lamports: number[] }[];
+  tips: { relay: string; lamports: (number | null)[] }[];
 }
 
 export interface Snapshot {
@@ -45,15 +47,7 @@ export interface Snapshot {
   stepSlots: number;
   timeline: TimelinePoint[];
   landing: LandingReport;
-  alerts: {
-    name: string;
-    metric: string;
-    account: string | undefined;
-    value: number;
-    threshold: number;
-    span?: string;
-    goal?: Goal;
-  }[];
+  alerts: { name: string; text: string }[];
 }
 
 export interface SnapshotSources {
@@ -86,11 +80,8 @@ function* marketSteps(context: MethodContext): Generator<void, MarketSnapshot> {
     yield void hot.push({ ...row, quote: quoteOf(context, DEFAULT_GOAL, [keyOf(row.account)]) });
   for (const relay of market.relayNames) {
     const paid = market.tips(relay).tips;
-    yield void tips.push({
-      relay,
-      count: paid.count,
-      lamports: [25, 50, 75, 95].map((at) => paid.percentile(at)),
-    });
+    const lamports = [25, 50, 75, 95].map((at) => (paid.count < ENOUGH_SAMPLES ? null : paid.percentile(at)));
+    yield void tips.push({ relay, lamports });
   }
   const scores = context.scoreboard.scores('1hr');
   yield;
@@ -99,16 +90,16 @@ function* marketSteps(context: MethodContext): Generator<void, MarketSnapshot> {
     capacityPercent: Math.round(10 * capacityUsedPercent(wholeSlice(block))) / 10,
   }));
   yield;
-  const prices = estimate(context, {
-    accounts: [],
-    options: { recommended: true, includeAllPriorityFeeLevels: true },
-  });
+  const levelWarnings: string[] = [];
+  const options = { recommended: true, includeAllPriorityFeeLevels: true };
+  const prices = estimate(context, { accounts: [], options }, levelWarnings);
   return {
     quote: quoteOf(context, DEFAULT_GOAL),
     otherQuotes: OTHER_GOALS.map((goal) => quoteOf(context, goal)),
     quoteWarning: gapsWarning(context),
     recommended: prices.priorityFeeEstimate!,
     levels: prices.priorityFeeLevels!,
+    levelWarnings,
     fill: market.blockFill(),
     scores,
     blocks,
@@ -139,9 +130,6 @@ export function snapshotOf(
     stepSlots: STEP_SLOTS,
     timeline: timeline.points.slice(-timelinePoints),
     landing: landingReport(context),
-    alerts: firing.map(({ rule, value, threshold }) => {
-      const { name, metric, account } = rule;
-      return { name, metric, account, value, threshold, span: spanOf(rule, market), goal: goalOf(rule) };
-    }),
+    alerts: firing.map((alarm) => ({ name: alarm.rule.name, text: describeFiring(alarm) })),
   };
 }

@@ -56,6 +56,10 @@ export class Callers {
     return found;
   }
 
+  isKey(text: string): boolean {
+    return this.#digests.some(({ digest }) => timingSafeEqual(digest, digestOf(text)));
+  }
+
   /** Puts these keys in force. One that stays with its caller keeps its sockets, and what it has spent of its rate. */
   replace(apiKeys: readonly ApiKey[]): KeyChanges {
     if (apiKeys.length === 0 && this.keys.length > 0)

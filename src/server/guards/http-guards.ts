@@ -11,6 +11,8 @@ declare module 'fastify' {
     isOpen?: boolean;
     /** What a caller's allowMethods must name. JSON-RPC is checked call by call instead. */
     needs?: string;
+    /** What a browser gets in place of JSON when its key is missing or will not do. */
+    refusalPage?: { headers: Record<string, string>; body: string };
   }
   interface FastifyRequest {
     caller: Caller;
@@ -25,7 +27,12 @@ export function rejectionHeaders({ status, retryAfterSeconds }: Rejection): Reco
 }
 
 function reject(response: FastifyReply, rejection: Rejection): void {
-  refuse(response.headers(rejectionHeaders(rejection)), rejection.status, rejection.message);
+  const { status, message } = rejection;
+  const { routeOptions, headers } = response.request;
+  const page = status !== 429 && headers.accept?.includes('text/html') && routeOptions.config.refusalPage;
+  response.headers(rejectionHeaders(rejection));
+  if (page) response.code(status).headers(page.headers).send(page.body);
+  else refuse(response, status, message);
 }
 
 /** Origin, then CORS (a preflight carries no key), then key and rate. All run before the body is read. */
