@@ -1,4 +1,8 @@
 // The real server in its own process, with five blocks a second arriving.
+//
+// It and a baseline are loaded in turn for 15 rounds of 0.8 s, or 45 for p99, and the median round counts. The
+// baseline is a bare Fastify route, or for forwarding the upstream itself. Requests come from 2,207 real sets of write
+// locks. The tail is mostly the garbage collector, and the ingest thread's share of the cores.
 import assert from 'node:assert/strict';
 import { encodeBase58 } from '../dist/chain/base58.js';
 import { bodyOf, compareLoad, reportThroughput } from './support/compare-load.js';

@@ -1,4 +1,8 @@
 // A million idempotency keys in STATE_DIR. Each phase has a process of its own, so that its memory is its own.
+//
+// Keys of 600 bytes that do not compress are written 500 at a time. A new process then opens the folder and reads a
+// sample back. Live memory is the heap and its buffers after a collection. Resident memory also counts garbage, and
+// the files that LevelDB maps.
 import assert from 'node:assert/strict';
 import { execFile } from 'node:child_process';
 import { mkdtempSync, readdirSync, rmSync, statSync } from 'node:fs';

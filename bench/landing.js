@@ -1,4 +1,24 @@
 // Quotes against the other ways to choose a price, judged by the demo's simulated leaders.
+//
+// The chain. Leaders rank by reward per requested cost, after bundles, while bids arrive through the slot. Four in ten
+// release block space steadily as Agave does, three stop at 60% to 75% of the limit, one releases it all at once, and
+// two hold two auctions a slot. About 3% of bids come by bundles that nothing marks, and show a price of 0 or 3. 2% of
+// slots are skipped, and 40% of a leader's queue reaches the next leader. In calm there is room for everyone. Surges
+// of varied size, length and steepness are chain-wide, on an account at its cost limit, or on a slow account that is
+// contested at about a third of that limit.
+//
+// The sends. A seed runs for 3,600 slots, which hold about twelve surges. Every third slot, three transactions of
+// varied size are priced from the blocks so far: one for a quiet account and one for each of those two. A send is in a
+// surge if one that concerns it is under way in the first slot that it can reach. A surge's first ten slots hold only
+// about 70 sends a seed, so that column is rough. BENCH_SEEDS names other seeds.
+//
+// The judge is the simulated leader: would it have taken the transaction in any of the third to tenth slots after the
+// newest one seen? No delivery is lost, and the transaction moves nobody else's price.
+//
+// The rivals. The two "best" rows are chosen with hindsight, for each seed, as the cheapest that land as many sends in
+// surges as the quote did. One is a single price. The other is a percentile, in steps of 0.25, at one of eleven
+// lookbacks. For the early feed, a sender has also seen all of the next slot and half of the one after, and fees are
+// set against plain quotes at the least confidence that lands as many, or 99.9% if none does.
 import {
   bestConstant,
   bestPercentiles,

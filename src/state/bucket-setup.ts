@@ -1,4 +1,7 @@
 // Makes a key-value bucket that refuses new entries when it is full, and never drops one early.
+//
+// On connecting, a bucket whose age, discard policy or other limits would lose entries is corrected, and one that is
+// kept in memory is refused. A tenth of a bucket is kept free, so that a full one can still rewrite its entries.
 import {
   DiscardPolicy,
   type JetStreamManager,

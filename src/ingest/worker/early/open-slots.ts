@@ -1,4 +1,8 @@
 // Gathers early transactions by slot, counts each once, and posts what has changed a few times a slot.
+//
+// An early transaction has no result, so its cost is estimated from confirmed ones with a similar limit, and one that
+// writes a tip account is taken to tip. A slot stops counting when it is confirmed, marked dead, aborted by its
+// leader, passed over by a parent link, or 5 s old.
 import { LRUCache } from 'lru-cache';
 import type { BlockFees } from '../../../chain/block-fees.js';
 import { isSimpleVote } from '../../../chain/cost-model.js';

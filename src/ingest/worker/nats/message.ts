@@ -1,4 +1,17 @@
-// BlockFees as NATS messages. docs/scaling.md gives the layout, and every later release must still read it.
+// BlockFees as NATS messages. Every later release must still read versions 1 and 2.
+//
+// The subject is `feegauge.<stream>.<genesis hash>`, and all numbers are little-endian.
+//   0     4 bytes   "FGBF"
+//   4     u16       the block format's version
+//   6, 8  u16, u16  this part's number from 0, and the number of parts
+//   10    u16       zero
+//   12    u32       the length of the whole block
+//   16    f64       when the ingester got the block, in Unix milliseconds
+//   24    16 bytes  the start of the whole block's SHA-256
+//   40              this part of the block
+// The block is the header and the columns of chain/block-fees.ts, in that file's order and with no padding. Version 1
+// lacks the ranks, which are then worked out as if each transaction had one signature and the default loaded-data
+// limit. A reader checks the digest, the sizes, and that every index and amount is in range.
 import { hash } from 'node:crypto';
 import { endianness } from 'node:os';
 import type { BlockFees } from '../../../chain/block-fees.js';

@@ -1,4 +1,8 @@
 // Makes the stream, as large as the broker allows, so that it drops old blocks before the broker refuses new ones.
+//
+// It is sized again when NATS_RETENTION_SECONDS or NATS_REPLICAS changes. In a cluster every copy counts against the
+// limits. If other streams fill the account, nodes of nats-server 2.9 can each discard a different message, and a
+// replica then lacks that block until its RPC_URL supplies it.
 import { DiscardPolicy, type StreamInfo } from '@nats-io/jetstream';
 import type { Settings } from '../../../config/settings.js';
 import { accountRoomBytes, reserveMost } from '../../../upstream/nats-room.js';

@@ -5,6 +5,10 @@
 //    from the tip, on a clock that counts sleep. Only `LateChain` waives its own time, and then answers warn.
 // 2. A source that keeps delivering the true chain is believed again within 15 s, once ours has stopped.
 //    `outlastsOurChain` sees to that. Every other rule in dispute.ts only follows a source sooner.
+//
+// A block is believed at once if the time that has passed explains its slot. Otherwise its source shows as down until
+// a second source agrees, or until it has gone on unopposed for a few blocks. A jump of over 100,000 slots also needs
+// our genesis hash. On a change of mind, the blocks that contradict the new chain are dropped.
 import type { BlockFees } from '../../../chain/block-fees.js';
 import { blockUnixMs } from '../../../chain/block-time.js';
 import type { Clock } from '../../../support/clock.js';
