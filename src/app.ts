@@ -25,7 +25,7 @@ import { registerMarketMetrics } from './server/metrics/market-metrics.js';
 import { registerQuoteMetrics } from './server/metrics/quote-metrics.js';
 import { registerUpstreamMetrics } from './server/metrics/upstream-metrics.js';
 import { Metrics } from './server/metrics/metrics.js';
-import { type ReadinessReport, readinessReport } from './server/readiness.js';
+import { type ReadinessReport, readinessReport } from './methods/readiness.js';
 import { startServer } from './server/start-server.js';
 import { type Clock, systemClock, within } from './support/clock.js';
 import { type Log, messageOf } from './support/log.js';

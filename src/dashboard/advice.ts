@@ -1,7 +1,7 @@
 // What to pay now, and how such advice has fared.
 import type { Levels } from '../market/levels/levels.js';
 import type { Advice } from '../quotes/scoreboard-tally.js';
-import type { MarketSnapshot, PricedQuote, Snapshot } from '../server/dashboard/snapshot.js';
+import type { MarketSnapshot, PricedQuote, Snapshot } from '../methods/dashboard-snapshot.js';
 import { accountButton, byId, type Content, element, fill, table, term } from './dom.js';
 import { duration, LEVEL_LABELS, number, percent, wholeFee } from './format.js';
 

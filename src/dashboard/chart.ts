@@ -1,5 +1,5 @@
 import uPlot from 'uplot';
-import type { Snapshot } from '../server/dashboard/snapshot.js';
+import type { Snapshot } from '../methods/dashboard-snapshot.js';
 import type { TimelinePoint } from '../methods/timeline.js';
 import { byId, element } from './dom.js';
 import { number } from './format.js';

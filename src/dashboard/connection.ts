@@ -1,5 +1,5 @@
 // Keeps the page connected, and says why when it cannot be.
-import type { Snapshot } from '../server/dashboard/snapshot.js';
+import type { Snapshot } from '../methods/dashboard-snapshot.js';
 
 export interface Listener {
   onOpen(): void;

@@ -1,4 +1,4 @@
-import type { Snapshot } from '../server/dashboard/snapshot.js';
+import type { Snapshot } from '../methods/dashboard-snapshot.js';
 import { drawAdvice } from './advice.js';
 import { drawChart, forgetChart, recolourChart } from './chart.js';
 import { stayConnected } from './connection.js';

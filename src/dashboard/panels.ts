@@ -1,4 +1,4 @@
-import type { MarketSnapshot, Snapshot } from '../server/dashboard/snapshot.js';
+import type { MarketSnapshot, Snapshot } from '../methods/dashboard-snapshot.js';
 import { accountButton, byId, element, fill, table, term } from './dom.js';
 import { number, percent } from './format.js';
 

@@ -1,6 +1,6 @@
 import type { FastifyInstance } from 'fastify';
 import type { Registry } from 'prom-client';
-import type { ReadinessReport } from './readiness.js';
+import type { ReadinessReport } from '../methods/readiness.js';
 
 export function addStatusRoutes(
   server: FastifyInstance,

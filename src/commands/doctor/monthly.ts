@@ -21,7 +21,8 @@ const BLOCKS_ON_WAKING = 24;
 /** Beside a stream, each RPC_URL is asked for its slot this often. */
 const SURVEY_SECONDS = 30;
 
-const idleAfterSecondsOf = (_settings: Settings): number => EXAMPLE_IDLE_AFTER_SECONDS;
+const idleAfterSecondsOf = ({ idleAfterSeconds }: Settings): number =>
+  idleAfterSeconds ?? EXAMPLE_IDLE_AFTER_SECONDS;
 
 function usesOf(
   { name, facts }: Finding,

@@ -1,15 +1,15 @@
 import { hash } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import type { FastifyInstance } from 'fastify';
-import type { Gate, Rejection } from '../guards/gate.js';
-import { refuse } from '../http-server.js';
-import type { StreamRoute } from '../websocket/socket-server.js';
-import type { Outbox } from '../websocket/outbox.js';
-import { marketSnapshot, snapshotOf, type SnapshotSources } from './snapshot.js';
+import type { Gate, Rejection } from './guards/gate.js';
+import { refuse } from './http-server.js';
+import type { StreamRoute } from './websocket/socket-server.js';
+import type { Outbox } from './websocket/outbox.js';
+import { marketSnapshot, snapshotOf, type SnapshotSources } from '../methods/dashboard-snapshot.js';
 
 /** From the package's root, so that it is the same from `src` and from `dist`. */
 const readPage = (name: string): string =>
-  readFileSync(new URL(`../../../dist/dashboard/${name}`, import.meta.url), 'utf8');
+  readFileSync(new URL(`../../dist/dashboard/${name}`, import.meta.url), 'utf8');
 const ROUTE = { config: { needs: 'dashboard' } };
 const PUSH_EVERY_MS = 1_000;
 /** Enough to cover a backfill, or a page that was slow to read. */

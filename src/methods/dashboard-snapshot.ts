@@ -1,23 +1,23 @@
 // Everything that the dashboard shows, as one message. Only the page that ships with the server reads it.
-import type { Alerts } from '../../alerts/alerts.js';
-import { describeFiring } from '../../alerts/plain-words.js';
-import { type AccountKey, keyOf } from '../../chain/account-key.js';
-import { ENOUGH_SAMPLES } from '../../market/few-samples.js';
-import { capacityUsedPercent } from '../../market/views/block-fill.js';
-import type { Levels } from '../../market/levels/levels.js';
-import type { BlockFill } from '../../market/market.js';
-import { wholeSlice } from '../../market/views/slice.js';
-import { estimate } from '../../methods/estimate.js';
-import type { MethodContext } from '../../methods/method.js';
-import { gapsWarning } from '../../methods/quote-warnings.js';
-import type { Quote } from '../../methods/quote.js';
-import { type LandingReport, landingReport } from '../../methods/send.js';
-import { type HotAccount, hotAccounts } from '../../methods/views.js';
-import { DEFAULT_GOAL, type Goal } from '../../quotes/goal.js';
-import type { Scores } from '../../quotes/scoreboard.js';
-import { Steps } from '../../support/steps.js';
-import type { ReadinessReport } from '../readiness.js';
-import { STEP_SLOTS, type Timeline, type TimelinePoint } from '../../methods/timeline.js';
+import type { Alerts } from '../alerts/alerts.js';
+import { describeFiring } from '../alerts/plain-words.js';
+import { type AccountKey, keyOf } from '../chain/account-key.js';
+import { ENOUGH_SAMPLES } from '../market/few-samples.js';
+import { capacityUsedPercent } from '../market/views/block-fill.js';
+import type { Levels } from '../market/levels/levels.js';
+import type { BlockFill } from '../market/market.js';
+import { wholeSlice } from '../market/views/slice.js';
+import { estimate } from './estimate.js';
+import type { MethodContext } from './method.js';
+import { gapsWarning } from './quote-warnings.js';
+import type { Quote } from './quote.js';
+import { type LandingReport, landingReport } from './send.js';
+import { type HotAccount, hotAccounts } from './views.js';
+import { DEFAULT_GOAL, type Goal } from '../quotes/goal.js';
+import type { Scores } from '../quotes/scoreboard.js';
+import { Steps } from '../support/steps.js';
+import type { ReadinessReport } from './readiness.js';
+import { STEP_SLOTS, type Timeline, type TimelinePoint } from './timeline.js';
 
 export interface PricedQuote extends Quote {
   price: number;

@@ -1,6 +1,6 @@
 import type { Readiness } from '../ingest/main-thread/feed-health.js';
 import type { IngestStatus } from '../ingest/ingest-output.js';
-import type { MethodContext } from '../methods/method.js';
+import type { MethodContext } from './method.js';
 
 export interface ReadinessReport extends Pick<IngestStatus, 'sampling' | 'rules' | 'doubt' | 'sources'> {
   status: Readiness;
