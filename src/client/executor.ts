@@ -3,20 +3,36 @@ import { getBase16Decoder } from '@solana/codecs-strings';
 import {
   createTransactionPlanExecutor,
   flattenTransactionPlan,
+  flattenTransactionPlanResult,
   type TransactionPlanExecutor,
+  type TransactionPlanResult,
 } from '@solana/instruction-plans';
 import { draftOf, type FeegaugeRpc, sendSmartTransaction } from './kit-send.js';
-import { withOutcome } from './send-errors.js';
+import { type SendFailure, withOutcome } from './send-errors.js';
 import { checkKey, LONGEST_KEY, type SmartSendOptions, type SmartSendResult } from './smart-send.js';
 
 /** The rest of a key's length is left for the message's number. */
 const LONGEST_STEM = LONGEST_KEY - 16;
+const WARIEST_FIRST = ['unknown', 'failed', 'expired'] as const;
 
 async function stemOf(key: string): Promise<string> {
   checkKey(key);
   if ([...key].length <= LONGEST_STEM) return key;
   const digest = await crypto.subtle.digest('SHA-256', new TextEncoder().encode(key));
   return getBase16Decoder().decode(new Uint8Array(digest));
+}
+
+/** Kit's error holds each message's result. Running the plan afresh is safe only if no message has paid, or may. */
+function rethrowWithOutcome(
+  error: Error & { context?: { transactionPlanResult?: TransactionPlanResult } },
+): never {
+  const tree = error.context?.transactionPlanResult;
+  const outcomes = (tree ? flattenTransactionPlanResult(tree) : []).flatMap((result) => {
+    if (result.status === 'canceled') return [];
+    return result.status === 'successful' ? 'unknown' : (result.error as SendFailure).outcome;
+  });
+  const outcome = WARIEST_FIRST.find((each) => outcomes.includes(each)) ?? 'notSent';
+  throw Object.assign(error, { outcome, mayLand: outcome === 'unknown' });
 }
 
 /**
@@ -64,6 +80,6 @@ export function createFeegaugeExecutor(
       },
     });
     // Given the signal, kit would report an abort in place of our error, which says whether a payment may land.
-    return execute(plan);
+    return execute(plan).catch(rethrowWithOutcome);
   };
 }

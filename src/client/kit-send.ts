@@ -21,7 +21,7 @@ import {
 } from '@solana/transactions';
 import type { FeegaugeApi } from './api.js';
 import { ServerError, type Transport, withNumbers } from './calling.js';
-import { withoutTipRoom } from './leave-room.js';
+import { withoutPlaceholders } from './leave-room.js';
 import {
   type Payment,
   PLACEHOLDER_BLOCKHASH,
@@ -64,7 +64,7 @@ const transportOf =
 
 /** In base64. */
 export function draftOf(message: TransactionMessage & TransactionMessageWithFeePayer): string {
-  const draft = { lifetimeConstraint: PLACEHOLDER_LIFETIME, ...withoutTipRoom(message) };
+  const draft = { lifetimeConstraint: PLACEHOLDER_LIFETIME, ...withoutPlaceholders(message) };
   return getBase64EncodedWireTransaction(compileTransaction(draft));
 }
 

@@ -12,7 +12,7 @@ const TIP_PLACEHOLDER = 'feegaugeTipRoom1111111111111111111111111111' as Address
 const WRITABLE = 1;
 const WRITABLE_SIGNER = 3;
 const TRANSFER_TAG = 2;
-/** The unit limit, the price and the loaded-data limit. The server overwrites their zeros where they stand. */
+/** The unit limit, the price and the loaded-data limit. */
 const BUDGET_SETTINGS = [
   { tag: 2, bytes: 5 },
   { tag: 3, bytes: 9 },
@@ -20,18 +20,24 @@ const BUDGET_SETTINGS = [
 ];
 const V1_BUDGET = { computeUnitLimit: 0, priorityFeeLamports: 0n, loadedAccountsDataSizeLimit: 0 };
 
+/** They are taken out again before preparing, so that they cannot clash with a budget that the message has by then. */
+const budgetPlaceholders = new WeakSet<Instruction>();
+
 const zerosAfter = (tag: number, bytes: number): Uint8Array => new Uint8Array(bytes).fill(tag, 0, 1);
 
-const isTipRoom = ({ accounts }: Instruction): boolean => accounts?.[1]?.address === TIP_PLACEHOLDER;
+/** A lookup table may have had kit copy the tip's placeholder, so that one is known by its account. */
+const isPlaceholder = (instruction: Instruction): boolean =>
+  budgetPlaceholders.has(instruction) || instruction.accounts?.[1]?.address === TIP_PLACEHOLDER;
 
 function missingBudget({ instructions }: Message): Instruction[] {
   const stated = instructions.flatMap(({ programAddress, data }) =>
     programAddress === COMPUTE_BUDGET_PROGRAM ? [data?.[0]] : [],
   );
-  return BUDGET_SETTINGS.filter(({ tag }) => !stated.includes(tag)).map(({ tag, bytes }) => ({
-    programAddress: COMPUTE_BUDGET_PROGRAM,
-    data: zerosAfter(tag, bytes),
-  }));
+  return BUDGET_SETTINGS.filter(({ tag }) => !stated.includes(tag)).map(({ tag, bytes }) => {
+    const placeholder = { programAddress: COMPUTE_BUDGET_PROGRAM, data: zerosAfter(tag, bytes) };
+    budgetPlaceholders.add(placeholder);
+    return placeholder;
+  });
 }
 
 /** A transfer of nothing, which is as long as a tip. */
@@ -58,6 +64,6 @@ export function leaveRoomForFees<Given extends TransactionMessage & TransactionM
   return Object.freeze<object>(roomy) as Given;
 }
 
-export function withoutTipRoom<Given extends Message>(message: Given): Given {
-  return { ...message, instructions: message.instructions.filter((each) => !isTipRoom(each)) };
+export function withoutPlaceholders<Given extends Message>(message: Given): Given {
+  return { ...message, instructions: message.instructions.filter((each) => !isPlaceholder(each)) };
 }

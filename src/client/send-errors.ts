@@ -51,7 +51,8 @@ const NOTES = {
 
 /** Marks the error that was thrown, so that callers who test its class, code or identity still can. */
 export function withOutcome(thrown: unknown, outcome: keyof typeof NOTES): SendFailure {
-  const isMarkable = thrown instanceof Error && Object.isExtensible(thrown);
+  // A wallet may reject with a plain object.
+  const isMarkable = typeof thrown === 'object' && Object.isExtensible(thrown);
   const error = (isMarkable ? thrown : new Error(String(thrown), { cause: thrown })) as SendFailure;
   // Calls may share one error, such as an abort's reason. The warier mark then stands.
   if (error.mayLand) return error;

@@ -75,7 +75,7 @@ function adviserFor(
 
 /** The draft may be sound without its tip, and the caller should know. */
 function rethrowNamingTip(error: unknown, tip: Tip | undefined): never {
-  if (!tip?.wire || !(error instanceof RpcError) || error.code !== ErrorCode.InvalidParams) throw error;
+  if (!tip?.isAdded || !(error instanceof RpcError) || error.code !== ErrorCode.InvalidParams) throw error;
   const message = `${error.message}; that is with the tip of ${tip.lamports} lamports added`;
   throw new RpcError(error.code, message, error.data);
 }
@@ -84,7 +84,7 @@ function rethrowNamingTip(error: unknown, tip: Tip | undefined): never {
 function checkLeastFee(least: LeastFee | undefined, feeLamports: number, tip: Tip | undefined): string[] {
   if (!least || feeLamports >= least.lamports) return [];
   const problem = `it tips ${least.relay}, which asks for a priority fee of at least ${least.lamports} lamports, but only ${feeLamports} could be set, so the tip would be wasted`;
-  if (tip?.wire)
+  if (tip?.isAdded)
     throw invalidParams(`${problem}; raise maxPrice, maxLamports or MAX_PRICE, or leave more room`);
   return [problem];
 }
@@ -109,7 +109,7 @@ export function prepareMethods(context: MethodContext): MethodTable {
     const { wire, budget, advice, lifetime } = prepared;
     const warnings = [
       ...signatureWarnings(given, lifetime?.blockhash),
-      ...cosignerWarnings(given, wire),
+      ...cosignerWarnings(given, wire, tip?.isAdded ? tip.lamports : 0),
       ...prepared.warnings,
       ...ofLookups,
       ...(advice?.warnings ?? []),

@@ -86,6 +86,9 @@ it('takes the tip account and the System program out of a lookup table, and keep
   expect(paying.message.staticAccounts).toContain(WALLET);
   expect(paying.message.addressTableLookups[0].writableIndexes.toSorted()).toEqual([1, 2]);
 
+  const ownTip = await run(await ask([pay(WALLET, 900), pay(POOL, 1)], options, shape), [WALLET, POOL]);
+  expect([ownTip.gains, ownTip.message.staticAccounts.includes(WALLET)]).toEqual([[900, 1], true]);
+
   const emptied = await run(await ask([naming([], [WALLET, SYSTEM_PROGRAM])], options, shape), [WALLET]);
   expect([emptied.gains, emptied.message.addressTableLookups ?? []]).toEqual([[900], []]);
 });
@@ -106,7 +109,7 @@ it('adds no second tip, and says when the one that the draft has is not what was
 it.each([
   [{ tips: [] }, 1000, /no samples/],
   [{ tips: [1, 2, 3, 4, 5] }, 1000, undefined],
-  [{ tips: [9_000_000] }, 9_000_000, /only 1 sample/],
+  [{ tips: [9_000_000] }, 1000, /only 1 sample/],
   [{ tips: Array(5).fill(5e8) }, 10_000_000, /lowered to DEFAULT_MAX_LAMPORTS/],
 ])('keeps the usual tip between the least and the ceiling, with %j', async (market, lamports, warning) => {
   const { result } = await (await start(market)).ask([memo()], { tip: { relay: 'jito' } });
@@ -144,5 +147,17 @@ it('pays the least priority fee of a relay that is tipped, and adds no tip that 
   );
   expect((await ask([pay(SENDER, 1_000_000)], { maxLamports: 550 })).result.warnings).toEqual([
     expect.stringMatching(/at least 5000.*wasted/),
+  ]);
+});
+
+it('refuses a tip that its own route to the relay would not take, and tells co-signers of one that it adds', async () => {
+  const { ask } = await start({ relays: [{ name: 'jito', url: 'http://127.0.0.1:1' }] });
+  expect((await ask([memo()], { tip: { relay: 'jito', lamports: 999 } })).error.message).toContain(
+    'under the 1000',
+  );
+  const source = kit.createNoopSigner(OTHER);
+  const sponsored = [system.getTransferSolInstruction({ source, destination: POOL, amount: 1 })];
+  expect((await ask(sponsored, { tip: { relay: 'jito' } })).result.warnings).toEqual([
+    expect.stringMatching(/all 2 signers.*a tip of 5000 lamports/),
   ]);
 });

@@ -4,7 +4,7 @@ import { getTransferSolInstruction } from '@solana-program/system';
 import { expect, it } from 'vitest';
 import { createFeegaugeExecutor, leaveRoomForFees, sendSmartTransaction } from '../../src/client/index.js';
 import { POOL, PROGRAM } from '../support/blocks.js';
-import { instruction, writing } from '../support/kit-transactions.js';
+import { instruction, setLimit, writing } from '../support/kit-transactions.js';
 import { startSending } from '../support/sending.js';
 import { failWith } from '../support/test-node.js';
 import { temporaryFolder } from '../support/test-server.js';
@@ -159,4 +159,34 @@ it.each(['legacy', 0, 1])('leaves room in a version %s message for the price and
   );
   expect(sent).toMatchObject(Array(2).fill({ priorityFeeEstimate: 20_000, tipLamports: 3000 }));
   expect(sent[0].warnings).toBeUndefined();
+});
+
+it('says of a plan that failed halfway that running it afresh may pay twice', async () => {
+  const { node, rpc, payments } = await start();
+  node.keepMining();
+  const [sound] = payments([1]);
+  const faulty = kit.appendTransactionMessageInstructions(Array(30).fill(instruction(PROGRAM)), sound);
+  const run = (messages) => createFeegaugeExecutor(rpc, USUAL)(kit.sequentialTransactionPlan(messages));
+  await expect(run([faulty, sound])).rejects.toMatchObject({ outcome: 'notSent', mayLand: false });
+  await expect(run([sound, faulty])).rejects.toMatchObject({ outcome: 'unknown', mayLand: true });
+});
+
+it("keeps a router's limit in a message that was left room, and a wallet's own refusal", async () => {
+  const { node, rpc, empty } = await start();
+  node.keepMining();
+  const routed = kit.appendTransactionMessageInstructions(
+    [setLimit(84_000), ...writing(POOL)],
+    leaveRoomForFees(empty()),
+  );
+  const { priorityFeeLamports, warnings } = await sendSmartTransaction(rpc, routed, USUAL);
+  expect([priorityFeeLamports, warnings]).toEqual([840, undefined]);
+
+  const refusal = { code: 4001, message: 'User rejected the request.' };
+  const wallet = { address: POOL, signTransactions: () => Promise.reject(refusal) };
+  const message = kit.appendTransactionMessageInstructions(
+    writing(),
+    kit.setTransactionMessageFeePayerSigner(wallet, empty()),
+  );
+  await expect(sendSmartTransaction(rpc, message, USUAL)).rejects.toBe(refusal);
+  expect(refusal).toMatchObject({ outcome: 'notSent' });
 });

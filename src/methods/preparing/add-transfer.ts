@@ -64,47 +64,64 @@ function remainingLookups(lookups: Lookups, firstIndex: number, keys: Arrangemen
     .filter(({ writableIndexes, readonlyIndexes }) => writableIndexes.length + readonlyIndexes.length > 0);
 }
 
-function withTransfer(message: Message, keys: Arrangement, data: Buffer): Message {
-  const { staticAccounts, newIndexOf, programIndex } = keys;
+function rearranged(message: Message, keys: Arrangement): Message {
+  const { staticAccounts, newIndexOf } = keys;
   const header = { ...message.header, numReadonlyNonSignerAccounts: keys.readonlyCount };
-  const accountIndices = [FEE_PAYER_INDEX, keys.recipientIndex];
   if (message.version === 1) {
-    const headers = message.instructionHeaders.map((each) => ({
-      ...each,
-      programAccountIndex: newIndexOf(each.programAccountIndex),
-    }));
-    const payloads = message.instructionPayloads.map((each) => ({
-      ...each,
-      instructionAccountIndices: each.instructionAccountIndices.map(newIndexOf),
-    }));
-    const sizes = { numInstructionAccounts: accountIndices.length, numInstructionDataBytes: data.length };
     return {
       ...message,
       header,
       staticAccounts,
       numStaticAccounts: staticAccounts.length,
-      numInstructions: message.numInstructions + 1,
-      instructionHeaders: [...headers, { programAccountIndex: programIndex, ...sizes }],
-      instructionPayloads: [
-        ...payloads,
-        { instructionAccountIndices: accountIndices, instructionData: data },
-      ],
+      instructionHeaders: message.instructionHeaders.map((each) => ({
+        ...each,
+        programAccountIndex: newIndexOf(each.programAccountIndex),
+      })),
+      instructionPayloads: message.instructionPayloads.map((each) => ({
+        ...each,
+        instructionAccountIndices: each.instructionAccountIndices.map(newIndexOf),
+      })),
     };
   }
-  const moved = message.instructions.map((each) => ({
+  const instructions = message.instructions.map((each) => ({
     ...each,
     programAddressIndex: newIndexOf(each.programAddressIndex),
     accountIndices: each.accountIndices?.map(newIndexOf) ?? [],
   }));
-  const instructions = [...moved, { programAddressIndex: programIndex, accountIndices, data }];
   const changed = { ...message, header, staticAccounts, instructions };
   if (changed.version !== 0) return changed;
   const lookups = changed.addressTableLookups ?? [];
   return { ...changed, addressTableLookups: remainingLookups(lookups, message.staticAccounts.length, keys) };
 }
 
+function withTransfer(
+  message: Message,
+  { programIndex, recipientIndex }: Arrangement,
+  data: Buffer,
+): Message {
+  const accountIndices = [FEE_PAYER_INDEX, recipientIndex];
+  if (message.version !== 1) {
+    const transfer = { programAddressIndex: programIndex, accountIndices, data };
+    return { ...message, instructions: [...message.instructions, transfer] };
+  }
+  const sizes = { numInstructionAccounts: accountIndices.length, numInstructionDataBytes: data.length };
+  const payload = { instructionAccountIndices: accountIndices, instructionData: data };
+  return {
+    ...message,
+    numInstructions: message.numInstructions + 1,
+    instructionHeaders: [...message.instructionHeaders, { programAccountIndex: programIndex, ...sizes }],
+    instructionPayloads: [...message.instructionPayloads, payload],
+  };
+}
+
+/** For a draft that has its own transfer to `recipient`, through a lookup table. */
+export function makeStatic(view: TransactionView, recipient: string): Buffer {
+  return wireOf(view, rearranged(codec.decode(messageOf(view)), arrangeKeys(view, recipient as Address)));
+}
+
 /** Unsigned wire bytes. The recipient is always a static key, since relays do not look into tables. */
 export function addTransfer(view: TransactionView, recipient: string, lamports: number): Buffer {
   const keys = arrangeKeys(view, recipient as Address);
-  return wireOf(view, withTransfer(codec.decode(messageOf(view)), keys, transferData(lamports)));
+  const message = rearranged(codec.decode(messageOf(view)), keys);
+  return wireOf(view, withTransfer(message, keys, transferData(lamports)));
 }

@@ -1,6 +1,6 @@
 // The tip that a draft gets, and the priority fee that the relays it tips ask for.
 import { hash } from 'node:crypto';
-import { type AccountKey, keyOf } from '../../chain/account-key.js';
+import { type AccountKey, addressOf, keyAt, keyOf } from '../../chain/account-key.js';
 import { lamportsSentTo } from '../../chain/system-instructions.js';
 import type { TransactionView } from '../../chain/transaction-view.js';
 import { writeLockedKeys } from '../../chain/write-locks.js';
@@ -8,7 +8,7 @@ import { leastPriorityFeeOf, limitsOf, type Relay, tippableRelays } from '../../
 import { fewSamplesWarning } from '../../market/few-samples.js';
 import type { MethodContext } from '../method.js';
 import { invalidParams } from '../rpc-error.js';
-import { addTransfer } from './add-transfer.js';
+import { addTransfer, makeStatic } from './add-transfer.js';
 
 export interface TipRequest {
   relay: string;
@@ -17,7 +17,9 @@ export interface TipRequest {
 
 export interface Tip {
   lamports: number;
-  /** The draft with the tip added. Undefined if it had its own. */
+  /** False if the draft had its own. */
+  isAdded: boolean;
+  /** The draft with the tip in place. Undefined if it needed no change. */
   wire?: Buffer;
   warnings: string[];
 }
@@ -27,6 +29,7 @@ export interface LeastFee {
   lamports: number;
 }
 
+type Amount = Pick<Tip, 'lamports' | 'warnings'>;
 type TippableRelay = Relay & { keys: ReadonlySet<AccountKey> };
 
 const leastTipOf = (relay: Relay): number => Math.max(1, limitsOf(relay).minTipLamports ?? 0);
@@ -52,6 +55,24 @@ function tooSmallWarnings(relay: Relay, lamports: number): string[] {
   ];
 }
 
+function ownTip(view: TransactionView, relay: TippableRelay, lamports: number, request: TipRequest): Tip {
+  const warnings = tooSmallWarnings(relay, lamports);
+  if ((request.lamports ?? lamports) !== lamports)
+    warnings.push(`the draft tips ${relay.name} ${lamports} lamports already, so tip.lamports was not used`);
+  const lookedUp = view.keyOffsets
+    .slice(view.staticKeyCount, view.staticKeyCount + view.loadedWritableCount)
+    .map((offset) => keyAt(view.memory, offset))
+    .find((key) => relay.keys.has(key));
+  return { lamports, warnings, isAdded: false, wire: lookedUp && makeStatic(view, addressOf(lookedUp)) };
+}
+
+/** Without a `url`, the caller may be sending it to a cheaper tier of the relay. */
+function namedTip(relay: Relay, lamports: number): Amount {
+  const warnings = tooSmallWarnings(relay, lamports);
+  if (relay.url !== undefined && warnings[0]) throw invalidParams(warnings[0]);
+  return { lamports, warnings };
+}
+
 export class Tipping {
   readonly #relays: TippableRelay[];
 
@@ -66,19 +87,15 @@ export class Tipping {
   tipFor(view: TransactionView, request: TipRequest): Tip {
     const relay = this.#relays.find(({ name }) => name === request.relay)!;
     const ownLamports = lamportsSentTo(view, relay.keys);
-    if (ownLamports > 0) {
-      const warnings = tooSmallWarnings(relay, ownLamports);
-      if ((request.lamports ?? ownLamports) !== ownLamports)
-        warnings.push(
-          `the draft tips ${relay.name} ${ownLamports} lamports already, so tip.lamports was not used`,
-        );
-      return { lamports: ownLamports, warnings };
-    }
+    if (ownLamports > 0) return ownTip(view, relay, ownLamports, request);
     const { lamports, warnings } =
-      request.lamports === undefined
-        ? this.#usualTip(relay)
-        : { lamports: request.lamports, warnings: tooSmallWarnings(relay, request.lamports) };
-    return { lamports, warnings, wire: addTransfer(view, tipAccountFor(relay, view), lamports) };
+      request.lamports === undefined ? this.#usualTip(relay) : namedTip(relay, request.lamports);
+    return {
+      lamports,
+      warnings,
+      isAdded: true,
+      wire: addTransfer(view, tipAccountFor(relay, view), lamports),
+    };
   }
 
   /** The highest that any relay asks whose tip accounts the transaction writes. */
@@ -93,7 +110,7 @@ export class Tipping {
     return fees.sort((a, b) => b.lamports - a.lamports)[0];
   }
 
-  #usualTip(relay: Relay): Tip {
+  #usualTip(relay: Relay): Amount {
     const { market, settings } = this.context;
     const least = leastTipOf(relay);
     const most = settings.defaultMaxLamports;
@@ -102,13 +119,11 @@ export class Tipping {
         `${relay.name} takes no tip under ${least} lamports, which is over DEFAULT_MAX_LAMPORTS; give options.tip.lamports`,
       );
     const { tips } = market.tips(relay.name);
+    const ofSamples = fewSamplesWarning(`the median tip for ${relay.name}`, tips.count);
+    if (ofSamples) return { lamports: least, warnings: [`${ofSamples}; its least tip was used`] };
     const wanted = Math.max(least, tips.percentile(50));
-    const warnings = [
-      fewSamplesWarning(`the usual tip for ${relay.name}`, tips.count),
-      wanted > most
-        ? `the usual tip of ${wanted} lamports was lowered to DEFAULT_MAX_LAMPORTS; give tip.lamports to allow more`
-        : undefined,
-    ];
-    return { lamports: Math.min(most, wanted), warnings: warnings.filter((text) => text !== undefined) };
+    if (wanted <= most) return { lamports: wanted, warnings: [] };
+    const lowered = `the median tip of ${wanted} lamports was lowered to DEFAULT_MAX_LAMPORTS; give tip.lamports to allow more`;
+    return { lamports: most, warnings: [lowered] };
   }
 }

@@ -22,7 +22,7 @@ export function signatureWarnings({ view, blockhash }: Draft, newBlockhash: stri
 }
 
 /** Others may hold the draft, or have checked it, so every difference is named. */
-export function cosignerWarnings(draft: Draft, wire: Buffer): string[] {
+export function cosignerWarnings(draft: Draft, wire: Buffer, addedTipLamports: number): string[] {
   const { requiredSignatures } = draft.view;
   if (requiredSignatures === 1) return [];
   const [before, after] = [draft, readDraft(viewOf(wire))].map(({ view, blockhash, budget }) => ({
@@ -37,6 +37,8 @@ export function cosignerWarnings(draft: Draft, wire: Buffer): string[] {
     const now = (after as Record<string, typeof old>)[name];
     return old === now ? [] : `the ${name} from ${old ?? 'none'} to ${now}`;
   });
+  if (addedTipLamports > 0)
+    changes.push(`what the fee payer spends, by a tip of ${addedTipLamports} lamports`);
   if (changes.length === 0) return [];
   return [
     `all ${requiredSignatures} signers must sign this result and not the draft, since it changes ${changes.join(', ')}`,
