@@ -1,6 +1,7 @@
 // What SIGHUP does. Only the keys change while the server runs.
 import { isDeepStrictEqual } from 'node:util';
 import type { App } from './app.js';
+import { type ApiKey, limitsOfCaller, withName } from './config/api-keys.js';
 import { ConfigError } from './config/config-error.js';
 import {
   dotenvCredential,
@@ -14,6 +15,18 @@ import { flagName, SETTING_NAMES, type Settings, variableName } from './config/s
 const counted = (names: string[]): string =>
   names.length === 0 ? '0' : `${names.length} (${[...new Set(names)].join(', ')})`;
 
+/** In words. Removing the one entry that stated a caller's limits lifts them, and the operator must hear of that. */
+function limitsByCaller(apiKeys: readonly ApiKey[]): Map<string, string> {
+  const entries = apiKeys.map(withName);
+  return new Map(
+    entries.map(({ name }) => {
+      const { allowMethods, rateLimitPerSecond } = limitsOfCaller(entries, name);
+      const rate = rateLimitPerSecond ? `${rateLimitPerSecond} a second` : 'no rate of its own';
+      return [name, `${allowMethods?.join(', ') ?? 'every method'}; ${rate}`];
+    }),
+  );
+}
+
 /** Call as the settings are first read, before the files can change. */
 export function keyReloader(started: Omit<SettingSources, 'warn'>, running: Settings): (app: App) => void {
   const environment = environmentBeyondDotenv({ ...started, warn: () => undefined });
@@ -21,10 +34,16 @@ export function keyReloader(started: Omit<SettingSources, 'warn'>, running: Sett
   // systemd copies its settings file once, at the start.
   if (dotenvCredential(environment)) fixedLabels.push('API_KEYS in .env');
 
+  let inForce = running.apiKeys;
+
   function reload(app: App, warn: (message: string) => void): void {
     const layer = gatherSettings({ ...started, environment, warn });
     const settings = parseSettings(layer);
     const { added, removed } = app.replaceKeys(settings.apiKeys);
+    const before = limitsByCaller(inForce);
+    for (const [name, limits] of limitsByCaller(settings.apiKeys))
+      if ((before.get(name) ?? limits) !== limits) warn(`SIGHUP changed the limits of ${name} to: ${limits}`);
+    inForce = settings.apiKeys;
     const label = layer.get('apiKeys')?.label;
     if (label && fixedLabels.includes(label))
       warn(

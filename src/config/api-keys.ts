@@ -58,6 +58,18 @@ export const keyOf = (entry: ApiKey): string => (typeof entry === 'string' ? ent
 export const withName = (entry: ApiKey): NamedKey =>
   typeof entry === 'string' ? { name: DEFAULT_CALLER, key: entry } : entry;
 
+/** A limit that one entry of the name gives holds for all of them. */
+export function limitsOfCaller(
+  entries: readonly NamedKey[],
+  name: string,
+): Pick<NamedKey, (typeof LIMITS)[number]> {
+  const own = entries.filter((entry) => entry.name === name);
+  return {
+    rateLimitPerSecond: own.find((entry) => entry.rateLimitPerSecond)?.rateLimitPerSecond,
+    allowMethods: own.find((entry) => entry.allowMethods)?.allowMethods,
+  };
+}
+
 const apiKey = z
   .transform((value, context): ApiKey => {
     const parsed = (isRecord(value) ? namedKey : bareKey).safeParse(value);

@@ -27,6 +27,8 @@ const HELIUS_OPTIONS = new Set<string>([
 
 /** The first leaves time for another URL, if one hangs. */
 const DEADLINE_MS = { oneUrl: 3_000, all: 5_000 };
+/** Some providers call an unknown method an invalid request. */
+const NO_SUCH_METHOD: number[] = [SolanaErrorCode.MethodNotFound, -32600];
 /** Asking a URL that lacks the method would be billed, and take turns from the blocks that we wait for. */
 const LACKS_METHOD_FOR_MS = 10 * 60_000;
 const MOST_OPEN_QUESTIONS = 2_000;
@@ -127,7 +129,7 @@ export class ProviderEstimates {
           warnings: [`this is the answer of ${name}, not our own, because ${why}`, ...theirs],
         };
       } catch (error) {
-        if (error instanceof UpstreamRpcError && error.code === SolanaErrorCode.MethodNotFound)
+        if (error instanceof UpstreamRpcError && NO_SUCH_METHOD.includes(error.code))
           this.#lacksMethodUntilMs.set(name, clock.monotonicMs() + LACKS_METHOD_FOR_MS);
         this.#warn(`we have no usable blocks, and ${name} gave no estimate either: `, describeFailure(error));
       }

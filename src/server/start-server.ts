@@ -64,6 +64,7 @@ export async function startServer(parts: ServerParts): Promise<RunningServer> {
       const { slot } = context.market;
       return method === 'sendTransaction' ? () => followPlainSend(context, params, slot) : undefined;
     },
+    isWaking: () => context.health.phase === 'waking',
     metrics: new RequestMetrics(metrics, [...methods.keys(), ...subscriptionMethodNames(topics)]),
     clock,
     log,

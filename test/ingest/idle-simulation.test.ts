@@ -196,6 +196,8 @@ it.each(SOURCES)('is ready while idle only for as long as a source answers: %j',
   seen.isDown = false;
   await clock.advance(31_500);
   expect([health.phase, health.status]).toEqual(['idle', 'ready']);
+  await clock.advance(roundMs);
+  expect(health.ingest.sources.filter(({ state }) => state === 'down')).toEqual([]);
   expect(seen.calls.filter(({ atMs }, i) => atMs - seen.calls[i - 2]?.atMs <= 60_000)).toEqual([]);
 
   seen.isDown = true;

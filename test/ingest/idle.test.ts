@@ -125,6 +125,20 @@ it('stays idle when its worker is replaced, and wakes for the tip floor', async 
   expect(floor.landed_tips_50th_percentile).toBe(NEW_PRICE / 1e9);
 });
 
+it('answers a batch that wakes it in turns, and not all at once', async () => {
+  const { server } = await idleServer();
+  const calls = Array.from({ length: 500 }, (_, id) => ({
+    jsonrpc: '2.0',
+    id,
+    method: 'getPriorityFeeEstimate',
+  }));
+  const replies = await (await server.post(calls)).json();
+  expect(replies.map(({ result }) => result.priorityFeeEstimate)).toEqual(Array(500).fill(NEW_PRICE));
+  // Only the first call waits for blocks. Had all waited, all would count as slow.
+  const quick = 'request_duration_seconds_bucket{method="getPriorityFeeEstimate",le="0.005"}';
+  expect(await server.metric(quick)).toBeGreaterThan(400);
+});
+
 it('never idles while an alert rule needs blocks, and says so', async () => {
   const node = await TestNode.start();
   node.store(...run(START, 3, OLD_PRICE));

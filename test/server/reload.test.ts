@@ -58,6 +58,15 @@ it('rotates a key, and keeps the old ones when the file is bad', async () => {
   expect(output()).not.toMatch(/SECRET|123456/);
 });
 
+it("warns when a rotation drops the entry that held a caller's limits", async () => {
+  const fresh = '{ name: web, key: NEW }';
+  const both = { 'a.yaml': `apiKeys: [{ name: web, key: OLD, allowMethods: [getSlot] }, ${fresh}]` };
+  const { reload } = await serving(both, () => ({ CONFIG: 'a.yaml' }));
+  expect(await reload({ 'a.yaml': `apiKeys: [${fresh}]` }, /limits/)).toContain(
+    'limits of web to: every method',
+  );
+});
+
 it('reads .env again, though Compose has made variables of it', async () => {
   const textOf = (key) => ({ '.env': `TEAM=${key}\nAPI_KEYS=\${TEAM},other` });
   const { reload, statuses } = await serving(textOf('first'), () => ({

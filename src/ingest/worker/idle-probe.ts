@@ -61,7 +61,7 @@ export async function askGeyser(
   }
 }
 
-/** Stays with a source for as long as it answers. One that has not been asked keeps the state in `before`. */
+/** Stays with one source while none is down, and otherwise asks each in turn. One that has not been asked keeps the state in `before`. */
 export async function probeWhileIdle(
   before: readonly SourceStatus[],
   transport: GeyserTransport | undefined,
@@ -84,16 +84,16 @@ export async function probeWhileIdle(
     const isDown = problems.length > 0 && !problems.includes(undefined);
     return isDown ? { name, state: 'down', detail: problems[0] } : { name, state: 'standby' };
   };
-  for (let failures = 0; ;) {
+  for (let turn = 0; ;) {
     const isAnswering = probes.some(({ problem }) => problem === undefined);
     status.update({ idle: isAnswering ? 'answering' : 'silent', sources: [...names].map(statusOf) });
     await sleep(clock, PROBE_EVERY_MS, signal);
     if (signal.aborted) return;
-    const probe = probes[failures % probes.length]!;
+    const probe = probes[turn % probes.length]!;
     probe.problem = await probe.ask().then(
       () => undefined,
       (error: unknown) => redact(describeFailure(error)).slice(0, LONGEST_DETAIL),
     );
-    if (probe.problem !== undefined) failures++;
+    if (probes.some(({ problem }) => problem !== undefined)) turn++;
   }
 }

@@ -1,7 +1,7 @@
 import { hash, timingSafeEqual } from 'node:crypto';
 import type { IncomingMessage } from 'node:http';
 import { unescape } from 'node:querystring';
-import { type ApiKey, DEFAULT_CALLER, withName } from '../../config/api-keys.js';
+import { type ApiKey, DEFAULT_CALLER, limitsOfCaller, withName } from '../../config/api-keys.js';
 import { ConfigError } from '../../config/config-error.js';
 import type { Settings } from '../../config/settings.js';
 import type { Clock } from '../../support/clock.js';
@@ -70,13 +70,12 @@ export class Callers {
     this.#limiters = new Map();
     for (const { name, key } of entries) {
       if (this.#byKey.has(key)) continue;
-      const siblings = entries.filter((entry) => entry.name === name);
-      const ownRate = siblings.find((entry) => entry.rateLimitPerSecond)?.rateLimitPerSecond;
+      const { rateLimitPerSecond: ownRate, allowMethods } = limitsOfCaller(entries, name);
       // RATE_LIMIT_PER_SECOND has always been for each unnamed key.
       const limiterId = name === DEFAULT_CALLER && !ownRate ? `${name}/${key}` : name;
       const caller = before.get(key)?.name === name ? before.get(key)! : new Caller(name);
       caller.limiter = this.#limiterFor(limiterId, ownRate, limitersBefore.get(limiterId));
-      caller.allowOnly(siblings.find((entry) => entry.allowMethods)?.allowMethods);
+      caller.allowOnly(allowMethods);
       this.#byKey.set(key, caller);
     }
     this.keys = [...this.#byKey.keys()];

@@ -47,6 +47,14 @@ export function answerBatch(
       const reply = forwarded.has(at) ? null : dispatcher.answerHere(calls[at]!, asker);
       if (reply instanceof Promise) reply.then((text) => settle(at, text)).catch(fail);
       else if (reply !== null) settle(at, reply);
+      if (reply instanceof Promise && dispatcher.isWaking) {
+        // The other calls would all wait for the same blocks, and then all be answered in one turn.
+        void reply.then(() => {
+          isRunning = false;
+          resume();
+        }, fail);
+        return false;
+      }
       return (isRunning = mayStartCall());
     }
     function resume(): void {

@@ -21,6 +21,7 @@ export interface DispatcherOptions {
   forwardFilter: MethodFilter;
   /** Told of each call about to be forwarded. What it gives back is run later, if the upstream accepts the call. */
   onForward(call: Call): FollowUp | undefined;
+  isWaking(): boolean;
   metrics: RequestMetrics;
   clock: Clock;
   log: Log;
@@ -37,6 +38,10 @@ const outcomeOf = (isServed: boolean, { signal }: Asker): CallOutcome =>
 /** Answers each call here or upstream. */
 export class Dispatcher {
   constructor(private readonly options: DispatcherOptions) {}
+
+  get isWaking(): boolean {
+    return this.options.isWaking();
+  }
 
   /** `askerOf` is called only if the call is forwarded. */
   dispatch(call: Call | Refusal, source: CallSource, askerOf: () => Asker): Reply | Promise<Reply> {

@@ -36,6 +36,7 @@ class Server {
     context.keys.store = this.world.broker?.connect(this.clock) ?? this.state?.keys;
     this.world.undoFix?.(context, this.world);
     this.dispatcher = new Dispatcher({
+      isWaking: () => false,
       ...context,
       methods: allMethods(context),
       forwarder: { queryOf: () => [] },
