@@ -1,7 +1,7 @@
-import { generateKeyPairSync } from 'node:crypto';
 import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'vitest';
+import { newWallet } from '../validator/validator.js';
 import { startSending } from './sending.js';
 import { spawnProgram, temporaryFolder } from './test-server.js';
 
@@ -12,8 +12,7 @@ export const clientExample = { install, program };
 
 function homeWithWallet() {
   const home = temporaryFolder();
-  const { d, x } = generateKeyPairSync('ed25519').privateKey.export({ format: 'jwk' });
-  const secretKey = [d, x].flatMap((half) => [...Buffer.from(half, 'base64url')]);
+  const secretKey = [...newWallet().bytes];
   mkdirSync(join(home, '.config/solana'), { recursive: true });
   writeFileSync(join(home, '.config/solana/id.json'), JSON.stringify(secretKey));
   return home;

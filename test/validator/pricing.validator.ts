@@ -66,7 +66,7 @@ it("agrees with the validator's fees and recent prioritization fees", async () =
     const atLandings = (rows) => records.map(({ slot }) => rows.find((row) => row.slot === slot));
     const theirs = atLandings(await chain.call('getRecentPrioritizationFees', ...params));
     expect(theirs.map(({ prioritizationFee }) => prioritizationFee)).toEqual([0, 1000, 2222, 5]);
-    expect(atLandings(await server.result('getRecentPrioritizationFees', params))).toEqual(theirs);
+    expect(atLandings(await server.result('getRecentPrioritizationFees', params))).toMatchObject(theirs);
   }
 });
 

@@ -1,6 +1,6 @@
 // Agave's own test validator, for `npm run test:validator` and `npm run bench -- leader`.
 import { spawn } from 'node:child_process';
-import { generateKeyPairSync } from 'node:crypto';
+import { createPrivateKey, createPublicKey, randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { existsSync, mkdtempSync, readdirSync, rmSync } from 'node:fs';
 import { readFile } from 'node:fs/promises';
@@ -12,6 +12,8 @@ import { getBase58Decoder } from '@solana/kit';
 
 const PROGRAM = 'solana-test-validator';
 const START_DEADLINE_MS = 180_000;
+/** What comes before an Ed25519 seed. */
+const PKCS8_PREFIX = Buffer.from('302e020100300506032b657004220420', 'hex');
 
 export function findValidator() {
   const named = process.env.SOLANA_TEST_VALIDATOR;
@@ -24,10 +26,15 @@ export function findValidator() {
   );
 }
 
+/** From a seed, because Node 20 can deadlock while it exports a key that it has generated. */
 export function newWallet() {
-  const { privateKey } = generateKeyPairSync('ed25519');
-  const { d, x } = privateKey.export({ format: 'jwk' });
-  const [seed, key] = [d, x].map((half) => Buffer.from(half, 'base64url'));
+  const seed = randomBytes(32);
+  const privateKey = createPrivateKey({
+    key: Buffer.concat([PKCS8_PREFIX, seed]),
+    format: 'der',
+    type: 'pkcs8',
+  });
+  const key = createPublicKey(privateKey).export({ format: 'der', type: 'spki' }).subarray(-32);
   return { privateKey, key, bytes: Buffer.concat([seed, key]), address: getBase58Decoder().decode(key) };
 }
 
