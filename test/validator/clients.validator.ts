@@ -28,12 +28,14 @@ it.each([0, 1])(
   "kit's planner and stock RPC pay everyone once in version %s messages, though run twice",
   async (version) => {
     const rpc = kit.createSolanaRpc((await serverOn(chain, { stateDir: temporaryFolder() })).url);
-    const options = { ...OPTIONS, idempotencyKey: 'payroll' };
+    // Agave 4.1's RPC takes v1 only without preflight, and only up to 1,232 bytes.
+    const options = { ...OPTIONS, idempotencyKey: 'payroll', skipPreflight: version === 1 };
     const empty = kit.setTransactionMessageFeePayerSigner(
       chain.payer,
       kit.createTransactionMessage({ version }),
     );
     const planner = kit.createTransactionPlanner({
+      maxInstructionsPerTransaction: version === 1 ? 15 : undefined,
       createTransactionMessage: () => leaveRoomForFees(empty, options),
     });
     const recipients = Array.from({ length: 45 }, () => newWallet().address);

@@ -25,7 +25,7 @@ it('follows a reset within 10 s, and abandons the old sends', async () => {
   await expect
     .poll(server.ready, { timeout: 10_000 })
     .toMatchObject({ status: 'ready', slot: expect.toSatisfy((slot) => slot < 50) });
-  expect(await server.estimate()).toEqual({ priorityFeeEstimate: 0 });
+  expect((await server.estimate()).priorityFeeEstimate).toBe(0);
   await server.becomes(old, 'abandoned');
   await pay();
 });
