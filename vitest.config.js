@@ -6,6 +6,7 @@ export default defineConfig(({ mode }) => ({
   server: { fs: { strict: false } },
   test: {
     include: [`test/**/*.${SUFFIXES[mode] ?? 'test'}.ts`],
+    globalSetup: ['test/support/bundle-worker.ts'],
     setupFiles: ['test/support/setup.ts'],
     testTimeout: mode in SUFFIXES ? 300_000 : 60_000,
     hookTimeout: mode === 'validator' ? 300_000 : 60_000,
@@ -19,7 +20,7 @@ export default defineConfig(({ mode }) => ({
     // Loading the server again for each file would take a tenth of the suite's time.
     isolate: false,
     // Without isolation, a pool that may shrink ends a worker that is still needed.
-    maxWorkers: 3,
-    minWorkers: 3,
+    maxWorkers: 4,
+    minWorkers: 4,
   },
 }));

@@ -8,6 +8,7 @@ import { expect, onTestFinished } from 'vitest';
 import { startApp } from '../../src/app.js';
 import { layerOf, parseSettings } from '../../src/config/load-settings.js';
 import { systemClock } from '../../src/support/clock.js';
+import { BUNDLED_WORKER } from './bundle-worker.js';
 import { TestNode } from './test-node.js';
 
 export const settingsOf = (values = {}) =>
@@ -57,8 +58,7 @@ export async function startServer(values = {}, options = {}) {
   const patience = { staleAfterSeconds: 600, refuseAfterSeconds: 1200 };
   const app = await startApp(parseSettings(layerOf({ port: 0, logLevel: 'debug', ...patience, ...values })), {
     logDestination: { write: (line) => logLines.push(JSON.parse(line)) },
-    spawnWorker: (workerData) =>
-      workers[workers.push(new Worker(resolve('dist/ingest/worker/entry.js'), { workerData })) - 1],
+    spawnWorker: (workerData) => workers[workers.push(new Worker(BUNDLED_WORKER, { workerData })) - 1],
     clock: { ...systemClock, monotonicMs: () => performance.now() + skippedMs },
     ...options,
   });
