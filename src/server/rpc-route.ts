@@ -13,11 +13,15 @@ import { LongBody } from './long-body.js';
 import type { Connection } from './sharing/connection.js';
 import type { Connections } from './sharing/connections.js';
 import { startReply } from './sharing/half-close.js';
+import type { ReplyBatch } from './sharing/reply-batch.js';
+import type { Turns } from './sharing/turns.js';
 
 export interface RpcRouteParts {
   settings: Settings;
   dispatcher: Dispatcher;
   connections: Connections;
+  turns: Turns;
+  replies: ReplyBatch;
 }
 
 /** Less than this is written at once. It crosses a network in a few round trips, and is not worth compressing. */
@@ -39,7 +43,7 @@ function askerOf(response: FastifyReply): Asker {
 /** JSON-RPC at any path, since some clients put their key there. */
 export function addRpcRoute(
   server: FastifyInstance,
-  { settings, dispatcher, connections }: RpcRouteParts,
+  { settings, dispatcher, connections, turns, replies }: RpcRouteParts,
 ): void {
   const compressorFor = compressorsWithin(settings.maxUnreadBytes / 4);
   const connectionOf = ({ raw }: FastifyReply): Connection | undefined =>
@@ -67,7 +71,8 @@ export function addRpcRoute(
   }
 
   function sendWhenReady(response: FastifyReply, reply: Reply | Promise<Reply>): void {
-    if (!(reply instanceof Promise)) return send(response, reply);
+    if (!(reply instanceof Promise))
+      return turns.isIdle ? replies.add(() => send(response, reply)) : send(response, reply);
     reply.then((done) => send(response, done)).catch((error: unknown) => response.send(error));
   }
 
@@ -91,12 +96,12 @@ export function addRpcRoute(
     },
     handler({ body, caller }, response) {
       const { isBatch, calls } = readEnvelope(body ? decodeText(body) : '', settings);
+      const warmUp = isBatch ? undefined : dispatcher.warmUp(calls[0]!, caller);
+      // With nothing waiting, it is this call's turn already.
+      if (!isBatch && !warmUp && turns.isIdle) return void answerOne(response, calls[0]!);
       const connection = connectionOf(response);
       if (!connection) return;
-      if (!isBatch) {
-        const warmUp = dispatcher.warmUp(calls[0]!, caller);
-        return connection.run(() => warmUp?.() || answerOne(response, calls[0]!));
-      }
+      if (!isBatch) return connection.run(() => warmUp?.() || answerOne(response, calls[0]!));
       caller.limiter?.addDebt(calls.length - 1);
       const request = { bytes: body!.length };
       connection.holders.add(request);

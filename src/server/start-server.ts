@@ -21,6 +21,7 @@ import type { Metrics } from './metrics/metrics.js';
 import { RequestMetrics } from './metrics/request-metrics.js';
 import { addRpcRoute } from './rpc-route.js';
 import { Connections } from './sharing/connections.js';
+import { ReplyBatch } from './sharing/reply-batch.js';
 import type { Route } from './sharing/request-queue.js';
 import { Turns } from './sharing/turns.js';
 import { addStatusRoutes } from './status-routes.js';
@@ -49,7 +50,8 @@ export async function startServer(parts: ServerParts): Promise<RunningServer> {
   const { host, wsUrl } = settings;
   const methods = allMethods(context);
   const topics = { ...feeTopics(context), ...sendStatusTopics(context) };
-  const turns = new Turns(clock, log);
+  const replies = new ReplyBatch(clock);
+  const turns = new Turns(clock, log, replies.flush);
   const connections = new Connections(turns, settings.maxUnreadBytes, context);
   const hub = new Hub(context, turns, log);
   context.idler.wantBlocksWhile(() => hub.listenerCount > 0);
@@ -99,7 +101,7 @@ export async function startServer(parts: ServerParts): Promise<RunningServer> {
 
   const fastify = createHttpServer(settings, log);
   await addGuards(fastify, gate, settings);
-  addRpcRoute(fastify, { settings, dispatcher, connections });
+  addRpcRoute(fastify, { settings, dispatcher, connections, turns, replies });
   addTipFloorRoute(fastify, context);
   addDashboardRoutes(fastify, gate);
   fastify.get('/openrpc.json', { config: { needs: 'rpc.discover' } }, () => methods.get('rpc.discover')!([]));

@@ -1,9 +1,11 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
 import { priorityFeeLamports } from '../../src/chain/compute-budget.js';
 import { estimateOptions } from '../../src/methods/estimate-options.js';
 import { address } from '../../src/methods/params.js';
 import { usualParamsReader } from '../../src/methods/usual-params.js';
+import { ReplyBatch } from '../../src/server/sharing/reply-batch.js';
 import { fields, list, text } from '../../src/support/lenient-schema.js';
 import { RecentMap } from '../../src/support/recent-map.js';
 import { POOL, WALLET } from '../support/blocks.js';
@@ -72,4 +74,18 @@ it('forgets what was not used between two ageings', () => {
   map.get('used');
   map.age();
   expect([map.get('used'), map.get('idle')]).toEqual([1, undefined]);
+});
+
+it('sends replies in order at the end of the turn, or sooner once they have waited', async () => {
+  let nowMs = 0;
+  const batch = new ReplyBatch({ monotonicMs: () => nowMs });
+  const sent = [];
+  const add = (reply) => batch.add(() => sent.push(reply));
+  ['a', 'b'].forEach(add);
+  expect(sent).toEqual([]);
+  nowMs = 3;
+  ['c', 'd'].forEach(add);
+  expect(sent).toEqual(['a', 'b', 'c']);
+  await nextTurn();
+  expect(sent).toEqual(['a', 'b', 'c', 'd']);
 });

@@ -10,7 +10,7 @@ import { startServer } from '../support/test-server.js';
 it('shares time and not steps, lets a newcomer in at once, and outlives a step that throws', async () => {
   let nowMs = 0;
   const errors = [];
-  const turns = new Turns({ monotonicMs: () => nowMs }, { error: (text) => errors.push(text) });
+  const turns = new Turns({ monotonicMs: () => nowMs }, { error: (text) => errors.push(text) }, () => {});
   const usedMs = new Map();
   for (const stepMs of [0.05, 1, 10]) {
     turns.add(new Lane(), () => {

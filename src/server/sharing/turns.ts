@@ -1,5 +1,5 @@
 // Shares the serving thread between connections by the time they use: deficit round robin.
-// Every call and every pushed value waits here, so that none can crowd out the others.
+// While any work waits here, every call and every pushed value does, so that none can crowd out the others.
 import type { Clock } from '../../support/clock.js';
 import type { Log } from '../../support/log.js';
 
@@ -26,10 +26,16 @@ export class Turns {
   #prefersWoken = false;
   #isScheduled = false;
 
+  /** `beforeWork` sends replies that are ready, so that none waits behind a long step. */
   constructor(
     private readonly clock: Clock,
     private readonly log: Log,
+    private readonly beforeWork: () => void,
   ) {}
+
+  get isIdle(): boolean {
+    return !this.#isScheduled;
+  }
 
   add(lane: Lane, step: Step): void {
     lane.steps.push(step);
@@ -42,6 +48,7 @@ export class Turns {
   }
 
   readonly #work = (): void => {
+    this.beforeWork();
     const untilMs = this.clock.monotonicMs() + TURN_MS;
     for (let lane = this.#nextLane(); lane; lane = this.#nextLane()) {
       if (this.#giveTurn(lane) >= untilMs) return void setImmediate(this.#work);
