@@ -2,7 +2,7 @@
 import type { AccountKey } from '../chain/account-key.js';
 import { MOST_UNITS, priceForFee, PROGRAM_DEFAULT_UNITS } from '../chain/compute-budget.js';
 import { FILL_LOOKBACK_BLOCKS } from '../market/views/block-fill.js';
-import { type Levels, levelsOf, type Pricer, RECOMMENDED_FLOOR } from '../market/levels/levels.js';
+import { type Levels, levelsOf, type Pricer, pricerOf, RECOMMENDED_FLOOR } from '../market/levels/levels.js';
 import type { BlockFill } from '../market/market.js';
 import { fewSamplesWarning } from '../market/few-samples.js';
 import type { Bidder } from '../quotes/bidder.js';
@@ -27,6 +27,8 @@ export interface EstimateQuestion {
   isOurChoice?: boolean;
   /** The most that the payer is known to afford. */
   highestPrice?: number;
+  /** Warns of an account with few samples too. Helius's method cannot, since its replies must equal Helius's. */
+  warnsOfAccounts?: boolean;
 }
 
 export interface Estimate {
@@ -40,22 +42,16 @@ export interface Estimate {
 export const bidderIn = ({ bidder, accounts, options }: EstimateQuestion): Bidder =>
   bidder ?? typicalBidderFor(accounts, options);
 
-/** `onUsed` hears how many samples the global set has, and how many any other has that decides a price. */
+/** `onUsed` hears how many samples the global set has, and with `warnsOfAccounts` those of an account that decides. */
 export function pricerFor(
   { market: { samples } }: MethodContext,
-  { accounts, options, pooled }: EstimateQuestion,
-  onUsed: (sampleCount: number) => void = () => undefined,
+  { accounts, options, pooled, warnsOfAccounts }: EstimateQuestion,
+  onUsed?: (sampleCount: number) => void,
 ): Pricer {
   const lookback = samples.lookback(options);
-  onUsed(lookback.global.count);
-  if (!pooled) return samples.pricer(accounts, lookback, onUsed);
-  const joined = samples.pooled([...new Set(accounts)], lookback);
-  return (percent) => {
-    const globalPrice = lookback.global.percentile(percent);
-    const joinedPrice = joined.percentile(percent);
-    if (joinedPrice > globalPrice) onUsed(joined.count - joined.zeros);
-    return Math.max(globalPrice, joinedPrice);
-  };
+  onUsed?.(lookback.global.count);
+  if (pooled) return pricerOf([lookback.global, samples.pooled([...new Set(accounts)], lookback)]);
+  return samples.pricer(accounts, lookback, warnsOfAccounts ? onUsed : undefined);
 }
 
 function billedUnits({ options, unitLimit }: EstimateQuestion): number {

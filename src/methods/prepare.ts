@@ -66,7 +66,7 @@ function adviserFor(
     const priceOptions = recommendedByDefault({ ...options, minPrice, computeUnitLimit: unitLimit });
     const bidder = { ...bidderOf(shape, limits), accounts };
     const question = { accounts, options: priceOptions, unitLimit, bidder, isOurChoice, highestPrice };
-    const advice = freshEstimate(context, question);
+    const advice = freshEstimate(context, { ...question, warnsOfAccounts: true });
     if (advice.quote) return advice;
     const ofLevel = levelWarnings(context.quotes, bidder, advice.priorityFeeEstimate!);
     return { ...advice, warnings: [...(advice.warnings ?? []), ...ofLevel] };

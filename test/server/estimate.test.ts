@@ -38,7 +38,6 @@ describe('options', () => {
     expect(
       await server.estimate({ accountKeys: [POOL], options: { includeAllPriorityFeeLevels: true } }),
     ).toEqual({
-      warnings: [FEW_SAMPLES],
       priorityFeeLevels: {
         min: 10,
         low: 20_833,
@@ -107,7 +106,7 @@ describe('options', () => {
     const { server } = await start();
     expect(
       await server.result('getPriorityFeeEstimate', { account_keys: [` ${POOL} `], options: {} }),
-    ).toEqual({ priorityFeeEstimate: POOL_MEDIAN, warnings: [FEW_SAMPLES] });
+    ).toEqual({ priorityFeeEstimate: POOL_MEDIAN });
     for (const params of [undefined, null, [], [null]])
       expect(await server.result('getPriorityFeeEstimate', params)).toEqual({ priorityFeeEstimate: 0 });
   });
@@ -228,7 +227,7 @@ describe('transactions', () => {
     node.methods.getMultipleAccounts = () => failWith(-32000, 'busy');
     expect(await server.estimate(request)).toEqual({
       priorityFeeEstimate: POOL_MEDIAN,
-      warnings: [expect.stringContaining(TABLE), FEW_SAMPLES],
+      warnings: [expect.stringContaining(TABLE)],
     });
   });
 });

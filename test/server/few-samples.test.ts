@@ -1,6 +1,7 @@
 // No figure passes for the market's price when it rests on very few samples, in any dialect.
 import { expect, it } from 'vitest';
 import { block, POOL, START, tip, tx, txs, vote, WALLET } from '../support/blocks.js';
+import { wireOf, writing } from '../support/kit-transactions.js';
 import { serverHolding } from '../support/test-server.js';
 
 const FEW = [expect.stringMatching(/rests on only \d samples?, so it may not be the market's price/)];
@@ -32,15 +33,13 @@ it.each([
   expect(await warningsOf(await serverOf(transactions()))).toEqual(Array(7).fill(warnings));
 });
 
-it('marks an estimate only if the account with few samples decides it', async () => {
-  const server = await serverOf([...txs(Array(50).fill(1000)), tx(9_000_000, [POOL]), tx(5, [WALLET])]);
-  for (const method of ['getPriorityFeeEstimate', 'getPriorityFeeEstimateV1']) {
-    const about = (account) => server.result(method, [{ accountKeys: [account] }]);
-    expect(await about(POOL)).toEqual({ priorityFeeEstimate: 9_000_000, warnings: FEW });
-    expect(await about(WALLET)).toEqual({ priorityFeeEstimate: 1000 });
-  }
-  const quote = await server.estimate({ accountKeys: [POOL], options: { withinSlots: 10 } });
-  expect(quote.warnings).toBeUndefined();
+it("marks a prepared price that a thin account decides, and leaves Helius's reply as Helius gives it", async () => {
+  const server = await serverOf([...txs(Array(50).fill(1000)), tx(90_000, [POOL]), tx(5, [WALLET])]);
+  const prepare = (account) =>
+    server.result('prepareTransaction', [{ transaction: wireOf(writing(account)).toString('base64') }]);
+  expect(await prepare(POOL)).toMatchObject({ priorityFeeEstimate: 90_000, warnings: FEW });
+  expect((await prepare(WALLET)).warnings).toBeUndefined();
+  expect(await server.estimate({ accountKeys: [POOL] })).toEqual({ priorityFeeEstimate: 90_000 });
 });
 
 it("marks an account's own figures, and keeps the mark beside other warnings", async () => {

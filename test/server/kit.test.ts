@@ -11,7 +11,6 @@ it("serves kit's RPC and subscriptions", async () => {
   const rpcSubscriptions = kit.createSolanaRpcSubscriptions(server.url.replace('http', 'ws'));
   expect(await rpc.getPriorityFeeEstimate({ accountKeys: [POOL] }).send()).toEqual({
     priorityFeeEstimate: 100n,
-    warnings: [FEW_SAMPLES],
   });
 
   expect(await rpc.getRecentPrioritizationFees([POOL]).send()).toEqual([
